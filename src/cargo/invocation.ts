@@ -4,12 +4,12 @@ import { realPath } from '../system/files.ts';
 import { lazy, memoized } from '../system/lazy.ts';
 import type { Environment, User } from '../system/user.ts';
 import type { Roots } from '../trace/records.ts';
-import { type Expansion, expandAliases } from './aliases.ts';
-import { CommandLine } from './command-line.ts';
-import { unitsIn } from './layout.ts';
-import { Origins } from './origins.ts';
-import { Packages } from './packages.ts';
-import { askBuildDir } from './program.ts';
+import { type Expansion, expandAliases } from './command/aliases.ts';
+import { CommandLine } from './command/command-line.ts';
+import { unitsIn } from './build-layout.ts';
+import { Origins } from './packages/origins.ts';
+import { Packages } from './packages/packages.ts';
+import { askBuildDir } from './command/find-program.ts';
 import {
   type CargoSetting,
   type IsTrusted,
@@ -17,8 +17,8 @@ import {
   argumentLayers,
   discoverLayers,
   pathIn,
-} from './settings.ts';
-import { Workspace, nearestManifestDir, workspaceRootOf } from './workspace.ts';
+} from './settings/settings.ts';
+import { Workspace, nearestManifestDir, workspaceRootOf } from './packages/workspace.ts';
 
 export interface CargoCall {
   args: readonly string[];

@@ -1,6 +1,6 @@
 /** The commands that run Cargo: `enforce` and `record`. */
 import { resolve } from 'node:path';
-import { findCargo } from '../cargo/program.ts';
+import { findCargo } from '../cargo/command/find-program.ts';
 import { loadPolicy } from '../policy/load.ts';
 import { type BackendChoice, PTRACE, openBackend } from '../session/backend.ts';
 import { type Exit, inheritedDescriptors, runInOurPlace } from '../session/cargo-process.ts';

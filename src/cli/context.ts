@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
-import { CommandLine } from '../cargo/command-line.ts';
+import { CommandLine } from '../cargo/command/command-line.ts';
 import type { Invocation } from '../cargo/invocation.ts';
-import { nearestManifestDir, workspaceRootOf } from '../cargo/workspace.ts';
+import { nearestManifestDir, workspaceRootOf } from '../cargo/packages/workspace.ts';
 import { type ColorChoice, Terminal } from '../report/terminal.ts';
 import { type User, currentUser } from '../system/user.ts';
 

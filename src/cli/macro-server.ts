@@ -1,7 +1,7 @@
 /** `cargo-sandbox proc-macro-server`: rust-analyzer's macro server, as one confined unit. */
 import { devNull } from 'node:os';
-import { editedManifest, findMacroServer } from '../cargo/macro-server.ts';
-import { findCargo } from '../cargo/program.ts';
+import { editedManifest, findMacroServer } from '../cargo/spawns/macro-server.ts';
+import { findCargo } from '../cargo/command/find-program.ts';
 import { loadPolicy } from '../policy/load.ts';
 import { PTRACE } from '../session/backend.ts';
 import type { Exit } from '../session/cargo-process.ts';

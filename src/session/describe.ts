@@ -1,11 +1,11 @@
 /** A package's units as a build here would have them, without building. */
-import { EVERY_NAME } from '../cargo/macros.ts';
-import { findCargo } from '../cargo/program.ts';
-import type { Package } from '../cargo/packages.ts';
+import { EVERY_NAME } from '../cargo/packages/macro-graph.ts';
+import { findCargo } from '../cargo/command/find-program.ts';
+import type { Package } from '../cargo/packages/packages.ts';
 import { canonicalName } from '../policy/config.ts';
 import type { Evaluator } from '../policy/evaluate.ts';
 import type { Policy } from '../policy/policy.ts';
-import { hasBuildScript, isMacroPackage } from '../cargo/manifest.ts';
+import { hasBuildScript, isMacroPackage } from '../cargo/packages/manifest.ts';
 import { realPath } from '../system/files.ts';
 import type { User } from '../system/user.ts';
 import type { Unit, UnitKind } from '../trace/records.ts';

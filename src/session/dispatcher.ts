@@ -1,13 +1,13 @@
 /** Decides, for each spawn of a run, what its launcher is to do. */
-import { runsPrograms } from '../cargo/aliases.ts';
+import { runsPrograms } from '../cargo/command/aliases.ts';
 import { vetStoredAnswers } from '../cargo/checkout/compiler-answers.ts';
 import { vetConfigKeys } from '../cargo/checkout/config-keys.ts';
 import { vetLinks } from '../cargo/checkout/links.ts';
 import { vetToolchainFile } from '../cargo/checkout/toolchain-file.ts';
-import { type Spawn, type UnitRole, classify } from '../cargo/classify.ts';
-import { CommandLine } from '../cargo/command-line.ts';
+import { type Spawn, type UnitRole, classify } from '../cargo/spawns/classify.ts';
+import { CommandLine } from '../cargo/command/command-line.ts';
 import { Invocation } from '../cargo/invocation.ts';
-import { isRustupProxy, isScript } from '../cargo/program.ts';
+import { isRustupProxy, isScript } from '../cargo/command/find-program.ts';
 import type { Policy } from '../policy/policy.ts';
 import { hasRawBytes } from '../system/bytes.ts';
 import { Unprotected } from '../system/failure.ts';

@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Invocation } from '../cargo/invocation.ts';
-import { hasSharedLayout } from '../cargo/layout.ts';
+import { hasSharedLayout } from '../cargo/build-layout.ts';
 import type { Ground } from '../policy/grants.ts';
 import type { PathRule } from '../policy/path-rules.ts';
 import { searchTree } from '../system/addon.ts';

@@ -1,11 +1,11 @@
 /** Looks up what the baseline's variables stand for on this machine. INVARIANT(baseline-from-user) */
 import { dirname, join } from 'node:path';
-import { jobserverFifo } from '../cargo/jobserver.ts';
+import { jobserverFifo } from '../cargo/spawns/jobserver.ts';
 import type { Invocation } from '../cargo/invocation.ts';
-import { pathEntries } from '../cargo/program.ts';
-import type { Layer } from '../cargo/settings.ts';
+import { pathEntries } from '../cargo/command/find-program.ts';
+import type { Layer } from '../cargo/settings/settings.ts';
 import { entriesAt, isTable } from '../cargo/toml-data.ts';
-import type { Tools } from '../cargo/tools.ts';
+import type { Tools } from '../cargo/settings/tools.ts';
 import { canonicalIp } from '../policy/address.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../system/files.ts';
 import { INSTALL_ROOT } from '../system/installation.ts';

@@ -1,13 +1,13 @@
 /** One Cargo process of the run, with the policy applied to its directories. It describes that Cargo's units. */
 import { dirname, join } from 'node:path';
-import type { Spawn, UnitRole } from '../cargo/classify.ts';
-import { fixServers } from '../cargo/fix-servers.ts';
-import type { Identity } from '../cargo/identify.ts';
+import type { Spawn, UnitRole } from '../cargo/spawns/classify.ts';
+import { fixServers } from '../cargo/spawns/fix-servers.ts';
+import type { Identity } from '../cargo/spawns/identify.ts';
 import type { Invocation } from '../cargo/invocation.ts';
-import { MacroGraph } from '../cargo/macros.ts';
-import { hintsIn } from '../cargo/manifest.ts';
-import type { Package } from '../cargo/packages.ts';
-import { Tools } from '../cargo/tools.ts';
+import { MacroGraph } from '../cargo/packages/macro-graph.ts';
+import { hintsIn } from '../cargo/packages/manifest.ts';
+import type { Package } from '../cargo/packages/packages.ts';
+import { Tools } from '../cargo/settings/tools.ts';
 import { Evaluator } from '../policy/evaluate.ts';
 import type { Policy } from '../policy/policy.ts';
 import { secretMatcher } from '../policy/secrets.ts';

@@ -4,7 +4,7 @@
  */
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { recordsOfUnit } from '../cargo/layout.ts';
+import { recordsOfUnit } from '../cargo/build-layout.ts';
 import { listOf, stringAt, stringsOf, valueAt } from '../cargo/toml-data.ts';
 import { canonicalName } from '../policy/config.ts';
 import type { Policy } from '../policy/policy.ts';

@@ -4,7 +4,7 @@
  */
 import { rmdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { mayBuild } from '../cargo/aliases.ts';
+import { mayBuild } from '../cargo/command/aliases.ts';
 import type { Invocation } from '../cargo/invocation.ts';
 import { makeDirectories } from '../system/directories.ts';
 import { errorCode } from '../system/failure.ts';

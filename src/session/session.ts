@@ -1,8 +1,8 @@
 /** One run of Cargo, from the checks before it to the trace and the report after it. */
-import { runsPrograms } from '../cargo/aliases.ts';
+import { runsPrograms } from '../cargo/command/aliases.ts';
 import { Invocation } from '../cargo/invocation.ts';
-import { findCargo } from '../cargo/program.ts';
-import { trustOf } from '../cargo/settings.ts';
+import { findCargo } from '../cargo/command/find-program.ts';
+import { trustOf } from '../cargo/settings/settings.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Terminal } from '../report/terminal.ts';
 import { realPath } from '../system/files.ts';

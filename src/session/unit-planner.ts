@@ -1,10 +1,10 @@
 /** Turns a spawn that runs someone's code into a unit, with its policy and its launcher's plan. */
-import { isBuiltIn } from '../cargo/aliases.ts';
-import type { Spawn, UnitRole } from '../cargo/classify.ts';
-import { type Identity, identify } from '../cargo/identify.ts';
-import { jobserverFds } from '../cargo/jobserver.ts';
-import { EVERY_NAME, type Interest } from '../cargo/macros.ts';
-import { hintsIn } from '../cargo/manifest.ts';
+import { isBuiltIn } from '../cargo/command/aliases.ts';
+import type { Spawn, UnitRole } from '../cargo/spawns/classify.ts';
+import { type Identity, identify } from '../cargo/spawns/identify.ts';
+import { jobserverFds } from '../cargo/spawns/jobserver.ts';
+import { EVERY_NAME, type Interest } from '../cargo/packages/macro-graph.ts';
+import { hintsIn } from '../cargo/packages/manifest.ts';
 import { canonicalName } from '../policy/config.ts';
 import type { UnitPolicy } from '../policy/unit-policy.ts';
 import { compileGrants } from '../policy/grants.ts';

@@ -1,9 +1,9 @@
 /** A unit while it runs: its launcher's questions get answers, and its events become records. */
 import { getSystemErrorName } from 'node:util';
 import { vetAnswer } from '../cargo/checkout/compiler-answers.ts';
-import type { UnitRole } from '../cargo/classify.ts';
-import { declaredVariables } from '../cargo/declared-variables.ts';
-import type { Identity } from '../cargo/identify.ts';
+import type { UnitRole } from '../cargo/spawns/classify.ts';
+import { declaredVariables } from '../cargo/spawns/declared-variables.ts';
+import type { Identity } from '../cargo/spawns/identify.ts';
 import type { UnitPolicy } from '../policy/unit-policy.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../system/bytes.ts';
 import { lazy } from '../system/lazy.ts';

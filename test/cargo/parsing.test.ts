@@ -1,12 +1,12 @@
 import { describe, expect, test } from 'vitest';
-import { expandAliases, mayBuild, runsPrograms } from '../../src/cargo/aliases.ts';
-import { registryHashes, repositoryHashes } from '../../src/cargo/cache-names.ts';
-import { CommandLine } from '../../src/cargo/command-line.ts';
-import { CompilerArguments } from '../../src/cargo/compiler-arguments.ts';
-import { jobserverFds } from '../../src/cargo/jobserver.ts';
-import { asOutputDir, isBuildScript, recordsOfUnit } from '../../src/cargo/layout.ts';
-import { Origins } from '../../src/cargo/origins.ts';
-import { Settings } from '../../src/cargo/settings.ts';
+import { expandAliases, mayBuild, runsPrograms } from '../../src/cargo/command/aliases.ts';
+import { registryHashes, repositoryHashes } from '../../src/cargo/packages/cache-names.ts';
+import { CommandLine } from '../../src/cargo/command/command-line.ts';
+import { CompilerArguments } from '../../src/cargo/spawns/compiler-arguments.ts';
+import { jobserverFds } from '../../src/cargo/spawns/jobserver.ts';
+import { asOutputDir, isBuildScript, recordsOfUnit } from '../../src/cargo/build-layout.ts';
+import { Origins } from '../../src/cargo/packages/origins.ts';
+import { Settings } from '../../src/cargo/settings/settings.ts';
 import { parseToml } from '../../src/cargo/toml-data.ts';
 
 const line = (text: string) => new CommandLine(text.split(' '));

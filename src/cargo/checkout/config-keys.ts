@@ -4,9 +4,9 @@
  */
 import { realPath } from '../../system/files.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
-import { type Alias, isBuiltIn } from '../aliases.ts';
+import { type Alias, isBuiltIn } from '../command/aliases.ts';
 import type { Invocation } from '../invocation.ts';
-import { type CargoSetting, pathIn } from '../settings.ts';
+import { type CargoSetting, pathIn } from '../settings/settings.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
 import { refusal, refuseSetting } from './refusal.ts';
 

@@ -1,5 +1,5 @@
 import { BadInput } from '../../system/failure.ts';
-import type { CargoSetting } from '../settings.ts';
+import type { CargoSetting } from '../settings/settings.ts';
 
 /** A checkout's file asks for something that cannot be confined. */
 export function refusal(

@@ -1,10 +1,10 @@
 /** The environment variables that a finished unit has told Cargo it depends on. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { statOf, textOf } from '../system/files.ts';
+import { statOf, textOf } from '../../system/files.ts';
 import type { UnitRole } from './classify.ts';
 import type { Identity } from './identify.ts';
-import { scriptOutputFiles } from './layout.ts';
+import { scriptOutputFiles } from '../build-layout.ts';
 
 const DIRECTIVE = 'rerun-if-env-changed=';
 

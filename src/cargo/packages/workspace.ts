@@ -1,12 +1,12 @@
 /** A workspace, read from its manifests: `cargo metadata` would cost more than the rest of our start. */
 import { resolve } from 'node:path';
-import { realPath } from '../system/files.ts';
-import { expandGlob } from '../system/glob.ts';
-import { lazy, memoized } from '../system/lazy.ts';
-import { ancestry, isWithin } from '../system/paths.ts';
+import { realPath } from '../../system/files.ts';
+import { expandGlob } from '../../system/glob.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
 import { manifestIn, packageNameIn, pathDependencies } from './manifest.ts';
-import { type Settings, pathIn } from './settings.ts';
-import { entriesAt, stringAt, stringsOf, valueAt } from './toml-data.ts';
+import { type Settings, pathIn } from '../settings/settings.ts';
+import { entriesAt, stringAt, stringsOf, valueAt } from '../toml-data.ts';
 
 export function nearestManifestDir(start: string): string | undefined {
   return ancestry(start).find((directory) => manifestIn(directory));

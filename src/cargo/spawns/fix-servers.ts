@@ -1,5 +1,5 @@
 /** Under `cargo fix`, the compiler's proxy connects back to Cargo on loopback. */
-import { linkTarget, namesIn, textOf } from '../system/files.ts';
+import { linkTarget, namesIn, textOf } from '../../system/files.ts';
 import type { Spawn } from './classify.ts';
 
 const LISTENING = '0A';

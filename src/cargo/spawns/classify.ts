@@ -3,17 +3,17 @@
  * that it cannot pass for one of the user's own programs. INVARIANT(unknown-is-confined)
  */
 import { basename, dirname, join, resolve } from 'node:path';
-import { realPath } from '../system/files.ts';
-import { INSTALL_ROOT } from '../system/installation.ts';
-import { isWithin } from '../system/paths.ts';
-import type { Environment } from '../system/user.ts';
-import { isBuiltIn, runsPrograms } from './aliases.ts';
+import { realPath } from '../../system/files.ts';
+import { INSTALL_ROOT } from '../../system/installation.ts';
+import { isWithin } from '../../system/paths.ts';
+import type { Environment } from '../../system/user.ts';
+import { isBuiltIn, runsPrograms } from '../command/aliases.ts';
 import { CompilerArguments } from './compiler-arguments.ts';
-import type { Invocation } from './invocation.ts';
-import { isBuildScript } from './layout.ts';
-import { findProgram } from './program.ts';
+import type { Invocation } from '../invocation.ts';
+import { isBuildScript } from '../build-layout.ts';
+import { findProgram } from '../command/find-program.ts';
 import { type Standing, type Starter, relayStanding } from './relays.ts';
-import type { Tools } from './tools.ts';
+import type { Tools } from '../settings/tools.ts';
 
 export interface Spawn {
   pid: number;

@@ -1,10 +1,10 @@
 /** Cargo's own configuration, with the origin of each value: the user's, or a checkout's. */
 import { dirname, join, resolve } from 'node:path';
-import { BadInput, errorMessage } from '../system/failure.ts';
-import { linkStatOf, realPath, statOf, textOf } from '../system/files.ts';
-import { ancestry, isWithin } from '../system/paths.ts';
-import type { Environment, User } from '../system/user.ts';
-import { type TomlTable, entriesAt, listOf, parseToml, stringAt, valueAt } from './toml-data.ts';
+import { BadInput, errorMessage } from '../../system/failure.ts';
+import { linkStatOf, realPath, statOf, textOf } from '../../system/files.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
+import type { Environment, User } from '../../system/user.ts';
+import { type TomlTable, entriesAt, listOf, parseToml, stringAt, valueAt } from '../toml-data.ts';
 
 /** One file, one `--config` value, or one variable. */
 export interface Layer {

@@ -1,12 +1,12 @@
 /** Finds programs as the user would, and never in the current directory. */
 import { spawnSync } from 'node:child_process';
 import { basename, dirname, join } from 'node:path';
-import { BadInput } from '../system/failure.ts';
-import { realPath, startOf, statOf } from '../system/files.ts';
-import { isWithin } from '../system/paths.ts';
-import type { Environment, User } from '../system/user.ts';
+import { BadInput } from '../../system/failure.ts';
+import { realPath, startOf, statOf } from '../../system/files.ts';
+import { isWithin } from '../../system/paths.ts';
+import type { Environment, User } from '../../system/user.ts';
 import type { CommandLine } from './command-line.ts';
-import { stringAt } from './toml-data.ts';
+import { stringAt } from '../toml-data.ts';
 
 /** An empty or relative entry would find a checkout's own file. */
 export function pathEntries(env: Environment): string[] {

@@ -1,12 +1,12 @@
 /** The program in which rust-analyzer expands macros, and the project that it is started for. */
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { BadInput } from '../system/failure.ts';
-import { namesIn, realPath, statOf } from '../system/files.ts';
-import type { Environment } from '../system/user.ts';
-import { manifestIn } from './manifest.ts';
-import { findProgram } from './program.ts';
-import { nearestManifestDir, workspaceRootOf } from './workspace.ts';
+import { BadInput } from '../../system/failure.ts';
+import { namesIn, realPath, statOf } from '../../system/files.ts';
+import type { Environment } from '../../system/user.ts';
+import { manifestIn } from '../packages/manifest.ts';
+import { findProgram } from '../command/find-program.ts';
+import { nearestManifestDir, workspaceRootOf } from '../packages/workspace.ts';
 
 const SERVER = 'rust-analyzer-proc-macro-srv';
 

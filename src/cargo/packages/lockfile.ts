@@ -1,7 +1,7 @@
 /** The dependency graph in `Cargo.lock`. Cargo has brought the file up to date before it starts any unit. */
 import { join } from 'node:path';
-import { textOf } from '../system/files.ts';
-import { listOf, parseToml, stringAt, stringsOf, valueAt } from './toml-data.ts';
+import { textOf } from '../../system/files.ts';
+import { listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
 
 export interface Locked {
   name: string;

@@ -1,7 +1,7 @@
 /** Expands Cargo's aliases as Cargo does, and keeps track of whose words the result holds. */
 import type { CommandLine } from './command-line.ts';
-import type { CargoSetting, Settings } from './settings.ts';
-import { wordsOf } from './toml-data.ts';
+import type { CargoSetting, Settings } from '../settings/settings.ts';
+import { wordsOf } from '../toml-data.ts';
 
 /** No alias replaces these. */
 const BUILT_IN = new Set(

@@ -4,15 +4,15 @@
  * claim. What counts is the working directory, Cargo's own arguments and the directories that Cargo has made.
  */
 import { basename, dirname, join, resolve } from 'node:path';
-import { realPath } from '../system/files.ts';
-import { isBelow } from '../system/paths.ts';
+import { realPath } from '../../system/files.ts';
+import { isBelow } from '../../system/paths.ts';
 import type { Spawn, UnitRole } from './classify.ts';
 import type { CompilerArguments } from './compiler-arguments.ts';
-import type { Invocation } from './invocation.ts';
-import { type OutputDir, asOutputDir } from './layout.ts';
-import { targetsIn } from './manifest.ts';
-import type { Package } from './packages.ts';
-import { nearestManifestDir } from './workspace.ts';
+import type { Invocation } from '../invocation.ts';
+import { type OutputDir, asOutputDir } from '../build-layout.ts';
+import { targetsIn } from '../packages/manifest.ts';
+import type { Package } from '../packages/packages.ts';
+import { nearestManifestDir } from '../packages/workspace.ts';
 
 export interface Identity {
   package?: Package;

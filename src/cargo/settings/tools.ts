@@ -1,12 +1,12 @@
 /** The programs that Cargo is configured to start. */
 import { spawnSync } from 'node:child_process';
 import { basename } from 'node:path';
-import { realPath } from '../system/files.ts';
-import { lazy } from '../system/lazy.ts';
-import type { Invocation } from './invocation.ts';
-import { findProgram } from './program.ts';
+import { realPath } from '../../system/files.ts';
+import { lazy } from '../../system/lazy.ts';
+import type { Invocation } from '../invocation.ts';
+import { findProgram } from '../command/find-program.ts';
 import { type CargoSetting, pathIn } from './settings.ts';
-import { entriesAt, stringsOf, wordsOf } from './toml-data.ts';
+import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
 
 export interface Tool {
   name: string;

@@ -3,10 +3,10 @@
  * INVARIANT(identity-from-cargo): a lock file or a setting only proposes a URL. The directory's name must bear it out.
  */
 import { pathToFileURL } from 'node:url';
-import { lazy, memoized } from '../system/lazy.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
 import { registryHashes, repositoryHashes } from './cache-names.ts';
-import type { CommandLine } from './command-line.ts';
-import { type CargoSetting, type Settings, pathIn } from './settings.ts';
+import type { CommandLine } from '../command/command-line.ts';
+import { type CargoSetting, type Settings, pathIn } from '../settings/settings.ts';
 
 /** Origins are spelled as in a lock file: `registry+URL`, `sparse+URL`, `git+URL`, and here also `local+URL`. */
 const CRATES_IO = 'registry+https://github.com/rust-lang/crates.io-index';

@@ -1,6 +1,6 @@
 /** make's jobserver, which Cargo passes on to every unit: a pair of descriptors, or a FIFO. */
-import { realPath, statOf } from '../system/files.ts';
-import type { Environment } from '../system/user.ts';
+import { realPath, statOf } from '../../system/files.ts';
+import type { Environment } from '../../system/user.ts';
 
 function authOf(env: Environment): string {
   const flags = env.CARGO_MAKEFLAGS ?? env.MAKEFLAGS ?? env.MFLAGS ?? '';

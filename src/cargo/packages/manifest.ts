@@ -1,9 +1,9 @@
 /** What we need of a `Cargo.toml`. */
 import { basename, join, resolve } from 'node:path';
-import { realPath, statOf, textOf } from '../system/files.ts';
-import { memoized } from '../system/lazy.ts';
-import type { Hints } from '../trace/records.ts';
-import { type TomlTable, entriesAt, listOf, parseToml, stringAt, stringsOf, valueAt } from './toml-data.ts';
+import { realPath, statOf, textOf } from '../../system/files.ts';
+import { memoized } from '../../system/lazy.ts';
+import type { Hints } from '../../trace/records.ts';
+import { type TomlTable, entriesAt, listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
 
 /** A manifest that does not parse counts as empty: Cargo says what is wrong with it, and builds nothing. */
 export const manifestIn = memoized((directory: string): TomlTable | undefined => {

@@ -3,16 +3,16 @@
  * INVARIANT(identity-from-cargo): the source follows from where Cargo keeps the code, not from what the code says.
  */
 import { basename, dirname, join } from 'node:path';
-import { searchTree } from '../system/addon.ts';
-import { namesIn, realPath, statOf } from '../system/files.ts';
-import { lazy, memoized } from '../system/lazy.ts';
-import { isBelow, isWithin } from '../system/paths.ts';
-import type { Roots } from '../trace/records.ts';
+import { searchTree } from '../../system/addon.ts';
+import { namesIn, realPath, statOf } from '../../system/files.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
+import { isBelow, isWithin } from '../../system/paths.ts';
+import type { Roots } from '../../trace/records.ts';
 import { type Locked, Lockfile } from './lockfile.ts';
 import { manifestIn, packageNameIn } from './manifest.ts';
 import { type Origins, localOrigin } from './origins.ts';
-import { type Settings, pathIn } from './settings.ts';
-import { stringAt } from './toml-data.ts';
+import { type Settings, pathIn } from '../settings/settings.ts';
+import { stringAt } from '../toml-data.ts';
 import { type Workspace, workspaceRootOf } from './workspace.ts';
 
 export interface Package {

@@ -1,6 +1,6 @@
 /** The arguments that Cargo gives rustc or rustdoc. Cargo's own come first, so the first of a kind counts. */
 import { basename } from 'node:path';
-import { textOf } from '../system/files.ts';
+import { textOf } from '../../system/files.ts';
 
 const TAKES_VALUE = new Set(
   `-A -C -D -F -L -W -Z -l -o --cap-lints --cfg --check-cfg --color --crate-name --crate-type --crate-version

@@ -3,11 +3,11 @@
  * a unit could build nothing. Each of these has the interceptor, so what it starts is judged in turn.
  */
 import { basename } from 'node:path';
-import { startOf } from '../system/files.ts';
-import type { Environment } from '../system/user.ts';
+import { startOf } from '../../system/files.ts';
+import type { Environment } from '../../system/user.ts';
 import type { Spawn } from './classify.ts';
-import type { Invocation } from './invocation.ts';
-import { isScript } from './program.ts';
+import type { Invocation } from '../invocation.ts';
+import { isScript } from '../command/find-program.ts';
 
 /**
  * Who chooses the programs that a process starts.
