@@ -1,12 +1,12 @@
 /** `cargo-sandbox explain`: a package's effective policy, and the lines that decide it. */
 import { resolve } from 'node:path';
 import { parseAddress } from '../policy/address.ts';
-import { readConfigText } from '../policy/config-file.ts';
+import { readConfigText } from '../policy/file/config-file.ts';
 import { type Section, type Table, canonicalName } from '../policy/config.ts';
-import type { Evaluator } from '../policy/evaluate.ts';
+import type { Evaluator } from '../policy/evaluate/evaluate.ts';
 import { loadPolicy } from '../policy/load.ts';
-import { placeOf } from '../policy/locate.ts';
-import { TableIndex } from '../policy/scope.ts';
+import { placeOf } from '../policy/parse/locate.ts';
+import { TableIndex } from '../policy/evaluate/scope.ts';
 import { spellKeys } from '../policy/toml/spell.ts';
 import { Explainer } from '../report/explanation.ts';
 import { printable } from '../report/terminal.ts';

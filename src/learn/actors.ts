@@ -1,9 +1,9 @@
 /** Who made each access of one trace: a unit, or a macro inside it. */
 import { canonicalName } from '../policy/config.ts';
-import { Evaluator } from '../policy/evaluate.ts';
-import type { UnitPolicy } from '../policy/unit-policy.ts';
+import { Evaluator } from '../policy/evaluate/evaluate.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import type { Policy } from '../policy/policy.ts';
-import type { Machine } from '../policy/variables.ts';
+import type { Machine } from '../policy/evaluate/variables.ts';
 import type { Header, Loadable, Unit } from '../trace/records.ts';
 import { type Owner, isCompiler, ownerOf } from './owner.ts';
 

@@ -1,5 +1,5 @@
 /** What a reviewer can make of a suggestion: narrower ones, a wider one, or a deny. Each may be impossible, and says why. */
-import type { NewRule } from '../policy/edit.ts';
+import type { NewRule } from '../policy/edit/edit.ts';
 import type { Decision } from '../policy/policy.ts';
 import { child, isWithin, parentOf } from '../system/paths.ts';
 import type { Cover } from './cover.ts';

@@ -1,6 +1,6 @@
 /** Turns the verdicts on suggestions into edits of the config: each rule with its table's scope and its reason. */
 import type { Config, Scope } from '../policy/config.ts';
-import type { Edit, NewRule, Target } from '../policy/edit.ts';
+import type { Edit, NewRule, Target } from '../policy/edit/edit.ts';
 import { groupedBy, sortedBy } from './order.ts';
 import { isBorrowable, ownerKey } from './owner.ts';
 import { isInProject } from './portable.ts';

@@ -1,5 +1,5 @@
 /** Asks the evaluator once for a directory, where all its files must get the same answer. Traces are mostly such files. */
-import type { UnitPolicy } from '../policy/unit-policy.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import type { Decision } from '../policy/policy.ts';
 import { isWithin, parentOf } from '../system/paths.ts';
 import type { Action, Request } from '../trace/records.ts';

@@ -1,9 +1,9 @@
 /** From the records of traces to suggestions: the steps of learning, in their order. */
 import type { Config } from '../policy/config.ts';
-import { applyEdits } from '../policy/edit.ts';
-import { placeOf } from '../policy/locate.ts';
+import { applyEdits } from '../policy/edit/edit.ts';
+import { placeOf } from '../policy/parse/locate.ts';
 import type { Decision, Policy } from '../policy/policy.ts';
-import type { Machine } from '../policy/variables.ts';
+import type { Machine } from '../policy/evaluate/variables.ts';
 import type { TraceRecord } from '../trace/records.ts';
 import { Actors } from './actors.ts';
 import { Collector, type Upheld } from './collect.ts';

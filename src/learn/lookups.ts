@@ -1,6 +1,6 @@
 /** What an owner's connections, failed ones included, say of the names that it looked up. */
 import { canonicalHost, isHostName, parseAddress } from '../policy/address.ts';
-import type { NewRule } from '../policy/edit.ts';
+import type { NewRule } from '../policy/edit/edit.ts';
 import { Mark, type Need, has } from './needs.ts';
 
 export const ASSUMED_PORT = 443;

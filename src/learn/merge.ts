@@ -1,5 +1,5 @@
 /** Brings the suggestions of all sites and traces down to the fewest that say the same, in a fixed order. */
-import type { NewRule } from '../policy/edit.ts';
+import type { NewRule } from '../policy/edit/edit.ts';
 import { groupedBy, sortedBy } from './order.ts';
 import { EVERY_UNIT, type Owner, isBorrowable, ownerKey } from './owner.ts';
 import type { Grant } from './risk.ts';

@@ -1,5 +1,5 @@
 /** What one owner's code did that the policy does not allow, kept once for each distinct target. */
-import type { UnitPolicy } from '../policy/unit-policy.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import type { Action, Operation, Request } from '../trace/records.ts';
 import type { Owner } from './owner.ts';
 

@@ -1,6 +1,6 @@
 /** Turns one owner's sockets, name lookups and variables into suggestions. */
 import { canonicalHost, isHostName, parseAddress } from '../policy/address.ts';
-import type { NewRule } from '../policy/edit.ts';
+import type { NewRule } from '../policy/edit/edit.ts';
 import { parentOf } from '../system/paths.ts';
 import { RISKY_SOCKETS } from './landmarks.ts';
 import { ASSUMED_PORT, Lookups } from './lookups.ts';

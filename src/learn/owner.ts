@@ -1,7 +1,7 @@
 /** Whose table a rule belongs in. */
 import { type Section, canonicalName } from '../policy/config.ts';
-import { canonicalUrl } from '../policy/scope.ts';
-import type { Machine } from '../policy/variables.ts';
+import { canonicalUrl } from '../policy/evaluate/scope.ts';
+import type { Machine } from '../policy/evaluate/variables.ts';
 import type { Hints, Loadable, Unit } from '../trace/records.ts';
 import { spelled } from './portable.ts';
 

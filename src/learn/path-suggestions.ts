@@ -1,7 +1,7 @@
 /** Turns one owner's file needs into suggestions. */
 import type { Level } from '../policy/config.ts';
-import type { NewRule } from '../policy/edit.ts';
-import type { Right } from '../policy/path-rules.ts';
+import type { NewRule } from '../policy/edit/edit.ts';
+import type { Right } from '../policy/evaluate/path-rules.ts';
 import { ancestry, isWithin } from '../system/paths.ts';
 import { isOneOff } from './anchors.ts';
 import { type Cover, coverNeeds } from './cover.ts';

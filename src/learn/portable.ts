@@ -1,5 +1,5 @@
 /** Spells a real path as a rule would, so that the rule holds on another machine, checkout, profile and version. */
-import type { Machine } from '../policy/variables.ts';
+import type { Machine } from '../policy/evaluate/variables.ts';
 import { child, isBelow, isWithin } from '../system/paths.ts';
 import type { Roots, Unit } from '../trace/records.ts';
 import { isVersioned } from './names.ts';

@@ -1,6 +1,6 @@
 /** Says why a rule needs its own yes. */
-import type { UnitPolicy } from '../policy/unit-policy.ts';
-import type { Place } from '../policy/variables.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
+import type { Place } from '../policy/evaluate/variables.ts';
 import { isBelow, isWithin } from '../system/paths.ts';
 import {
   type Landmark,

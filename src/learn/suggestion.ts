@@ -1,5 +1,5 @@
 /** A rule that traces show to be missing, with all that a person needs to judge it. */
-import type { NewRule } from '../policy/edit.ts';
+import type { NewRule } from '../policy/edit/edit.ts';
 import { rebase } from '../system/paths.ts';
 import type { Breadth } from './anchors.ts';
 import type { Need, Needs } from './needs.ts';

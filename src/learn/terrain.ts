@@ -1,6 +1,6 @@
 /** The file system as one unit meets it: how far a rule may be widened, and what it would then cover. */
-import type { UnitPolicy } from '../policy/unit-policy.ts';
-import { type PathRule, PathRules, type Right } from '../policy/path-rules.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
+import { type PathRule, PathRules, type Right } from '../policy/evaluate/path-rules.ts';
 import { isBelow, isWithin } from '../system/paths.ts';
 import type { Survey } from '../system/survey.ts';
 import type { Request } from '../trace/records.ts';

@@ -1,6 +1,6 @@
 /** Tries needs against another policy than the one that they arose under. */
-import { Evaluator } from '../policy/evaluate.ts';
-import type { UnitPolicy } from '../policy/unit-policy.ts';
+import { Evaluator } from '../policy/evaluate/evaluate.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import type { Decision, Policy } from '../policy/policy.ts';
 import { Mark, type Need, has, requestsOf } from './needs.ts';
 import type { Site, Suggestion } from './suggestion.ts';

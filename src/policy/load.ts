@@ -7,12 +7,12 @@ import { linkStatOf, namesIn } from '../system/files.ts';
 import { POLICIES_DIR } from '../system/installation.ts';
 import { memoized } from '../system/lazy.ts';
 import type { User } from '../system/user.ts';
-import { readConfigText } from './config-file.ts';
+import { readConfigText } from './file/config-file.ts';
 import type { Config, PathEntry, Setting } from './config.ts';
-import { shown } from './field.ts';
-import { placeOf } from './locate.ts';
-import { didYouMean } from './nearest.ts';
-import { parseConfig } from './parse.ts';
+import { shown } from './parse/field.ts';
+import { placeOf } from './parse/locate.ts';
+import { didYouMean } from './parse/nearest.ts';
+import { parseConfig } from './parse/parse.ts';
 import type { Baseline, Policy } from './policy.ts';
 
 const PRESETS_DIR = join(POLICIES_DIR, 'presets');

@@ -5,7 +5,7 @@ import { groupedBy } from '../learn/order.ts';
 import { ownerKey } from '../learn/owner.ts';
 import type { UnusedRule } from '../learn/prune.ts';
 import type { Suggestion } from '../learn/suggestion.ts';
-import { placeOf } from '../policy/locate.ts';
+import { placeOf } from '../policy/parse/locate.ts';
 import { printCard, printWrapped } from './suggestions-card.ts';
 import {
   counted,

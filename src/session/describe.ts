@@ -3,7 +3,7 @@ import { EVERY_NAME } from '../cargo/packages/macro-graph.ts';
 import { findCargo } from '../cargo/command/find-program.ts';
 import type { Package } from '../cargo/packages/packages.ts';
 import { canonicalName } from '../policy/config.ts';
-import type { Evaluator } from '../policy/evaluate.ts';
+import type { Evaluator } from '../policy/evaluate/evaluate.ts';
 import type { Policy } from '../policy/policy.ts';
 import { hasBuildScript, isMacroPackage } from '../cargo/packages/manifest.ts';
 import { realPath } from '../system/files.ts';

@@ -4,7 +4,7 @@ import { vetAnswer } from '../cargo/checkout/compiler-answers.ts';
 import type { UnitRole } from '../cargo/spawns/classify.ts';
 import { declaredVariables } from '../cargo/spawns/declared-variables.ts';
 import type { Identity } from '../cargo/spawns/identify.ts';
-import type { UnitPolicy } from '../policy/unit-policy.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../system/bytes.ts';
 import { lazy } from '../system/lazy.ts';
 import { type Access, type Action, type Operation, type Unit } from '../trace/records.ts';

@@ -2,9 +2,9 @@
 import { parse } from 'smol-toml';
 import { accepted, editsOf } from '../../src/learn/edits.ts';
 import { Learner, type Setup } from '../../src/learn/learner.ts';
-import { applyEdits } from '../../src/policy/edit.ts';
+import { applyEdits } from '../../src/policy/edit/edit.ts';
 import { loadBaseline } from '../../src/policy/load.ts';
-import { parseConfig } from '../../src/policy/parse.ts';
+import { parseConfig } from '../../src/policy/parse/parse.ts';
 import { grantWords } from '../../src/report/suggestions-wording.ts';
 
 export const HOME = '/home/dev';

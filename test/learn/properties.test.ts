@@ -4,7 +4,7 @@ import { stringify } from 'smol-toml';
 import { expect, test } from 'vitest';
 import { accepted } from '../../src/learn/edits.ts';
 import { Judge } from '../../src/learn/judge.ts';
-import { Evaluator } from '../../src/policy/evaluate.ts';
+import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
 import * as made from './fixture.ts';
 
 const { APP, HOME, HASH, TARGET, learn, learnFrom, policyWith, rootsAt, rustc, script, times, trace } = made;

@@ -12,7 +12,7 @@ import {
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { expect } from 'vitest';
-import { updateConfigFile } from '../../src/policy/config-file.ts';
+import { updateConfigFile } from '../../src/policy/file/config-file.ts';
 import { complaintOf } from '../support/failure.ts';
 import { ROOT, type World, succeeded, test } from '../support/world.ts';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { LEVELS, VARIABLES } from '../../src/policy/config.ts';
 import { loadBaseline, loadPolicy, presetNames } from '../../src/policy/load.ts';
-import { LEVEL_KEYS } from '../../src/policy/parse.ts';
+import { LEVEL_KEYS } from '../../src/policy/parse/parse.ts';
 import { currentUser } from '../../src/system/user.ts';
 import { complaintOf } from '../support/failure.ts';
 import { type World, test } from '../support/world.ts';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { lineOf } from '../../src/policy/locate.ts';
-import { parseConfig } from '../../src/policy/parse.ts';
+import { lineOf } from '../../src/policy/parse/locate.ts';
+import { parseConfig } from '../../src/policy/parse/parse.ts';
 import { MAX_CONFIG_BYTES } from '../../src/policy/toml/data.ts';
 import { complaintOf } from '../support/failure.ts';
 

@@ -4,7 +4,7 @@ import Ajv from 'ajv';
 import { parse } from 'smol-toml';
 import { expect, test } from 'vitest';
 import { LEVELS, VARIABLES, WAIVABLE } from '../../src/policy/config.ts';
-import { KEYS, parseConfig } from '../../src/policy/parse.ts';
+import { KEYS, parseConfig } from '../../src/policy/parse/parse.ts';
 import { complaintOf } from '../support/failure.ts';
 import { ROOT } from '../support/world.ts';
 

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { Evaluator } from '../../src/policy/evaluate.ts';
+import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
 import {
   HOME,
   list,

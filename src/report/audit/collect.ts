@@ -1,8 +1,8 @@
 /** Folds the records of traces into actors and what they touched. Memory grows only with distinct targets. */
 import assert from 'node:assert';
 import { canonicalName } from '../../policy/config.ts';
-import type { UnitPolicy } from '../../policy/unit-policy.ts';
-import { parseConfig } from '../../policy/parse.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { parseConfig } from '../../policy/parse/parse.ts';
 import type { Policy } from '../../policy/policy.ts';
 import type { Access, Header, Process, TraceRecord, Unit } from '../../trace/records.ts';
 import { type Likeness, UnitJudge } from './judge.ts';

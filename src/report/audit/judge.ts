@@ -1,6 +1,6 @@
 /** Says how each access of one trace stands with the policy, and where its target lies. */
-import type { UnitPolicy } from '../../policy/unit-policy.ts';
-import type { Machine } from '../../policy/variables.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Machine } from '../../policy/evaluate/variables.ts';
 import { isWithin } from '../../system/paths.ts';
 import type { Access, Unit } from '../../trace/records.ts';
 import type { Area, Standing } from './model.ts';

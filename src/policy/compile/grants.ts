@@ -3,11 +3,11 @@
  * can express. INVARIANT(kernel-within-policy): a grant never covers a path that the evaluator would refuse.
  * Whatever no grant covers, the broker asks the evaluator about.
  */
-import { memoized } from '../system/lazy.ts';
-import { ancestry, isWithin, parentOf } from '../system/paths.ts';
-import type { Evaluator } from './evaluate.ts';
-import type { UnitPolicy } from './unit-policy.ts';
-import { type PathRule, RIGHTS } from './path-rules.ts';
+import { memoized } from '../../system/lazy.ts';
+import { ancestry, isWithin, parentOf } from '../../system/paths.ts';
+import type { Evaluator } from '../evaluate/evaluate.ts';
+import type { UnitPolicy } from '../evaluate/unit-policy.ts';
+import { type PathRule, RIGHTS } from '../evaluate/path-rules.ts';
 
 /** The bits of native/launcher/plan.h. */
 const BITS = { list: 1, read: 2, exec: 4, write: 8 } as const;

@@ -1,6 +1,6 @@
 /** The bytes of a config as editors save them, to text and back. A byte-order mark stays in the text. */
 import { isUtf8 } from 'node:buffer';
-import { BadInput } from '../system/failure.ts';
+import { BadInput } from '../../system/failure.ts';
 
 export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 

@@ -1,6 +1,6 @@
 /** Which tables of a config apply to a unit. */
-import type { Unit } from '../trace/records.ts';
-import { type Config, type Section, type Table, canonicalName } from './config.ts';
+import type { Unit } from '../../trace/records.ts';
+import { type Config, type Section, type Table, canonicalName } from '../config.ts';
 import type { PathExpander } from './variables.ts';
 
 /** One spelling for a registry's or a repository's URL. */

@@ -1,6 +1,6 @@
 /** Checks the single values of a config: levels, paths, addresses, names. */
-import { parseAddress } from './address.ts';
-import { LEVELS, type Level, VARIABLES } from './config.ts';
+import { parseAddress } from '../address.ts';
+import { LEVELS, type Level, VARIABLES } from '../config.ts';
 import { type Field, shown } from './field.ts';
 import { didYouMean } from './nearest.ts';
 

@@ -1,4 +1,4 @@
-import type { Baseline } from './policy.ts';
+import type { Baseline } from '../policy.ts';
 
 /** Not a regular expression: compiling one for these lists takes a tenth of our start. */
 function matches(name: string, [first = '', ...rest]: readonly string[]): boolean {

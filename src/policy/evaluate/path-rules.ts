@@ -1,7 +1,7 @@
 /** Ordered path rules, indexed by where they begin, and the level that they give a path. */
-import { isWithin, parentOf } from '../system/paths.ts';
-import type { Level, Origin, PathEntry } from './config.ts';
-import { type Decision, type Layer, REFUSED } from './policy.ts';
+import { isWithin, parentOf } from '../../system/paths.ts';
+import type { Level, Origin, PathEntry } from '../config.ts';
+import { type Decision, type Layer, REFUSED } from '../policy.ts';
 import type { Place } from './variables.ts';
 
 export const RIGHTS = ['list', 'read', 'exec', 'write'] as const;

@@ -1,7 +1,7 @@
 /** Turns the path of an entry into the places that it stands for, on one machine and for one unit. */
 import { posix } from 'node:path';
-import { child, isBelow, isWithin } from '../system/paths.ts';
-import type { Places, Roots, Unit } from '../trace/records.ts';
+import { child, isBelow, isWithin } from '../../system/paths.ts';
+import type { Places, Roots, Unit } from '../../trace/records.ts';
 
 /** What is known of the machine that a build runs on, or ran on. */
 export interface Machine {

@@ -1,12 +1,12 @@
 /** The one evaluator. `learn`, `enforce` and `explain` all ask it, so they cannot disagree. */
-import { lazy } from '../system/lazy.ts';
-import type { Action, Request, Unit } from '../trace/records.ts';
-import type { PathEntry, Table } from './config.ts';
+import { lazy } from '../../system/lazy.ts';
+import type { Action, Request, Unit } from '../../trace/records.ts';
+import type { PathEntry, Table } from '../config.ts';
 import { MergedNetwork } from './network-rules.ts';
 import { type PathRule, PathRules, levelsOf } from './path-rules.ts';
-import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest } from './policy.ts';
+import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest } from '../policy.ts';
 import { TableIndex } from './scope.ts';
-import { secretMatcher } from './secrets.ts';
+import { secretMatcher } from './secret-names.ts';
 import { type LayeredRules, UnitPolicy, type View } from './unit-policy.ts';
 import { type Machine, PathExpander, dependsOnUnit } from './variables.ts';
 

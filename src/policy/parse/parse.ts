@@ -9,7 +9,7 @@ import {
   type Setting,
   type Table,
   WAIVABLE,
-} from './config.ts';
+} from '../config.ts';
 import { Field } from './field.ts';
 import {
   type PathSyntax,
@@ -20,9 +20,9 @@ import {
   readPath,
   readSource,
   readVariableName,
-} from './parse-values.ts';
-import { type TomlData, parseToml } from './toml/data.ts';
-import { spellKeys } from './toml/spell.ts';
+} from './values.ts';
+import { type TomlData, parseToml } from '../toml/data.ts';
+import { spellKeys } from '../toml/spell.ts';
 
 const PACKAGE_SECTIONS = ['build-scripts', 'proc-macros', 'crates'] as const;
 export const LEVEL_KEYS = ['default', 'read', 'write', 'exec', 'list'] as const;

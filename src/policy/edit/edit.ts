@@ -1,12 +1,12 @@
 /** Adds rules to a config's text and drops rules from it. All else in the text stays as the user wrote it. */
-import { BadInput } from '../system/failure.ts';
-import { type Config, type Level, type Origin, type Scope, type Section, canonicalName } from './config.ts';
-import { applyPatch, planAdditions } from './edit-additions.ts';
-import { applyRemovals } from './edit-removals.ts';
-import { checkConfig, parseConfig } from './parse.ts';
-import { type TomlData, parseToml } from './toml/data.ts';
-import { mergePatch } from './toml/merge.ts';
-import { removeKeys } from './toml/remove.ts';
+import { BadInput } from '../../system/failure.ts';
+import { type Config, type Level, type Origin, type Scope, type Section, canonicalName } from '../config.ts';
+import { applyPatch, planAdditions } from './additions.ts';
+import { applyRemovals } from './removals.ts';
+import { checkConfig, parseConfig } from '../parse/parse.ts';
+import { type TomlData, parseToml } from '../toml/data.ts';
+import { mergePatch } from '../toml/merge.ts';
+import { removeKeys } from '../toml/remove.ts';
 
 export type Target = { section: Section; name: string; scope: Scope } | 'global';
 

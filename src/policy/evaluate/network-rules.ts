@@ -1,9 +1,9 @@
 /** The level that merged `network` tables give a connection, a listener or a name lookup. */
-import { isWithin } from '../system/paths.ts';
-import type { Request } from '../trace/records.ts';
-import { type Address, canonicalHost, isLoopback, isUnspecified, parseAddress } from './address.ts';
-import type { NetworkRules } from './config.ts';
-import { type Decision, type Layer, REFUSED } from './policy.ts';
+import { isWithin } from '../../system/paths.ts';
+import type { Request } from '../../trace/records.ts';
+import { type Address, canonicalHost, isLoopback, isUnspecified, parseAddress } from '../address.ts';
+import type { NetworkRules } from '../config.ts';
+import { type Decision, type Layer, REFUSED } from '../policy.ts';
 
 /** libc and Go `connect` a UDP socket to these ports, and send nothing, to rank a name's addresses. */
 const RANKING_PORTS = new Set([0, 9, 65535]);

@@ -1,11 +1,11 @@
 /** What the evaluator gives for one unit: the decision on each of its accesses. */
-import { isBelow, isWithin, parentOf } from '../system/paths.ts';
-import type { Action, Request, Unit } from '../trace/records.ts';
-import { type Level, type Rules, type Table, isLooser } from './config.ts';
+import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
+import type { Action, Request, Unit } from '../../trace/records.ts';
+import { type Level, type Rules, type Table, isLooser } from '../config.ts';
 import type { Evaluator } from './evaluate.ts';
 import type { MergedNetwork } from './network-rules.ts';
 import { type Match, type PathRule, type PathRules, type Right, decideRight } from './path-rules.ts';
-import { type Decision, type Layer, REFUSED, loosest, strictest } from './policy.ts';
+import { type Decision, type Layer, REFUSED, loosest, strictest } from '../policy.ts';
 
 const CARGOS_OWN: Decision = { level: 'deny', layer: 'closed', final: true };
 

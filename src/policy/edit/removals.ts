@@ -1,8 +1,8 @@
 /** Works out all that goes when rules are dropped from a config. */
-import { BadInput } from '../system/failure.ts';
-import type { Origin } from './config.ts';
-import { type TomlData, isTable } from './toml/data.ts';
-import type { Keys } from './toml/document.ts';
+import { BadInput } from '../../system/failure.ts';
+import type { Origin } from '../config.ts';
+import { type TomlData, isTable } from '../toml/data.ts';
+import type { Keys } from '../toml/document.ts';
 
 const SCOPE_KEYS: ReadonlySet<string | number> = new Set(['source', 'only-in', 'workspace']);
 
