@@ -2,8 +2,8 @@
 import { resolve } from 'node:path';
 import { findCargo } from '../cargo/command/find-program.ts';
 import { loadPolicy } from '../policy/load.ts';
-import { type BackendChoice, PTRACE, openBackend } from '../session/backend.ts';
-import { type Exit, inheritedDescriptors, runInOurPlace } from '../session/cargo-process.ts';
+import { type BackendChoice, PTRACE, openBackend } from '../session/backends/backend.ts';
+import { type Exit, inheritedDescriptors, runInOurPlace } from '../session/run/cargo-process.ts';
 import { type Outcome, invocationOf, runSession } from '../session/session.ts';
 import { addon } from '../system/addon.ts';
 import { Unprotected } from '../system/failure.ts';

@@ -1,5 +1,5 @@
 /** `cargo-sandbox learn`: `record`, then `suggest` on that trace. */
-import type { Exit } from '../session/cargo-process.ts';
+import type { Exit } from '../session/run/cargo-process.ts';
 import { type RecordOptions, record } from './build.ts';
 import type { Context } from './context.ts';
 import { type SuggestOptions, suggest } from './suggest.ts';

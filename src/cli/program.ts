@@ -2,7 +2,7 @@
 import { Argument, Command, CommanderError, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { Output } from '../report/terminal.ts';
-import type { Exit } from '../session/cargo-process.ts';
+import type { Exit } from '../session/run/cargo-process.ts';
 import { BadInput } from '../system/failure.ts';
 import { type BuildOptions, enforce, record } from './build.ts';
 import { SHELLS, type Shell, completionScript } from './completions.ts';

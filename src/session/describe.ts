@@ -9,7 +9,7 @@ import { hasBuildScript, isMacroPackage } from '../cargo/packages/manifest.ts';
 import { realPath } from '../system/files.ts';
 import type { User } from '../system/user.ts';
 import type { Unit, UnitKind } from '../trace/records.ts';
-import { Project } from './project.ts';
+import { Project } from './project/project.ts';
 import { invocationOf } from './session.ts';
 
 export interface Description {

@@ -1,12 +1,18 @@
 /** Where a run's records go: into its trace, and those that the policy did not allow into the report too. */
-import { Denials } from '../report/denials.ts';
-import { Failure } from '../system/failure.ts';
-import type { User } from '../system/user.ts';
-import { type Access, type Header, type Process, TRACE_VERSION, type TraceRecord } from '../trace/records.ts';
-import { keepTrace, newTracePath } from '../trace/store.ts';
-import { TraceWriter } from '../trace/write.ts';
-import type { Project } from './project.ts';
-import type { UnitRun } from './unit-run.ts';
+import { Denials } from '../../report/denials.ts';
+import { Failure } from '../../system/failure.ts';
+import type { User } from '../../system/user.ts';
+import {
+  type Access,
+  type Header,
+  type Process,
+  TRACE_VERSION,
+  type TraceRecord,
+} from '../../trace/records.ts';
+import { keepTrace, newTracePath } from '../../trace/store.ts';
+import { TraceWriter } from '../../trace/write.ts';
+import type { Project } from '../project/project.ts';
+import type { UnitRun } from '../unit/unit-run.ts';
 
 export interface JournalOptions {
   user: User;

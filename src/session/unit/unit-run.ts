@@ -1,19 +1,19 @@
 /** A unit while it runs: its launcher's questions get answers, and its events become records. */
 import { getSystemErrorName } from 'node:util';
-import { vetAnswer } from '../cargo/checkout/compiler-answers.ts';
-import type { UnitRole } from '../cargo/spawns/classify.ts';
-import { declaredVariables } from '../cargo/spawns/declared-variables.ts';
-import type { Identity } from '../cargo/spawns/identify.ts';
-import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
-import { hasRawBytes, toBytes, wellFormed } from '../system/bytes.ts';
-import { lazy } from '../system/lazy.ts';
-import { type Access, type Action, type Operation, type Unit } from '../trace/records.ts';
-import { isCargosGlance } from './git-settings.ts';
+import { vetAnswer } from '../../cargo/checkout/compiler-answers.ts';
+import type { UnitRole } from '../../cargo/spawns/classify.ts';
+import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
+import type { Identity } from '../../cargo/spawns/identify.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
+import { lazy } from '../../system/lazy.ts';
+import { type Access, type Action, type Operation, type Unit } from '../../trace/records.ts';
+import { isCargosGlance } from '../planning/git-settings.ts';
 import { HostNames } from './host-names.ts';
-import type { Journal } from './journal.ts';
-import type { Project } from './project.ts';
+import type { Journal } from '../run/journal.ts';
+import type { Project } from '../project/project.ts';
 import { answerFile, answerQuery, answerSocket, decideByName } from './questions.ts';
-import type { Relocate } from './scratch.ts';
+import type { Relocate } from '../run/scratch.ts';
 
 export interface UnitFacts {
   project: Project;

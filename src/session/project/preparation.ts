@@ -1,5 +1,5 @@
 /** Cargo reads manifests and fingerprints before it starts a unit. We use that time for what the first unit needs. */
-import { compileGrants } from '../policy/compile/grants.ts';
+import { compileGrants } from '../../policy/compile/grants.ts';
 import type { Project } from './project.ts';
 
 const BUILDS = new Set(['bench', 'build', 'check', 'doc', 'run', 'rustc', 'test']);

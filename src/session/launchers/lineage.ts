@@ -1,8 +1,8 @@
 /** The processes of a run that have the interceptor, and which of them a spawn comes from. */
-import type { Spawn } from '../cargo/spawns/classify.ts';
-import type { Starter } from '../cargo/spawns/relays.ts';
-import { parentPidOf, startTimeOf } from '../system/process-tag.ts';
-import type { Project } from './project.ts';
+import type { Spawn } from '../../cargo/spawns/classify.ts';
+import type { Starter } from '../../cargo/spawns/relays.ts';
+import { parentPidOf, startTimeOf } from '../../system/process-tag.ts';
+import type { Project } from '../project/project.ts';
 
 export interface Intercepted extends Starter {
   /** The Cargo that it is, or that started it. */

@@ -2,10 +2,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
-import { addon } from '../system/addon.ts';
-import { Unprotected, errorMessage } from '../system/failure.ts';
-import { linkStatOf, linkTarget, namesIn } from '../system/files.ts';
-import type { Environment } from '../system/user.ts';
+import { addon } from '../../system/addon.ts';
+import { Unprotected, errorMessage } from '../../system/failure.ts';
+import { linkStatOf, linkTarget, namesIn } from '../../system/files.ts';
+import type { Environment } from '../../system/user.ts';
 
 export type Exit = { kind: 'status'; status: number } | { kind: 'signal'; signal: number };
 

@@ -4,14 +4,14 @@
  */
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { recordsOfUnit } from '../cargo/build-layout.ts';
-import { listOf, stringAt, stringsOf, valueAt } from '../cargo/toml-data.ts';
-import { canonicalName } from '../policy/config.ts';
-import type { Policy } from '../policy/policy.ts';
-import { addon } from '../system/addon.ts';
-import { withFileAdvice } from '../system/file-failure.ts';
-import { realPath, statOf, textOf } from '../system/files.ts';
-import type { UnitRun } from './unit-run.ts';
+import { recordsOfUnit } from '../../cargo/build-layout.ts';
+import { listOf, stringAt, stringsOf, valueAt } from '../../cargo/toml-data.ts';
+import { canonicalName } from '../../policy/config.ts';
+import type { Policy } from '../../policy/policy.ts';
+import { addon } from '../../system/addon.ts';
+import { withFileAdvice } from '../../system/file-failure.ts';
+import { realPath, statOf, textOf } from '../../system/files.ts';
+import type { UnitRun } from '../unit/unit-run.ts';
 
 const LEDGER = '.cargo-sandbox-refused.json';
 /** A checkout can bring a ledger of its own, and what it names gets removed. */

@@ -1,9 +1,9 @@
 /** Answers a broker's questions about the accesses that no grant covers. */
-import { parseAddress } from '../policy/address.ts';
-import { isLooser } from '../policy/config.ts';
-import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
-import type { Decision } from '../policy/policy.ts';
-import type { Request } from '../trace/records.ts';
+import { parseAddress } from '../../policy/address.ts';
+import { isLooser } from '../../policy/config.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Decision } from '../../policy/policy.ts';
+import type { Request } from '../../trace/records.ts';
 import type { HostNames } from './host-names.ts';
 
 function wordFor({ level, quiet }: Decision): string {

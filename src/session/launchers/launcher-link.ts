@@ -2,9 +2,9 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { type Server, type Socket, createServer } from 'node:net';
 import { Writable } from 'node:stream';
-import type { Spawn } from '../cargo/spawns/classify.ts';
-import { fromBytes, toBytes } from '../system/bytes.ts';
-import { lazy } from '../system/lazy.ts';
+import type { Spawn } from '../../cargo/spawns/classify.ts';
+import { fromBytes, toBytes } from '../../system/bytes.ts';
+import { lazy } from '../../system/lazy.ts';
 
 const LENGTH_BYTES = 4;
 

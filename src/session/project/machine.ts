@@ -1,18 +1,18 @@
 /** Looks up what the baseline's variables stand for on this machine. INVARIANT(baseline-from-user) */
 import { dirname, join } from 'node:path';
-import { jobserverFifo } from '../cargo/spawns/jobserver.ts';
-import type { Invocation } from '../cargo/invocation.ts';
-import { pathEntries } from '../cargo/command/find-program.ts';
-import type { Layer } from '../cargo/settings/settings.ts';
-import { entriesAt, isTable } from '../cargo/toml-data.ts';
-import type { Tools } from '../cargo/settings/tools.ts';
-import { canonicalIp } from '../policy/address.ts';
-import { linkStatOf, namesIn, realPath, statOf, textOf } from '../system/files.ts';
-import { INSTALL_ROOT } from '../system/installation.ts';
-import { lazy } from '../system/lazy.ts';
-import { ancestry, isWithin } from '../system/paths.ts';
-import type { Places } from '../trace/records.ts';
-import { gitSettings } from './git-settings.ts';
+import { jobserverFifo } from '../../cargo/spawns/jobserver.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
+import { pathEntries } from '../../cargo/command/find-program.ts';
+import type { Layer } from '../../cargo/settings/settings.ts';
+import { entriesAt, isTable } from '../../cargo/toml-data.ts';
+import type { Tools } from '../../cargo/settings/tools.ts';
+import { canonicalIp } from '../../policy/address.ts';
+import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
+import { INSTALL_ROOT } from '../../system/installation.ts';
+import { lazy } from '../../system/lazy.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
+import type { Places } from '../../trace/records.ts';
+import { gitSettings } from '../planning/git-settings.ts';
 import { isIP } from 'node:net';
 
 /** What tools that units run look for in every directory above them, and fail on if they cannot read it. */

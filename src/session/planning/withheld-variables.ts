@@ -1,9 +1,9 @@
 /** Which of the user's variables Cargo and each unit get to see. INVARIANT(secrets-withheld) */
-import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
-import type { Policy } from '../policy/policy.ts';
-import { secretMatcher } from '../policy/evaluate/secret-names.ts';
-import type { Environment } from '../system/user.ts';
-import type { VariableChanges } from './launch-plan.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Policy } from '../../policy/policy.ts';
+import { secretMatcher } from '../../policy/evaluate/secret-names.ts';
+import type { Environment } from '../../system/user.ts';
+import type { VariableChanges } from '../launchers/launch-plan.ts';
 
 /** Registry tokens, and the agent for git over SSH. */
 const CARGO_NEEDS = /^(?:CARGO_|SSH_AUTH_SOCK$)/;

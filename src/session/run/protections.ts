@@ -1,10 +1,10 @@
 /** What this kernel can give. Where it falls short of what the policy needs, nothing is built. */
 import { getSystemErrorName } from 'node:util';
-import type { Config } from '../policy/config.ts';
-import { addon } from '../system/addon.ts';
-import { BadInput, Unprotected } from '../system/failure.ts';
-import type { User } from '../system/user.ts';
-import type { LaunchPlan } from './launch-plan.ts';
+import type { Config } from '../../policy/config.ts';
+import { addon } from '../../system/addon.ts';
+import { BadInput, Unprotected } from '../../system/failure.ts';
+import type { User } from '../../system/user.ts';
+import type { LaunchPlan } from '../launchers/launch-plan.ts';
 
 /** ABI 1 refuses every rename between directories, and rustc needs them. */
 const OLDEST_ABI = 2;

@@ -1,17 +1,17 @@
 /** Surveys the project's directories for what the kernel must not be given along with them. */
 import { readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { Invocation } from '../cargo/invocation.ts';
-import { hasSharedLayout } from '../cargo/build-layout.ts';
-import type { Ground } from '../policy/compile/grants.ts';
-import type { PathRule } from '../policy/evaluate/path-rules.ts';
-import { searchTree } from '../system/addon.ts';
-import { errorCode } from '../system/failure.ts';
-import { linkTarget, realPath, statOf } from '../system/files.ts';
-import { expandGlob } from '../system/glob.ts';
-import { memoized } from '../system/lazy.ts';
-import { child, isBelow, isWithin } from '../system/paths.ts';
-import type { Unit } from '../trace/records.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
+import { hasSharedLayout } from '../../cargo/build-layout.ts';
+import type { Ground } from '../../policy/compile/grants.ts';
+import type { PathRule } from '../../policy/evaluate/path-rules.ts';
+import { searchTree } from '../../system/addon.ts';
+import { errorCode } from '../../system/failure.ts';
+import { linkTarget, realPath, statOf } from '../../system/files.ts';
+import { expandGlob } from '../../system/glob.ts';
+import { memoized } from '../../system/lazy.ts';
+import { child, isBelow, isWithin } from '../../system/paths.ts';
+import type { Unit } from '../../trace/records.ts';
 
 const CLOSED_NAME = /^(?:\.env.*|\.git)$/s;
 /** In step with the wildcards of policies/baseline. The markers are those of a target directory. */

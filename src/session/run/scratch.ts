@@ -4,13 +4,13 @@
  */
 import { rmdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { mayBuild } from '../cargo/command/aliases.ts';
-import type { Invocation } from '../cargo/invocation.ts';
-import { makeDirectories } from '../system/directories.ts';
-import { errorCode } from '../system/failure.ts';
-import { withFileAdvice } from '../system/file-failure.ts';
-import { ancestry, isWithin, rebase } from '../system/paths.ts';
-import type { Workshop } from './workshop.ts';
+import { mayBuild } from '../../cargo/command/aliases.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
+import { makeDirectories } from '../../system/directories.ts';
+import { errorCode } from '../../system/failure.ts';
+import { withFileAdvice } from '../../system/file-failure.ts';
+import { ancestry, isWithin, rebase } from '../../system/paths.ts';
+import type { Workshop } from './temp-dirs.ts';
 
 /** Gives a value with the usual directories in place of the scratch ones, in every string that it holds. */
 export type Relocate = <T>(value: T) => T;

@@ -1,9 +1,9 @@
 /** How the units that are not confined get observed. */
-import { Unprotected } from '../system/failure.ts';
+import { Unprotected } from '../../system/failure.ts';
 import { EbpfBackend } from './ebpf-backend.ts';
 import { attachEbpf } from './ebpf-attach.ts';
-import type { Journal } from './journal.ts';
-import type { UnitRun } from './unit-run.ts';
+import type { Journal } from '../run/journal.ts';
+import type { UnitRun } from '../unit/unit-run.ts';
 
 export const BACKENDS = ['auto', 'ptrace', 'ebpf'] as const;
 export type BackendChoice = (typeof BACKENDS)[number];

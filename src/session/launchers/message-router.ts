@@ -1,11 +1,11 @@
 /** Takes each launcher's messages to whoever answers them, and stops the run at the first that goes wrong. */
 import type { Dispatcher } from './dispatcher.ts';
-import type { Journal } from './journal.ts';
+import type { Journal } from '../run/journal.ts';
 import { type LaunchPlan, planFields } from './launch-plan.ts';
 import { type Conversation, type Reply, spawnOf } from './launcher-link.ts';
-import { launcherFailure } from './protections.ts';
-import type { UnitRun } from './unit-run.ts';
-import type { Workshop } from './workshop.ts';
+import { launcherFailure } from '../run/protections.ts';
+import type { UnitRun } from '../unit/unit-run.ts';
+import type { Workshop } from '../run/temp-dirs.ts';
 
 export class Switchboard {
   /** The first thing that went wrong on our side. No unit starts after it. */

@@ -1,5 +1,5 @@
 /** What a launcher is told to do with its spawn. native/launcher/plan.h reads it. */
-import type { Grant } from '../policy/compile/grants.ts';
+import type { Grant } from '../../policy/compile/grants.ts';
 
 /** A value to set, or `undefined` to remove the variable. */
 export type VariableChanges = Record<string, string | undefined>;

@@ -1,9 +1,9 @@
 /** Observes units from the kernel, and hands each one the frames that its launcher would have sent. */
-import type { EbpfRecorder } from '../system/addon.ts';
+import type { EbpfRecorder } from '../../system/addon.ts';
 import type { Backend } from './backend.ts';
-import type { Journal } from './journal.ts';
-import { decodeFrames } from './launcher-link.ts';
-import type { UnitRun } from './unit-run.ts';
+import type { Journal } from '../run/journal.ts';
+import { decodeFrames } from '../launchers/launcher-link.ts';
+import type { UnitRun } from '../unit/unit-run.ts';
 
 const DELIVERY_MS = 100;
 

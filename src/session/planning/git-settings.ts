@@ -3,9 +3,9 @@
  * version stamp. The user's file names them and may hold tokens, so a unit gets an excerpt in its place.
  */
 import { dirname, join, resolve } from 'node:path';
-import { realPath, statOf, textOf } from '../system/files.ts';
-import type { User } from '../system/user.ts';
-import type { Access } from '../trace/records.ts';
+import { realPath, statOf, textOf } from '../../system/files.ts';
+import type { User } from '../../system/user.ts';
+import type { Access } from '../../trace/records.ts';
 
 /** What changes git's answers about a work tree. */
 const EXCERPTED = /^(?:safe\.directory|core\.(?:abbrev|autocrlf|eol|filemode|ignorecase|symlinks))$/;

@@ -3,13 +3,13 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, openSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { addon } from '../system/addon.ts';
-import { withFileAdvice } from '../system/file-failure.ts';
-import { linkStatOf, namesIn, realPath } from '../system/files.ts';
-import { NATIVE_DIR } from '../system/installation.ts';
-import { lazy } from '../system/lazy.ts';
-import { isAbandoned, ownTag } from '../system/process-tag.ts';
-import type { User } from '../system/user.ts';
+import { addon } from '../../system/addon.ts';
+import { withFileAdvice } from '../../system/file-failure.ts';
+import { linkStatOf, namesIn, realPath } from '../../system/files.ts';
+import { NATIVE_DIR } from '../../system/installation.ts';
+import { lazy } from '../../system/lazy.ts';
+import { isAbandoned, ownTag } from '../../system/process-tag.ts';
+import type { User } from '../../system/user.ts';
 
 export const LAUNCHER = process.env.CARGO_SANDBOX_TEST_LAUNCHER ?? join(NATIVE_DIR, 'launcher');
 
