@@ -1,9 +1,9 @@
 /** `cargo-sandbox show`: who touched what. */
 import { join, relative, resolve } from 'node:path';
-import { Actors } from '../learn/actors.ts';
-import { likenessOf } from '../learn/likeness.ts';
+import { Actors } from '../learn/collect/actors.ts';
+import { likenessOf } from '../learn/generalize/comparable-path.ts';
 import { loadPolicy } from '../policy/load.ts';
-import { Collector, type Surroundings } from '../report/audit/collect.ts';
+import { Collector, type Surroundings } from '../report/audit/audit-collector.ts';
 import { htmlOf } from '../report/audit/html.ts';
 import { printableJson } from '../report/audit/json.ts';
 import { type Actor, type Audit, type TraceFacts, caveatsOf } from '../report/audit/model.ts';

@@ -1,20 +1,20 @@
 /** `cargo-sandbox suggest`: reads traces, shows the missing rules, and writes those that are accepted. */
 import { isatty } from 'node:tty';
-import { type Destination, type Verdict, accepted, editsOf } from '../learn/edits.ts';
+import { type Destination, type Verdict, accepted, editsOf } from '../learn/propose/edits.ts';
 import { type Findings, Learner } from '../learn/learner.ts';
-import type { UnusedRule } from '../learn/prune.ts';
+import type { UnusedRule } from '../learn/assess/prune.ts';
 import { readConfigText, updateConfigFile } from '../policy/file/config-file.ts';
 import { type Edit, applyEdits } from '../policy/edit/edit.ts';
 import { configPath, loadPreset, policyOf, presetNames } from '../policy/load.ts';
-import { printDiff } from '../report/diff.ts';
-import { Interrupted, TerminalPrompt } from '../report/review-prompt.ts';
-import { Review } from '../report/review.ts';
-import { counted, grantWords, ownerWords } from '../report/suggestions-wording.ts';
-import { printSuggestions, printUnlearned, printUnused } from '../report/suggestions.ts';
+import { printDiff } from '../report/review/diff.ts';
+import { Interrupted, TerminalPrompt } from '../report/review/prompt.ts';
+import { Review } from '../report/review/review.ts';
+import { counted, grantWords, ownerWords } from '../report/review/wording.ts';
+import { printSuggestions, printUnlearned, printUnused } from '../report/review/suggestions.ts';
 import { type Terminal, printable } from '../report/terminal.ts';
 import { BadInput } from '../system/failure.ts';
 import { linkTarget } from '../system/files.ts';
-import { surveyTree } from '../system/survey.ts';
+import { surveyTree } from '../system/tree-listing.ts';
 import { assertComplete, readTrace } from '../trace/read.ts';
 import { latestTrace } from '../trace/store.ts';
 import type { Context } from './context.ts';

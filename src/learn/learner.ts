@@ -5,20 +5,20 @@ import { placeOf } from '../policy/parse/locate.ts';
 import type { Decision, Policy } from '../policy/policy.ts';
 import type { Machine } from '../policy/evaluate/variables.ts';
 import type { TraceRecord } from '../trace/records.ts';
-import { Actors } from './actors.ts';
-import { Collector, type Upheld } from './collect.ts';
-import { type Destination, accepted, editsOf } from './edits.ts';
-import { mergeSuggestions } from './merge.ts';
-import type { Needs } from './needs.ts';
-import { networkSuggestions } from './network-suggestions.ts';
-import { pathSuggestions } from './path-suggestions.ts';
-import { preferPresets } from './presets.ts';
-import { RuleUse, type UnusedRule } from './prune.ts';
+import { Actors } from './collect/actors.ts';
+import { Collector, type Upheld } from './collect/need-collector.ts';
+import { type Destination, accepted, editsOf } from './propose/edits.ts';
+import { mergeSuggestions } from './propose/merge.ts';
+import type { Needs } from './collect/needs.ts';
+import { networkSuggestions } from './propose/network-suggestions.ts';
+import { pathSuggestions } from './propose/path-suggestions.ts';
+import { preferPresets } from './propose/presets.ts';
+import { RuleUse, type UnusedRule } from './assess/prune.ts';
 import type { Site, Suggestion, Unmet } from './suggestion.ts';
-import { type Surroundings, Terrain } from './terrain.ts';
-import { liftToolchainNeeds } from './toolchain.ts';
-import { Trial } from './trial.ts';
-import { warnOfWarmCaches } from './warm-cache.ts';
+import { type Surroundings, Terrain } from './generalize/file-view.ts';
+import { liftToolchainNeeds } from './collect/toolchain.ts';
+import { Trial } from './assess/policy-trial.ts';
+import { warnOfWarmCaches } from './assess/warm-cache.ts';
 
 /** All that learning is told of the world outside the traces. */
 export interface Setup {

@@ -3,7 +3,7 @@ import { type Section, canonicalName } from '../policy/config.ts';
 import { canonicalUrl } from '../policy/evaluate/scope.ts';
 import type { Machine } from '../policy/evaluate/variables.ts';
 import type { Hints, Loadable, Unit } from '../trace/records.ts';
-import { spelled } from './portable.ts';
+import { spelled } from './generalize/portable.ts';
 
 export interface Owner {
   section: Section | 'global';

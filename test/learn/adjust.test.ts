@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { denial, narrowed, widened } from '../../src/learn/adjust.ts';
-import { grantWords } from '../../src/report/suggestions-wording.ts';
+import { denial, narrowed, widened } from '../../src/learn/propose/adjust.ts';
+import { grantWords } from '../../src/report/review/wording.ts';
 import { APP, connect, create, env, learn, list, mkdir, read, script } from './fixture.ts';
 
 function adjusted(adjust, accesses) {

@@ -1,11 +1,11 @@
 /** Made-up traces of the machine of `dev`, and learning from them with no file system at all. */
 import { parse } from 'smol-toml';
-import { accepted, editsOf } from '../../src/learn/edits.ts';
+import { accepted, editsOf } from '../../src/learn/propose/edits.ts';
 import { Learner, type Setup } from '../../src/learn/learner.ts';
 import { applyEdits } from '../../src/policy/edit/edit.ts';
 import { loadBaseline } from '../../src/policy/load.ts';
 import { parseConfig } from '../../src/policy/parse/parse.ts';
-import { grantWords } from '../../src/report/suggestions-wording.ts';
+import { grantWords } from '../../src/report/review/wording.ts';
 
 export const HOME = '/home/dev';
 export const APP = `${HOME}/code/app`;

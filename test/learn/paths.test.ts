@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { evidenceWords } from '../../src/report/suggestions-wording.ts';
+import { evidenceWords } from '../../src/report/review/wording.ts';
 import {
   APP,
   HASH,

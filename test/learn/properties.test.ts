@@ -2,8 +2,8 @@
 import fc from 'fast-check';
 import { stringify } from 'smol-toml';
 import { expect, test } from 'vitest';
-import { accepted } from '../../src/learn/edits.ts';
-import { Judge } from '../../src/learn/judge.ts';
+import { accepted } from '../../src/learn/propose/edits.ts';
+import { Judge } from '../../src/learn/collect/decision-cache.ts';
 import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
 import * as made from './fixture.ts';
 

@@ -1,5 +1,5 @@
 /** What a build does that an earlier one did not. */
-import { actorKey } from './collect.ts';
+import { actorKey } from './audit-collector.ts';
 import type { Actor, ProcessNode, Touch } from './model.ts';
 
 /** Having looked for a file in vain is not having read it. */

@@ -1,0 +1,62 @@
+/** Tries needs against another policy than the one that they arose under. */
+import { Evaluator } from '../../policy/evaluate/evaluate.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Decision, Policy } from '../../policy/policy.ts';
+import { Mark, type Need, has, requestsOf } from '../collect/needs.ts';
+import type { Site, Suggestion } from '../suggestion.ts';
+import { RIGHTS_OF, requestFor } from '../generalize/file-view.ts';
+
+export class Trial {
+  private readonly evaluators = new Map<Evaluator, Evaluator>();
+  private readonly policies = new Map<Site, UnitPolicy>();
+
+  constructor(private readonly policy: Policy) {}
+
+  meetsAll({ grounds }: Suggestion): boolean {
+    return grounds.every(({ site, needs }) => needs.every((need) => !this.refusalOf(need, site)));
+  }
+
+  /** A need that is still not met once its suggestion is in the config. */
+  failureOf({ grounds }: Suggestion): { need: Need; decision: Decision } | undefined {
+    for (const { site, needs } of grounds) {
+      // Where no rule spoke of a path, nothing can stand in the new one's way: one such need tests them all.
+      for (const need of needs.filter((need, index) => index === 0 || has(need, Mark.Ruled | Mark.Symlink))) {
+        const decision = this.refusalOf(need, site);
+        if (decision) return { need, decision };
+      }
+    }
+    return undefined;
+  }
+
+  /** A deny of the user's inside the suggestion's tree that no longer holds. */
+  lostDenyOf({ grounds }: Suggestion): Decision | undefined {
+    for (const { site, place } of grounds) {
+      if (!place) continue;
+      for (const { base } of site.terrain.entriesBelow(place.root, place.grant)) {
+        for (const request of RIGHTS_OF[place.grant].map((right) => requestFor(right, base))) {
+          const before = site.needs.policy.decide(request);
+          if (before.final && this.policyAt(site).decide(request).level === 'allow') return before;
+        }
+      }
+    }
+    return undefined;
+  }
+
+  private refusalOf(need: Need, site: Site): Decision | undefined {
+    const policy = this.policyAt(site);
+    return requestsOf(need)
+      .map((request) => policy.decide(request))
+      .find(({ level, quiet }) => level !== 'allow' && !quiet);
+  }
+
+  private policyAt(site: Site): UnitPolicy {
+    let policy = this.policies.get(site);
+    if (!policy) {
+      const { evaluator: old, unit } = site.needs.policy;
+      const evaluator = this.evaluators.get(old) ?? new Evaluator(this.policy, old.machine);
+      this.evaluators.set(old, evaluator);
+      this.policies.set(site, (policy = evaluator.forUnit(unit)));
+    }
+    return policy;
+  }
+}

@@ -1,0 +1,71 @@
+/** Who made each access of one trace: a unit, or a macro inside it. */
+import { canonicalName } from '../../policy/config.ts';
+import { Evaluator } from '../../policy/evaluate/evaluate.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Policy } from '../../policy/policy.ts';
+import type { Machine } from '../../policy/evaluate/variables.ts';
+import type { Header, Loadable, Unit } from '../../trace/records.ts';
+import { type Owner, isCompiler, ownerOf } from '../owner.ts';
+
+export interface Actor {
+  owner: Owner;
+  /** Today's policy, whatever was in force when the trace was made. */
+  policy: UnitPolicy;
+  macro: Loadable | undefined;
+}
+
+export class Actors {
+  private readonly units = new Map<number, { unit: Unit; actors: Map<string | undefined, Actor> }>();
+  private readonly sources = new Map<string, string>();
+  private readonly evaluators = new Map<string, Evaluator>();
+
+  constructor(
+    private readonly policy: Policy,
+    private readonly header: Header,
+    private readonly readLink: Machine['readLink'],
+  ) {}
+
+  add(unit: Unit): void {
+    this.units.set(unit.id, { unit, actors: new Map() });
+    if (unit.package !== null && unit.source) this.sources.set(canonicalName(unit.package), unit.source);
+  }
+
+  /** Gives `undefined` for a unit that the trace has not introduced. */
+  of(id: number, macroName?: string): Actor | undefined {
+    const entry = this.units.get(id);
+    if (!entry) return undefined;
+    let actor = entry.actors.get(macroName);
+    if (!actor) {
+      actor = this.actorOf(entry.unit, isCompiler(entry.unit) ? macroName : undefined);
+      entry.actors.set(macroName, actor);
+    }
+    return actor;
+  }
+
+  private actorOf(unit: Unit, macroName: string | undefined): Actor {
+    const evaluator = this.evaluatorOf(unit);
+    const declared = unit.loadable ?? [];
+    const macro = macroName === undefined ? undefined : this.macroOf(macroName, declared);
+    // A macro that ran was loaded, whether or not the trace lists it.
+    const judged = macro && !declared.includes(macro) ? { ...unit, loadable: [...declared, macro] } : unit;
+    return { owner: ownerOf(unit, macro, evaluator.machine), policy: evaluator.forUnit(judged), macro };
+  }
+
+  private macroOf(name: string, declared: readonly Loadable[]): Loadable {
+    const key = canonicalName(name);
+    const listed = declared.find((loadable) => canonicalName(loadable.name) === key);
+    return listed ?? { name, source: this.sources.get(key) ?? '' };
+  }
+
+  private evaluatorOf({ roots = this.header.roots }: Unit): Evaluator {
+    const key = JSON.stringify(roots);
+    let evaluator = this.evaluators.get(key);
+    if (!evaluator) {
+      const { places, nameservers, registries } = this.header;
+      const machine = { roots, places, nameservers, registries, readLink: this.readLink };
+      evaluator = new Evaluator(this.policy, machine);
+      this.evaluators.set(key, evaluator);
+    }
+    return evaluator;
+  }
+}

@@ -1,0 +1,43 @@
+/** Bounds the memory that a flood of distinct files takes. Ordinary traces never reach the limit. */
+import { parentOf } from '../../system/paths.ts';
+import { TOO_MANY_RULES } from '../generalize/cover.ts';
+import { Mark, type Need, type Needs } from './needs.ts';
+import { isShared } from '../generalize/portable.ts';
+import { riskOfName } from '../assess/risk.ts';
+import { isTemporaryDirectory } from '../generalize/file-view.ts';
+
+const MAX_NAMED_FILES = 50_000;
+
+export class Crowds {
+  private named = 0;
+  private readonly sizes = new Map<Map<string, Need>, Map<string, number>>();
+
+  /** Whether new names are now kept only where they can change a rule. */
+  get isFlooded(): boolean {
+    return this.named > MAX_NAMED_FILES;
+  }
+
+  addNamed(): void {
+    this.named++;
+  }
+
+  /** The entry that stands for a new file, if its directory has so many that it will be taken whole anyway. */
+  standIn(group: Needs, op: 'read' | 'write', file: string): Need | undefined {
+    const directory = parentOf(file);
+    if (!this.isFlooded || directory === undefined) return undefined;
+    const files = group.files(op);
+    const sizes = this.sizes.get(files) ?? new Map<string, number>();
+    this.sizes.set(files, sizes);
+    const size = sizes.get(directory) ?? 0;
+    if (size < TOO_MANY_RULES) {
+      const mustStayExact =
+        isShared(directory, group.policy.evaluator.machine.roots) || isTemporaryDirectory(directory);
+      if (!mustStayExact) sizes.set(directory, size + 1);
+      return undefined;
+    }
+    if (riskOfName(file, op)) return undefined;
+    const need = group.at(op, directory);
+    need.marks |= Mark.Real | Mark.Opened | Mark.Crowd;
+    return need;
+  }
+}

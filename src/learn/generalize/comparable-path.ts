@@ -1,0 +1,25 @@
+/** What stays of a path from one build to the next, for telling whether two builds touched the same thing. */
+import type { Machine } from '../../policy/evaluate/variables.ts';
+import type { Unit } from '../../trace/records.ts';
+import { isMadeUp, isVersioned } from './names.ts';
+import { headOf } from './portable.ts';
+
+/** Hashes, then numbers with their dots. */
+const VARYING = /[0-9a-z]{32}|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{12,}|\d+(?:\.\d+)*/gi;
+
+/**
+ * Like `portablePath`, but it blanks a varying name instead of ending there.
+ * A rule may cover all below a version's directory; a comparison must still see a new file in it.
+ */
+export function likenessOf(path: string, machine: Machine, unit: Unit, pids: ReadonlySet<number>): string {
+  const { variable, directory } = headOf(path, machine, unit);
+  if (variable === '$TMPDIR') return variable;
+  const below = path.slice(directory.length).replace(/^proc\/(?!1(?:\/|$))\d+(?=\/|$)/, 'proc/self');
+  const names = below.split('/').filter(Boolean);
+  const blanked = names.map((name, index) => {
+    const kind = index < names.length - 1 ? 'directory' : 'file';
+    if (isVersioned(name, kind, unit.version)) return name.replace(VARYING, '*');
+    return isMadeUp(name, pids) ? '*' : name;
+  });
+  return [variable, ...blanked].join('/');
+}

@@ -1,0 +1,147 @@
+/** The file system as one unit meets it: how far a rule may be widened, and what it would then cover. */
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { type PathRule, PathRules, type Right } from '../../policy/evaluate/path-rules.ts';
+import { isBelow, isWithin } from '../../system/paths.ts';
+import type { Survey } from '../../system/tree-listing.ts';
+import type { Request } from '../../trace/records.ts';
+import { lastName } from './names.ts';
+import { type Head, headOf, isShared, spelled } from './portable.ts';
+import { type Grant, RiskMap, riskOfName } from '../assess/risk.ts';
+
+/** What the traces alone do not say of a machine. */
+export interface Surroundings {
+  /** Left out for another machine's trace. */
+  survey?: (tree: string) => Survey | undefined;
+  members: ReadonlySet<string>;
+}
+
+export interface TreeSize {
+  files: number;
+  /** False where there may be more. */
+  complete: boolean;
+}
+
+/**
+ * How much a directory is wanted in place of its files. `tidy`: it would only make the rules fewer or sturdier.
+ * `versioned` and `made-up`: a rule for the file would not match in a later build.
+ */
+export type Urge = 'tidy' | 'versioned' | 'made-up';
+
+const TEMPORARY_DIRECTORIES = new Set(['/tmp', '/var/tmp', '/dev/shm']);
+
+export const RIGHTS_OF: Record<Grant, readonly Right[]> = {
+  list: ['list'],
+  read: ['list', 'read', 'exec'],
+  write: ['write'],
+};
+
+export function requestFor(right: Right, target: string): Request {
+  return right === 'list' ? { op: 'read', target, action: 'list' } : { op: right, target };
+}
+
+export function isTemporaryDirectory(path: string): boolean {
+  return TEMPORARY_DIRECTORIES.has(path);
+}
+
+export class Terrain {
+  readonly risks: RiskMap;
+  private readonly rules: PathRules;
+  private readonly surveys = new Map<string, (TreeSize & { hasSecrets: boolean }) | undefined>();
+
+  constructor(
+    readonly policy: UnitPolicy,
+    private readonly surroundings: Surroundings,
+  ) {
+    this.risks = new RiskMap(policy, surroundings.members);
+    this.rules = new PathRules([...policy.evaluator.sharedPaths.all, ...policy.ownPaths]);
+  }
+
+  headOf(path: string): Head {
+    return headOf(path, this.policy.evaluator.machine, this.policy.unit);
+  }
+
+  spell(path: string): string {
+    return spelled(path, this.policy.evaluator.machine, this.policy.unit);
+  }
+
+  isShared(directory: string): boolean {
+    return isShared(directory, this.policy.evaluator.machine.roots);
+  }
+
+  /** The innermost closed tree that a path lies in. Only a rule at or below it has any effect there. */
+  closedRootOf(path: string, grant: Grant): string | undefined {
+    const { workspace, target_dir, build_dir } = this.policy.evaluator.machine.roots;
+    // A `.git` that the build made is not the checkout's.
+    const isBuilt = (root: string): boolean =>
+      [target_dir, build_dir].some((tree) => isBelow(root, tree) && !isWithin(workspace, tree));
+    return this.rules
+      .matching(path)
+      .filter(
+        ({ rule, root }) => rule.layer === 'closed' && rule.levels[grant] && !(rule.pattern && isBuilt(root)),
+      )
+      .map(({ root }) => root)
+      .sort((a, b) => b.length - a.length)[0];
+  }
+
+  /** The entries of the config that begin inside a tree and say anything of what a grant gives. */
+  entriesBelow(tree: string, grant: Grant): PathRule[] {
+    return this.rules.all.filter(
+      ({ layer, base, levels }) =>
+        (layer === 'global' || layer === 'package') &&
+        isBelow(base, tree) &&
+        RIGHTS_OF[grant].some((right) => levels[right]),
+    );
+  }
+
+  /** Whether the user has denied this in so many words. */
+  isDenied(path: string, right: Right): boolean {
+    return this.policy.decide(requestFor(right, path)).final === true;
+  }
+
+  /** Whether a deny on this tree would also take away something that the unit has today. */
+  allowsAnyBelow(tree: string, right: Right): boolean {
+    return this.rules.all.some(({ base, levels }) => levels[right] === 'allow' && isBelow(base, tree));
+  }
+
+  /** INVARIANT(never-over-credentials): no urge widens a rule to a shared directory or over a credential. */
+  mayWiden(directory: string, grant: Grant, urge: Urge): boolean {
+    if (this.isShared(directory) || this.risks.touchesCredentials(directory)) return false;
+    if (this.isDenied(directory, grant)) return false;
+    if (isTemporaryDirectory(directory)) return urge === 'made-up';
+    if (grant === 'write' && lastName(directory) === '.git') return false;
+    if (urge !== 'tidy') return true;
+    const deniesInside = this.entriesBelow(directory, grant).some(({ levels }) =>
+      RIGHTS_OF[grant].some((right) => levels[right] === 'deny'),
+    );
+    return !deniesInside && this.risks.of(directory, grant)?.reach !== 'over';
+  }
+
+  /** Whether the tree, as it is on this disk now, has a file that is named like a secret. */
+  holdsSecrets(tree: string): boolean {
+    return this.surveyOf(tree)?.hasSecrets ?? false;
+  }
+
+  sizeOf(tree: string): TreeSize | undefined {
+    return this.surveyOf(tree);
+  }
+
+  /** The share of a tree's files that pass a test, or 0 where this machine cannot tell. */
+  shareOf(tree: string, test: (file: string) => boolean): number {
+    const files = this.surroundings.survey?.(tree)?.files ?? [];
+    return files.filter(test).length / Math.max(files.length, 1);
+  }
+
+  private surveyOf(tree: string): (TreeSize & { hasSecrets: boolean }) | undefined {
+    if (!this.surveys.has(tree)) {
+      // What is in a shared temporary directory today says nothing of tomorrow.
+      const survey = isTemporaryDirectory(tree) ? undefined : this.surroundings.survey?.(tree);
+      const hasSecrets = survey?.files.some((file) => isSecretFile(file)) ?? false;
+      this.surveys.set(tree, survey && { files: survey.files.length, complete: survey.complete, hasSecrets });
+    }
+    return this.surveys.get(tree);
+  }
+}
+
+export function isSecretFile(path: string): boolean {
+  return path.endsWith('/.env') || riskOfName(path, 'read') !== undefined;
+}

@@ -1,0 +1,63 @@
+/** The file needs that rules must meet: the traced ones that call for a rule, and those that the next build will have. */
+import { ancestry, parentOf } from '../../system/paths.ts';
+import type { Cover } from './cover.ts';
+import { Mark, type Need, type Needs, has } from '../collect/needs.ts';
+import type { Site } from '../suggestion.ts';
+
+export function wantedWrites(site: Site): Need[] {
+  const { writes } = site.needs;
+  // `create_dir_all` tries the deepest directory first, so its failures say where a refused `mkdir` was going.
+  for (const need of writes.values()) {
+    if (!has(need, Mark.Real) && ancestry(need.target).some((path) => has(writes.get(path), Mark.Refused)))
+      need.marks |= Mark.Real;
+  }
+  const real = [...writes.values()].filter((need) => has(need, Mark.Real));
+  return withoutSteps(real, site).concat(real.flatMap((need) => indexOfLock(need, site.needs)));
+}
+
+export function wantedReads({ needs }: Site, written: readonly Cover[]): Need[] {
+  // A file that was missed and then made will be found, and read, by the next build.
+  const isWanted = (need: Need): boolean =>
+    has(need, Mark.Real) || has(needs.writes.get(need.target), Mark.Real);
+  return [...needs.reads.values()]
+    .filter(isWanted)
+    .concat(written.flatMap((cover) => readOfOwnDirectory(cover, needs)));
+}
+
+/** A write rule lets its missing ancestors be made, so one that cannot be taken whole needs no rule of its own. */
+function withoutSteps(writes: readonly Need[], { terrain }: Site): Need[] {
+  const above = directoriesAbove(writes);
+  return writes.filter(
+    (need) =>
+      !has(need, Mark.Mkdir) || !above.has(need.target) || terrain.mayWiden(need.target, 'write', 'tidy'),
+  );
+}
+
+export function directoriesAbove(needs: readonly Need[]): Set<string> {
+  const above = new Set<string>();
+  for (const { target } of needs) {
+    for (let at = parentOf(target); at !== undefined && !above.has(at); at = parentOf(at)) above.add(at);
+  }
+  return above;
+}
+
+/** Git renames `index.lock` over `index` only when it finds the index stale, which another build will. */
+function indexOfLock(lock: Need, needs: Needs): Need[] {
+  if (!lock.target.endsWith('/index.lock') || !lock.target.includes('/.git/')) return [];
+  const target = lock.target.slice(0, -'.lock'.length);
+  if (needs.writes.has(target)) return [];
+  return unlessDecided({ ...lock, target, marks: Mark.Real | Mark.Ruled, count: 0 }, needs);
+}
+
+/** A unit that fills a directory of its own will, once it is warm, read it. */
+function readOfOwnDirectory({ root, breadth, needs: written }: Cover, needs: Needs): Need[] {
+  const isOwn =
+    breadth === 'new' || (breadth === 'versioned' && written.some((need) => has(need, Mark.Mkdir)));
+  const marks = Mark.Real | Mark.Opened | Mark.Whole | Mark.Ruled;
+  return isOwn ? unlessDecided({ op: 'read', target: root, marks, count: 0, programs: [] }, needs) : [];
+}
+
+function unlessDecided(inferred: Need, { policy }: Needs): Need[] {
+  const { level, final } = policy.decide(inferred);
+  return level === 'allow' || final ? [] : [inferred];
+}

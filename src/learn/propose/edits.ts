@@ -1,0 +1,68 @@
+/** Turns the verdicts on suggestions into edits of the config: each rule with its table's scope and its reason. */
+import type { Config, Scope } from '../../policy/config.ts';
+import type { Edit, NewRule, Target } from '../../policy/edit/edit.ts';
+import { groupedBy, sortedBy } from '../order.ts';
+import { isBorrowable, ownerKey } from '../owner.ts';
+import { isInProject } from '../generalize/portable.ts';
+import { reasonOf } from './reasons.ts';
+import { type Suggestion, checkoutsOf, subjectKey } from '../suggestion.ts';
+
+export type Verdict =
+  { kind: 'accept'; suggestion: Suggestion } | { kind: 'deny'; suggestion: Suggestion; rule: NewRule };
+
+/** The config that is being added to. `travels`: a `--policy` file, which is not tied to one checkout. */
+export interface Destination {
+  config: Config;
+  travels: boolean;
+}
+
+export function accepted(suggestion: Suggestion): Verdict {
+  return { kind: 'accept', suggestion };
+}
+
+export function editsOf(verdicts: readonly Verdict[], destination: Destination): Edit[] {
+  return groupedBy(verdicts, ({ suggestion }) => ownerKey(suggestion.owner)).flatMap((table) => {
+    const isPinned = !destination.travels && table.some(needsPin);
+    // A later entry beats an earlier one, so each directory comes before what is in it.
+    return sortedBy(table, ({ suggestion }) => subjectKey(suggestion.rule)).flatMap((verdict) =>
+      targetsOf(verdict.suggestion, isPinned ? 'pinned' : 'anywhere', destination.config).flatMap((target) =>
+        rulesOf(verdict).map(({ rule, comment }) => ({ kind: 'add' as const, target, rule, comment })),
+      ),
+    );
+  });
+}
+
+function rulesOf(verdict: Verdict): { rule: NewRule; comment: string }[] {
+  if (verdict.kind === 'deny') return [{ rule: verdict.rule, comment: 'denied in review' }];
+  const { rule, guards } = verdict.suggestion;
+  return [
+    { rule, comment: reasonOf(verdict.suggestion) },
+    ...guards.map((guard) => ({ rule: guard, comment: 'as before: the rule above would override it' })),
+  ];
+}
+
+/** INVARIANT(no-borrowed-name): a table that a clone could have applied to itself names the checkout that it is for. */
+function needsPin({ kind, suggestion }: Verdict): boolean {
+  if (kind === 'deny') return false;
+  return suggestion.risk !== undefined || (isBorrowable(suggestion.owner) && reachesOutside(suggestion));
+}
+
+function reachesOutside({ grounds }: Suggestion): boolean {
+  return grounds.some(({ site, needs, place }) => {
+    const { evaluator, unit } = site.needs.policy;
+    const paths = place ? [place.root] : needs.map(({ target }) => target.replace(/^unix:/, ''));
+    return paths.some((path) => !isInProject(path, evaluator.machine.roots, unit));
+  });
+}
+
+/** One table, or one for each checkout that the traces came from. */
+function targetsOf(suggestion: Suggestion, reach: 'pinned' | 'anywhere', config: Config): Target[] {
+  const { section, name, source, onlyIn } = suggestion.owner;
+  if (section === 'global') return ['global'];
+  // A config has one `[run]` table, so its scope is the user's to choose.
+  if (section === 'run')
+    return [{ section, name, scope: config.tables.find((table) => table.section === 'run')?.scope ?? {} }];
+  const scope: Scope = { source, onlyIn };
+  if (reach === 'anywhere') return [{ section, name, scope }];
+  return checkoutsOf(suggestion).map((workspace) => ({ section, name, scope: { ...scope, workspace } }));
+}

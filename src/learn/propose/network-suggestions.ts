@@ -1,0 +1,110 @@
+/** Turns one owner's sockets, name lookups and variables into suggestions. */
+import { canonicalHost, isHostName, parseAddress } from '../../policy/address.ts';
+import type { NewRule } from '../../policy/edit/edit.ts';
+import { parentOf } from '../../system/paths.ts';
+import { RISKY_SOCKETS } from '../assess/risky-places.ts';
+import { ASSUMED_PORT, Lookups } from '../generalize/lookups.ts';
+import { isMadeUp, lastName } from '../generalize/names.ts';
+import { Mark, type Need, has } from '../collect/needs.ts';
+import { sortedBy } from '../order.ts';
+import { lastingPart } from '../generalize/portable.ts';
+import { namedRisk } from '../assess/risk.ts';
+import { type Site, type Suggestion, type Unmet, riskOfOwner } from '../suggestion.ts';
+import { zoneOf } from '../generalize/network-sides.ts';
+
+const LOCALHOST = ['127.0.0.1', '[::1]'];
+
+export function networkSuggestions(site: Site): { suggestions: Suggestion[]; unmet: Unmet[] } {
+  const all = sortedBy(site.needs.others, ([key]) => key).map(([, need]) => need);
+  const real = all.filter((need) => has(need, Mark.Real));
+  const lookups = new Lookups(all);
+  const suggestions: Suggestion[] = [];
+  const unmet: Unmet[] = [];
+  const usesNetwork = real.some((need) => need.op !== 'env' && !isEphemeralBind(need));
+  for (const need of real) {
+    if ((need.op === 'lookup' && lookups.needsNoRule(need)) || (isEphemeralBind(need) && usesNetwork))
+      continue;
+    const rule = need.op === 'lookup' ? lookups.ruleFor(need) : ruleFor(need, site);
+    if (!rule) {
+      unmet.push({ owner: site.needs.owner, need, why: 'a config cannot spell it' });
+      continue;
+    }
+    const suggestion = networkSuggestion(rule, [need], site);
+    if (need.op === 'lookup' && !lookups.knowsPort(need))
+      suggestion.cautions.push(`only the name was looked up, so port ${ASSUMED_PORT} is assumed`);
+    suggestions.push(suggestion);
+  }
+  return { suggestions, unmet };
+}
+
+export function networkSuggestion(rule: NewRule, needs: readonly Need[], site: Site): Suggestion {
+  const isEverywhere = rule.kind === 'network' && rule.key === 'external';
+  return {
+    owner: site.needs.owner,
+    rule,
+    guards: [],
+    risk: riskOf(rule, needs, site) ?? riskOfOwner(site),
+    cautions: isEverywhere ? ['this also lets it connect to any host'] : [],
+    grounds: [{ site, needs }],
+  };
+}
+
+/** What a program does before it sends a datagram. Any network rule allows it. */
+function isEphemeralBind(need: Need): boolean {
+  return need.op === 'bind' && has(need, Mark.Datagram) && need.target.endsWith(':0');
+}
+
+function ruleFor(need: Need, site: Site): NewRule | undefined {
+  if (need.op === 'env')
+    return /^[^=*$][^=*]*$/.test(need.target) ? { kind: 'env', name: need.target } : undefined;
+  const address = parseAddress(need.target);
+  if (!address) return undefined;
+  if (address.kind === 'abstract') return { kind: 'connect', address: need.target };
+  if (address.kind === 'unix') {
+    if (!address.path.startsWith('/')) return undefined;
+    return { kind: 'connect', address: `unix:${site.terrain.spell(socketRoot(address.path, need, site))}` };
+  }
+  if (need.op === 'bind')
+    return {
+      kind: 'network',
+      key: isEphemeralBind(need) ? 'local' : (zoneOf(need) ?? 'external'),
+      level: 'allow',
+    };
+  const literal =
+    address.kind === 'host' ? address.host : address.ip.includes(':') ? `[${address.ip}]` : address.ip;
+  return { kind: 'connect', address: `${hostOf(need, literal, address.port, site)}:${address.port}` };
+}
+
+function hostOf(need: Need, literal: string, port: number, { needs }: Site): string {
+  const host = canonicalHost(need.host ?? '');
+  if (isHostName(host)) return host;
+  // A program that tries both loopback addresses was given the name, which /etc/hosts answers without a lookup.
+  const triedBoth = LOCALHOST.every((ip) => needs.other('connect', `${ip}:${port}`) !== undefined);
+  return triedBoth && LOCALHOST.includes(literal) ? 'localhost' : literal;
+}
+
+function socketRoot(path: string, need: Need, { needs, terrain }: Site): string {
+  const mayStopAt = (directory: string): boolean => terrain.mayWiden(directory, 'write', 'versioned');
+  const lasting = lastingPart(path, terrain.headOf(path), needs.policy.unit.version, mayStopAt);
+  const parent = parentOf(path) ?? path;
+  // Only a socket that the unit made can be named for its run: a server's number is its port.
+  const isOwn = need.op === 'bind' || needs.other('bind', need.target) !== undefined;
+  return lasting === path && isOwn && isMadeUp(lastName(path), needs.pids) && mayStopAt(parent)
+    ? parent
+    : lasting;
+}
+
+function riskOf(rule: NewRule, needs: readonly Need[], { terrain }: Site): string | undefined {
+  if (rule.kind === 'env') return 'reads a variable that looks like a credential';
+  if (rule.kind !== 'connect') return undefined;
+  const texts = needs.map(({ target }) => target).concat(rule.address);
+  const named = texts.map((text) => namedRisk(RISKY_SOCKETS, text)).find(Boolean);
+  const paths = needs.flatMap(({ target }) =>
+    target.startsWith('unix:/') ? [target.slice('unix:'.length)] : [],
+  );
+  if (named || paths.length === 0) return named;
+  if (paths.some((path) => terrain.isShared(path))) return 'covers sockets that control this machine';
+  return paths.some((path) => terrain.risks.touchesCredentials(path))
+    ? 'reaches a socket beside credentials'
+    : undefined;
+}

@@ -1,0 +1,99 @@
+/** Turns one owner's file needs into suggestions. */
+import type { Level } from '../../policy/config.ts';
+import type { NewRule } from '../../policy/edit/edit.ts';
+import type { Right } from '../../policy/evaluate/path-rules.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
+import { isOneOff } from '../generalize/anchors.ts';
+import { type Cover, coverNeeds } from '../generalize/cover.ts';
+import { Mark, type Need, has } from '../collect/needs.ts';
+import { sortedBy } from '../order.ts';
+import { type Grant, riskOfName } from '../assess/risk.ts';
+import { type Site, type Suggestion, riskOfOwner } from '../suggestion.ts';
+import { RIGHTS_OF, type Terrain, isTemporaryDirectory } from '../generalize/file-view.ts';
+import { wantedReads, wantedWrites } from '../generalize/wanted.ts';
+
+type Levels = Partial<Record<Right, Level>>;
+
+/** Each gives one grant; `merge` joins those for the same path. */
+export function pathSuggestions(site: Site): Suggestion[] {
+  const writes = coverNeeds(wantedWrites(site), 'write', site);
+  const wanted = wantedReads(site, writes);
+  const reads = coverNeeds(wanted.filter(isOpened), 'read', site);
+  // A listed directory that no read rule takes in gets a rule for its names alone.
+  const listings = wanted.filter((need) => !isOpened(need));
+  const lists = coverNeeds(absorb(reads, listings, site), 'list', site);
+  return [
+    ...writes.map((cover) => pathSuggestion(cover, 'write', site)),
+    ...reads.map((cover) => pathSuggestion(cover, 'read', site)),
+    ...lists.map((cover) => pathSuggestion(cover, 'list', site)),
+  ];
+}
+
+function isOpened(need: Need): boolean {
+  return has(need, Mark.Opened | Mark.Executed);
+}
+
+/** Gives each need to the cover that holds it, and returns those that none holds. */
+function absorb(covers: readonly Cover[], needs: readonly Need[], { terrain }: Site): Need[] {
+  const byRoot = new Map(covers.map((cover) => [cover.root, cover]));
+  return needs.filter((need) => {
+    const ceiling = (has(need, Mark.Ruled) && terrain.closedRootOf(need.target, 'list')) || '/';
+    const root = ancestry(need.target).find((path) => byRoot.has(path) && isWithin(path, ceiling));
+    byRoot.get(root ?? '')?.needs.push(need);
+    return root === undefined;
+  });
+}
+
+/** The suggestion that gives `grant` on exactly this cover. */
+export function pathSuggestion(cover: Cover, grant: Grant, site: Site): Suggestion {
+  const { needs, ...place } = cover;
+  const { terrain } = site;
+  const levels: Levels = { [grant]: 'allow' };
+  // `read` would bring back an `exec` or a `list` that the user has denied here.
+  for (const right of RIGHTS_OF[grant]) if (terrain.isDenied(cover.root, right)) levels[right] = 'deny';
+  return {
+    owner: site.needs.owner,
+    rule: { kind: 'path', path: terrain.spell(cover.root), levels },
+    guards: guardsOf(cover.root, grant, terrain),
+    risk: riskOf(cover, grant, terrain) ?? riskOfOwner(site),
+    cautions: cautionsOf(cover, grant, site),
+    grounds: [{ site, needs, place: { ...place, grant } }],
+  };
+}
+
+/** INVARIANT(deny-is-final): a later entry beats an earlier one, so the user's denies inside a tree are said again. */
+function guardsOf(root: string, grant: Grant, terrain: Terrain): NewRule[] {
+  const places = sortedBy(new Set(terrain.entriesBelow(root, grant).map(({ base }) => base)), (base) => base);
+  const denied: string[] = [];
+  return places.flatMap((place): NewRule[] => {
+    const rights = RIGHTS_OF[grant];
+    if (rights.some((right) => terrain.isDenied(place, right))) denied.push(place);
+    if (!denied.some((tree) => isWithin(place, tree))) return [];
+    const levels: Levels = {};
+    for (const right of rights) levels[right] = terrain.isDenied(place, right) ? 'deny' : 'allow';
+    return [{ kind: 'path', path: terrain.spell(place), levels }];
+  });
+}
+
+function riskOf({ root, breadth, needs }: Cover, grant: Grant, terrain: Terrain): string | undefined {
+  const risk = terrain.risks.of(root, grant)?.reason;
+  // What a unit keeps in a directory that it made is its own, whatever the names.
+  if (risk !== undefined || breadth === undefined || breadth === 'new') return risk;
+  const reasons = new Set<string>();
+  for (const { target } of needs) reasons.add(riskOfName(target, grant) ?? '');
+  return [...reasons].sort().at(-1) || undefined;
+}
+
+function cautionsOf({ root, breadth, needs }: Cover, grant: Grant, site: Site): string[] {
+  const cautions: string[] = [];
+  if (grant !== 'write' && /\/\.env[^/]*$/.test(root)) cautions.push('`.env` files often hold passwords');
+  if (isTemporaryDirectory(root)) cautions.push('other programs keep their files here too');
+  if (grant !== 'write') return cautions;
+  if (isOneOff(root, site.needs))
+    cautions.push('this name may be another in the next build, but its directory holds too much to open');
+  if (breadth === undefined && needs.some((need) => has(need, Mark.Mkdir) && has(need, Mark.Refused)))
+    cautions.push(
+      'the unit was stopped as it made this directory, and probably needs only something inside it',
+    );
+  return cautions;
+}

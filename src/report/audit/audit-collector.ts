@@ -1,0 +1,139 @@
+/** Folds the records of traces into actors and what they touched. Memory grows only with distinct targets. */
+import assert from 'node:assert';
+import { canonicalName } from '../../policy/config.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { parseConfig } from '../../policy/parse/parse.ts';
+import type { Policy } from '../../policy/policy.ts';
+import type { Access, Header, Process, TraceRecord, Unit } from '../../trace/records.ts';
+import { type Likeness, UnitJudge } from './access-classifier.ts';
+import { type Actor, type ProcessNode, type Role, STANDINGS, type Touch } from './model.ts';
+
+/** The policy of each unit of one trace, and of each macro inside it. */
+interface Policies {
+  add(unit: Unit): void;
+  of(id: number, macro?: string): { policy: UnitPolicy } | undefined;
+}
+
+/** What an audit takes from `learn`, so that the two judge alike. */
+export interface Surroundings {
+  policy: Policy;
+  policiesOf: (policy: Policy, header: Header) => Policies;
+  likeness: Likeness;
+}
+
+interface Tally extends Omit<Actor, 'accesses'> {
+  touches: Map<string, Touch>;
+}
+
+interface OpenUnit {
+  tally: Tally;
+  /** By the macro that made the access, if one did. */
+  judges: Map<string | undefined, UnitJudge>;
+  pids: Set<number>;
+  /** For each pid, the index of its latest program among the actor's processes. */
+  running: Map<number, number>;
+}
+
+export function actorKey(role: Role, name: string | null): string {
+  return `${role} ${canonicalName(name ?? '')}`;
+}
+
+function addOnce(list: string[], item: string | undefined): void {
+  if (item !== undefined && !list.includes(item)) list.push(item);
+}
+
+const compare = (a: string, b: string): number => Number(a > b) - Number(a < b);
+
+function byGravity(a: Touch, b: Touch): number {
+  const gravity = STANDINGS.indexOf(a.standing) - STANDINGS.indexOf(b.standing);
+  return gravity || compare(a.target, b.target) || compare(a.op, b.op);
+}
+
+export class Collector {
+  private readonly tallies = new Map<string, Tally>();
+  private readonly units = new Map<number, OpenUnit>();
+  /** Under the user's config, and under none. */
+  private policies: Policies[] = [];
+
+  constructor(private readonly surroundings: Surroundings) {}
+
+  /** Takes the records of one trace after another, as `readTrace` has checked them. */
+  readonly visit = (record: TraceRecord): void => {
+    if (record.type === 'header') {
+      const { policy, policiesOf } = this.surroundings;
+      const bare = { baseline: policy.baseline, presets: [], config: parseConfig('', '') };
+      this.policies = [policiesOf(policy, record), policiesOf(bare, record)];
+      this.units.clear();
+    } else if (record.type === 'unit') this.open(record);
+    else if (record.type !== 'end') {
+      const unit = this.units.get(record.unit);
+      if (unit && record.pid !== undefined) unit.pids.add(record.pid);
+      if (unit && record.type === 'access') this.addAccess(unit, record);
+      if (unit && record.type === 'process') addProcess(unit, record);
+    }
+  };
+
+  /** Sorted, so that the same traces give the same bytes. */
+  actors(): Actor[] {
+    const actors = [...this.tallies.values()].map(({ touches, processes, ...actor }) => ({
+      ...actor,
+      versions: actor.versions.toSorted(),
+      accesses: [...touches.values()].sort(byGravity),
+      processes,
+    }));
+    return actors.sort((a, b) => compare(a.package ?? '', b.package ?? '') || compare(a.role, b.role));
+  }
+
+  private tallyOf(role: Role, name: string | null): Tally {
+    const key = actorKey(role, name);
+    let tally = this.tallies.get(key);
+    if (!tally)
+      this.tallies.set(
+        key,
+        (tally = { package: name, role, versions: [], touches: new Map(), processes: [] }),
+      );
+    return tally;
+  }
+
+  private open(unit: Unit): void {
+    for (const policies of this.policies) policies.add(unit);
+    const tally = this.tallyOf(unit.kind, unit.package);
+    addOnce(tally.versions, unit.version);
+    this.units.set(unit.id, { tally, judges: new Map(), pids: new Set(), running: new Map() });
+  }
+
+  private judgeOf({ judges, pids }: OpenUnit, { unit, macro }: Access): UnitJudge {
+    let judge = judges.get(macro);
+    if (!judge) {
+      const [withRules, bare] = this.policies.map((policies) => policies.of(unit, macro)?.policy);
+      assert(withRules && bare, 'an open unit has been added to both policies');
+      judges.set(macro, (judge = new UnitJudge(withRules, bare, this.surroundings.likeness, pids)));
+    }
+    return judge;
+  }
+
+  private addAccess(unit: OpenUnit, access: Access): void {
+    const { op, target, host, macro } = access;
+    const judge = this.judgeOf(unit, access);
+    const { touches } = macro === undefined ? unit.tally : this.tallyOf('proc-macro', macro);
+    const standing = judge.standingOf(access);
+    const key = `${standing} ${op} ${host ?? ''} ${target}`;
+    let touch = touches.get(key);
+    if (!touch) {
+      const [portable, area] = [judge.portableOf(access, standing), judge.areaOf(access)];
+      touches.set(
+        key,
+        (touch = { op, target, host, portable, area, standing, count: 0, programs: [], outcomes: [] }),
+      );
+    }
+    touch.count += access.count ?? 1;
+    addOnce(touch.programs, access.program);
+    addOnce(touch.outcomes, access.outcome);
+  }
+}
+
+function addProcess({ tally, running }: OpenUnit, { pid, parent, program }: Process): void {
+  const above = running.get(pid) ?? (parent === undefined ? undefined : running.get(parent));
+  const node: ProcessNode = { pid, parent: above, program };
+  running.set(pid, tally.processes.push(node) - 1);
+}

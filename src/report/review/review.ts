@@ -1,0 +1,111 @@
+/** Goes through the suggestions with the user, rule by rule. Nothing here writes. */
+import { type Adjusted, denial, narrowed, widened } from '../../learn/propose/adjust.ts';
+import { type Verdict, accepted } from '../../learn/propose/edits.ts';
+import { makesNeedless } from '../../learn/propose/merge.ts';
+import type { UnusedRule } from '../../learn/assess/prune.ts';
+import type { Suggestion } from '../../learn/suggestion.ts';
+import type { Prompt } from './prompt.ts';
+import { printCard, printField } from './card.ts';
+import { unusedWords } from './suggestions.ts';
+import type { Output } from '../terminal.ts';
+
+const CHOICES = ['accept', 'skip', 'deny', 'narrow', 'widen', 'quit'] as const;
+type Choice = (typeof CHOICES)[number];
+
+const QUESTION = '[a]ccept, [s]kip, [d]eny for good, [n]arrow, [w]iden, [q]uit? ';
+const HELP = [
+  'accept  add this rule',
+  'skip    leave it out; it will be suggested again',
+  'deny    add a deny entry, so that it is never suggested again',
+  'narrow  ask about each name in this directory instead',
+  'widen   take the directory above, or the whole local or external network',
+  'quit    write nothing, as Ctrl-C does',
+];
+
+function choiceOf(answer: string): Choice | undefined {
+  if (isYes(answer)) return 'accept';
+  if (answer === 'no') return 'skip';
+  return answer === '' ? undefined : CHOICES.find((choice) => choice.startsWith(answer));
+}
+
+function isYes(answer: string): boolean {
+  return answer === 'y' || answer === 'yes';
+}
+
+export class Review {
+  constructor(
+    private readonly out: Output,
+    private readonly prompt: Prompt,
+  ) {}
+
+  /** Gives `undefined` if the user quits. */
+  async judge(suggestions: readonly Suggestion[]): Promise<Verdict[] | undefined> {
+    let verdicts: Verdict[] = [];
+    let pending = [...suggestions];
+    for (let judged = 0, next = pending.shift(); next; next = pending.shift()) {
+      this.out.line();
+      printCard(this.out, next, `${judged + 1}/${judged + 1 + pending.length}`);
+      const outcome = await this.askAbout(next);
+      if (outcome === 'quit') return undefined;
+      if (Array.isArray(outcome)) {
+        pending.unshift(...outcome);
+        continue;
+      }
+      judged++;
+      if (outcome === 'skip') continue;
+      if (outcome.kind === 'accept') {
+        // A widened rule may take in others, but never one whose risk it does not own to.
+        const isNeeded = (other: Suggestion): boolean =>
+          other.risk !== undefined || !makesNeedless(outcome.suggestion, other);
+        pending = pending.filter(isNeeded);
+        verdicts = verdicts.filter(({ kind, suggestion }) => kind === 'deny' || isNeeded(suggestion));
+      }
+      verdicts.push(outcome);
+    }
+    return verdicts;
+  }
+
+  async chooseToDrop(unused: readonly UnusedRule[]): Promise<UnusedRule[]> {
+    const dropped: UnusedRule[] = [];
+    for (const rule of unused) {
+      this.out.line();
+      printField(this.out, 'unused', [unusedWords(rule)]);
+      if (await this.confirm('Drop this rule?')) dropped.push(rule);
+    }
+    return dropped;
+  }
+
+  async confirm(question: string): Promise<boolean> {
+    return isYes(await this.prompt.ask(`${this.out.paint('bold', question)} [y/N] `));
+  }
+
+  /** A list is the suggestions to ask about in this one's place. */
+  private async askAbout(suggestion: Suggestion): Promise<Verdict | Suggestion[] | 'skip' | 'quit'> {
+    for (;;) {
+      const choice = choiceOf(await this.prompt.ask(this.out.paint('bold', QUESTION)));
+      if (choice === 'skip' || choice === 'quit') return choice;
+      if (choice === undefined) {
+        for (const line of HELP) this.out.line(`  ${line}`);
+      } else if (choice === 'accept') {
+        if (
+          suggestion.risk === undefined ||
+          (await this.confirm('This rule is risky. Accept it all the same?'))
+        )
+          return accepted(suggestion);
+        return 'skip';
+      } else if (choice === 'deny') {
+        const rule = this.ifPossible(denial(suggestion));
+        if (rule) return { kind: 'deny', suggestion, rule };
+      } else {
+        const others = this.ifPossible(choice === 'narrow' ? narrowed(suggestion) : widened(suggestion));
+        if (others) return others;
+      }
+    }
+  }
+
+  private ifPossible<T>(adjusted: Adjusted<T>): T | undefined {
+    if ('done' in adjusted) return adjusted.done;
+    printField(this.out, 'cannot', [adjusted.impossible], 'yellow');
+    return undefined;
+  }
+}
