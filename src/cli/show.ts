@@ -1,9 +1,9 @@
 /** `cargo-sandbox show`: who touched what. */
 import { join, relative, resolve } from 'node:path';
 import { Actors } from '../learn/collect/actors.ts';
-import { likenessOf } from '../learn/generalize/comparable-path.ts';
+import { comparablePath } from '../learn/generalize/comparable-path.ts';
 import { loadPolicy } from '../policy/load.ts';
-import { Collector, type Surroundings } from '../report/audit/audit-collector.ts';
+import { AuditCollector, type AuditInputs } from '../report/audit/audit-collector.ts';
 import { htmlOf } from '../report/audit/html.ts';
 import { printableJson } from '../report/audit/json.ts';
 import { type Actor, type Audit, type TraceFacts, caveatsOf } from '../report/audit/model.ts';
@@ -23,8 +23,8 @@ export interface ShowOptions {
   all?: boolean;
 }
 
-function collect(paths: string[], surroundings: Surroundings): { facts: TraceFacts[]; actors: Actor[] } {
-  const collector = new Collector(surroundings);
+function collect(paths: string[], inputs: AuditInputs): { facts: TraceFacts[]; actors: Actor[] } {
+  const collector = new AuditCollector(inputs);
   const facts = paths.map((path): TraceFacts => {
     const summary = readTrace(path, collector.visit);
     const { mode, backend, command, roots, coverage = 'all' } = summary.header;
@@ -48,20 +48,20 @@ function auditOf(
   traces: string[],
   since: string | undefined,
 ): Audit {
-  const surroundings: Surroundings = {
+  const inputs: AuditInputs = {
     policy: loadPolicy(user, policyOption),
     // This machine's symlinks say nothing about a trace from another.
     policiesOf: (policy, header) =>
       new Actors(policy, header, header.roots.home === user.home ? linkTarget : undefined),
-    likeness: likenessOf,
+    comparablePath: comparablePath,
   };
   const located = (path: string): string => resolve(user.cwd, path);
   const { facts, actors } = collect(
     traces.length > 0 ? traces.map(located) : [latestTrace(user, workspace())],
-    surroundings,
+    inputs,
   );
   if (since === undefined) return { version: 1, traces: facts, packages: actors };
-  const old = collect([located(since)], surroundings);
+  const old = collect([located(since)], inputs);
   return { version: 1, traces: facts, since: old.facts[0], packages: newSince(old.actors, actors) };
 }
 

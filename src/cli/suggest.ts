@@ -14,7 +14,7 @@ import { printSuggestions, printUnlearned, printUnused } from '../report/review/
 import { type Terminal, printable } from '../report/terminal.ts';
 import { BadInput } from '../system/failure.ts';
 import { linkTarget } from '../system/files.ts';
-import { surveyTree } from '../system/tree-listing.ts';
+import { listTree } from '../system/tree-listing.ts';
 import { assertComplete, readTrace } from '../trace/read.ts';
 import { latestTrace } from '../trace/store.ts';
 import type { Context } from './context.ts';
@@ -67,7 +67,7 @@ function analyse(
     travels: policyOption !== undefined,
     policyOf: (edited) => policyOf(edited, file),
     presets: () => new Map(presetNames().map((name) => [name, loadPreset(name)])),
-    disk: { home: user.home, readLink: linkTarget, survey: surveyTree },
+    disk: { home: user.home, readLink: linkTarget, listTree: listTree },
     prune,
   });
   let failed = false;
@@ -160,7 +160,7 @@ async function review(terminal: Terminal, proposal: Proposal): Promise<number> {
   const prompt = new TerminalPrompt(terminal.out);
   try {
     const asking = new Review(terminal.out, prompt);
-    const verdicts = await asking.judge(proposal.suggestions);
+    const verdicts = await asking.verdictsOn(proposal.suggestions);
     const edits = verdicts ? editsFor(proposal, verdicts, await asking.chooseToDrop(proposal.unused)) : [];
     if (edits.length > 0) {
       terminal.out.line();

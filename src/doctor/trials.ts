@@ -1,8 +1,8 @@
-/** What `doctor` tries. Each trial aims only at the files and servers of its own clinic. */
+/** What `doctor` tries. Each trial aims only at the files and servers that `doctor` has made. */
 import { join } from 'node:path';
 import { NATIVE_DIR } from '../system/installation.ts';
 
-export interface Clinic {
+export interface Targets {
   /** A file that no rule covers. */
   file: string;
   unixSocket: string;
@@ -31,7 +31,7 @@ export function readProbe(file: string): string[] {
   return calls('openat', AT_FDCWD, `s:${file}`, '0');
 }
 
-export function trialsIn({ file, unixSocket, port }: Clinic): Trial[] {
+export function trialsIn({ file, unixSocket, port }: Targets): Trial[] {
   const loopback = [`x:0200${port.toString(16).padStart(4, '0')}7f000001${'00'.repeat(8)}`, '16'];
   const byPath = [
     `x:0100${Buffer.from(unixSocket).toString('hex')}`,

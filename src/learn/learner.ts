@@ -6,7 +6,7 @@ import type { Decision, Policy } from '../policy/policy.ts';
 import type { Machine } from '../policy/evaluate/variables.ts';
 import type { TraceRecord } from '../trace/records.ts';
 import { Actors } from './collect/actors.ts';
-import { Collector, type Upheld } from './collect/need-collector.ts';
+import { NeedCollector, type Upheld } from './collect/need-collector.ts';
 import { type Destination, accepted, editsOf } from './propose/edits.ts';
 import { mergeSuggestions } from './propose/merge.ts';
 import type { Needs } from './collect/needs.ts';
@@ -15,9 +15,9 @@ import { pathSuggestions } from './propose/path-suggestions.ts';
 import { preferPresets } from './propose/presets.ts';
 import { RuleUse, type UnusedRule } from './assess/prune.ts';
 import type { Site, Suggestion, Unmet } from './suggestion.ts';
-import { type Surroundings, Terrain } from './generalize/file-view.ts';
+import { type DiskFacts, FileView } from './generalize/file-view.ts';
 import { liftToolchainNeeds } from './collect/toolchain.ts';
-import { Trial } from './assess/policy-trial.ts';
+import { PolicyTrial } from './assess/policy-trial.ts';
 import { warnOfWarmCaches } from './assess/warm-cache.ts';
 
 /** All that learning is told of the world outside the traces. */
@@ -28,7 +28,7 @@ export interface Setup {
   policyOf: (text: string) => Policy;
   presets: () => ReadonlyMap<string, Config>;
   /** This machine's disk, which is consulted for traces that have the same home. */
-  disk?: { home: string; readLink: Machine['readLink']; survey: Surroundings['survey'] };
+  disk?: { home: string; readLink: Machine['readLink']; listTree: DiskFacts['listTree'] };
   prune: boolean;
 }
 
@@ -42,7 +42,7 @@ export interface Findings {
 export class Learner {
   readonly destination: Destination;
   private readonly policy: Policy;
-  private readonly collector = new Collector();
+  private readonly collector = new NeedCollector();
   private readonly ruleUse: RuleUse | undefined;
   private readonly members = new Set<string>();
   private actors: Actors | undefined;
@@ -105,11 +105,11 @@ export class Learner {
       this.policy.config.file,
       editsOf(proposed.map(accepted), this.destination),
     );
-    const trial = new Trial(policyOf(edited));
+    const trial = new PolicyTrial(policyOf(edited));
     for (const suggestion of proposed) {
       const failure = trial.failureOf(suggestion);
       const obstacle = failure?.decision ?? trial.lostDenyOf(suggestion);
-      const need = failure?.need ?? suggestion.grounds[0]?.needs[0];
+      const need = failure?.need ?? suggestion.meets[0]?.needs[0];
       if (obstacle && need) unmet.push({ owner: suggestion.owner, need, why: obstacleWords(obstacle, text) });
       else suggestions.push(suggestion);
     }
@@ -117,8 +117,8 @@ export class Learner {
   }
 
   private siteOf(needs: Needs): Site {
-    const survey = this.diskAt(needs.policy.evaluator.machine.roots.home)?.survey;
-    return { needs, terrain: new Terrain(needs.policy, { survey, members: this.members }) };
+    const listTree = this.diskAt(needs.policy.evaluator.machine.roots.home)?.listTree;
+    return { needs, fileView: new FileView(needs.policy, { listTree, members: this.members }) };
   }
 
   private diskAt(home: string): Setup['disk'] {

@@ -5,12 +5,12 @@ import type { Breadth } from './generalize/anchors.ts';
 import type { Need, Needs } from './collect/needs.ts';
 import type { Owner } from './owner.ts';
 import type { Grant } from './assess/risk.ts';
-import type { Terrain } from './generalize/file-view.ts';
+import type { FileView } from './generalize/file-view.ts';
 
 /** Where an owner's needs arose. */
 export interface Site {
   needs: Needs;
-  terrain: Terrain;
+  fileView: FileView;
 }
 
 /** A rule at the top level is safe only where the user's own tool chain is known to need it. */
@@ -21,7 +21,7 @@ export function riskOfOwner({ needs }: Site): string | undefined {
 }
 
 /** The needs that a suggestion meets at one site. */
-export interface Ground {
+export interface MetNeeds {
   site: Site;
   needs: readonly Need[];
   /** For a path rule: its real path there, and what it gives. */
@@ -37,7 +37,7 @@ export interface Suggestion {
   risk?: string;
   /** What else a reviewer should know. */
   cautions: string[];
-  grounds: Ground[];
+  meets: MetNeeds[];
 }
 
 /** A need that no rule can meet. */
@@ -48,8 +48,8 @@ export interface Unmet {
 }
 
 /** The workspaces that its needs arose in, as a table's `workspace` spells them. */
-export function checkoutsOf({ grounds }: Suggestion): string[] {
-  const checkouts = grounds.map(({ site }) => {
+export function checkoutsOf({ meets }: Suggestion): string[] {
+  const checkouts = meets.map(({ site }) => {
     const { home, workspace } = site.needs.policy.evaluator.machine.roots;
     return home === '/' ? workspace : rebase(workspace, home, '~');
   });

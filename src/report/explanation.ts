@@ -60,11 +60,11 @@ export class Explainer {
     const { presets, config } = policy.evaluator.policy;
     for (const { value, origin } of config.include) this.row('preset', value, origin);
     for (const { origin } of policy.tables) this.row('table', `[${spellKeys(origin.keys)}]`, origin);
-    for (const zone of ['local', 'external'] as const) {
+    for (const side of ['local', 'external'] as const) {
       const { level, origin } = policy.networks
-        .map((network) => network.zone(zone))
+        .map((network) => network.side(side))
         .reduce((best, next) => (isLooser(next.level, best.level) ? next : best));
-      this.row('network', zone, origin, level);
+      this.row('network', side, origin, level);
     }
     for (const rules of [...presets.map((preset) => preset.global), config.global, ...policy.tables])
       this.rules(rules);

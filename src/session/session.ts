@@ -18,11 +18,11 @@ import { Project } from './project/project.ts';
 import { confinesAnything, requireProtections } from './run/protections.ts';
 import { forgetOutdated, noteRefusals } from './run/reruns.ts';
 import { type Redirection, redirectionFor } from './run/scratch.ts';
-import { Secrets } from './planning/withheld-variables.ts';
-import { Switchboard } from './launchers/message-router.ts';
+import { WithheldVariables } from './planning/withheld-variables.ts';
+import { MessageRouter } from './launchers/message-router.ts';
 import { UnitPlanner } from './planning/unit-planner.ts';
 import type { UnitRun } from './unit/unit-run.ts';
-import { LAUNCHER, Workshop } from './run/temp-dirs.ts';
+import { LAUNCHER, TempDirs } from './run/temp-dirs.ts';
 
 /** How long a launcher gets to end its unit and report, once Cargo has gone. */
 const PATIENCE_MS = 3000;
@@ -61,10 +61,10 @@ export async function runSession(invocation: Invocation, options: SessionOptions
   const landlockAbi = lazy(() => requireProtections(user, policy.config));
   if (mode === 'enforce' && confinesAnything(policy.config)) landlockAbi();
   const variables = vetCheckout(invocation, cargo, mode, policy);
-  const workshop = new Workshop(user);
+  const tempDirs = new TempDirs(user);
   let redirection: Redirection | undefined;
   try {
-    redirection = redirectionFor(invocation, mode, workshop);
+    redirection = redirectionFor(invocation, mode, tempDirs);
     const env = { ...user.env, ...variables, ...redirection.variables };
     const isRedirected = Object.keys(redirection.variables).length > 0;
     const actual = isRedirected
@@ -72,9 +72,9 @@ export async function runSession(invocation: Invocation, options: SessionOptions
       : invocation;
     if (mode === 'enforce') forgetOutdated(actual.roots().build_dir, policy);
     const project = new Project(actual, cargo, policy, redirection.relocate);
-    return await new Session(project, options, workshop, redirection, landlockAbi).run(env);
+    return await new Session(project, options, tempDirs, redirection, landlockAbi).run(env);
   } finally {
-    await workshop.close();
+    await tempDirs.close();
     redirection?.cleanUp();
   }
 }
@@ -88,7 +88,7 @@ class Session {
   constructor(
     private readonly project: Project,
     private readonly options: SessionOptions,
-    private readonly workshop: Workshop,
+    private readonly tempDirs: TempDirs,
     private readonly redirection: Redirection,
     landlockAbi: () => number,
   ) {
@@ -107,7 +107,13 @@ class Session {
       header,
       file: traceFile,
     }));
-    const shared = { mode, policy, workshop, redirection, secrets: new Secrets(user.env, policy, mode) };
+    const shared = {
+      mode,
+      policy,
+      tempDirs,
+      redirection,
+      secrets: new WithheldVariables(user.env, policy, mode),
+    };
     const planner = (this.planner = new UnitPlanner({
       ...shared,
       userEnv: user.env,
@@ -123,17 +129,17 @@ class Session {
   }
 
   async run(env: User['env']): Promise<Outcome> {
-    const { project, workshop, journal, options } = this;
-    const switchboard = new Switchboard(this.dispatcher, journal, workshop, () => this.report());
+    const { project, tempDirs, journal, options } = this;
+    const router = new MessageRouter(this.dispatcher, journal, tempDirs, () => this.report());
     const link = new LauncherLink(
-      workshop.dir,
-      (reply) => switchboard.converse(reply),
-      (error) => switchboard.fail(error),
+      tempDirs.dir,
+      (reply) => router.converse(reply),
+      (error) => router.fail(error),
     );
     let exit: Exit;
     try {
       const argv = options.entry?.argv ?? [project.cargo, ...this.redirection.args];
-      const command = [LAUNCHER, 'unit', workshop.dir, argv[0] ?? '', ...argv];
+      const command = [LAUNCHER, 'unit', tempDirs.dir, argv[0] ?? '', ...argv];
       const { descriptors, streams } = options;
       exit = await runInOurPlace(command, { env, descriptors, streams }, (pid) =>
         this.dispatcher.expect(pid),
@@ -144,7 +150,7 @@ class Session {
     }
     this.report();
     const trace = journal.close(project, statusOf(exit), this.settleRefusals());
-    if (switchboard.failure) throw switchboard.failure.error;
+    if (router.failure) throw router.failure.error;
     if (journal.failure && journal.holdsAll) throw journal.failure;
     if (journal.failure && journal.denials.hasAny) {
       options.terminal.err.labelled(
@@ -184,7 +190,7 @@ class Session {
     if (mode === 'record') return 'keep';
     const runs = this.planner.runs.filter(({ facts }) => facts.identity.package);
     const buildDirOf = (run: UnitRun): string => run.facts.project.invocation.roots().build_dir;
-    const standing = [...new Set(runs.map(buildDirOf))].filter((buildDir) =>
+    const stillRefused = [...new Set(runs.map(buildDirOf))].filter((buildDir) =>
       noteRefusals(
         buildDir,
         policy,
@@ -192,6 +198,6 @@ class Session {
         this.journal.refused,
       ),
     );
-    return runs.length > 0 && standing.length === 0 ? 'keep' : 'skip';
+    return runs.length > 0 && stillRefused.length === 0 ? 'keep' : 'skip';
   }
 }

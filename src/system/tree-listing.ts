@@ -3,7 +3,7 @@ import { type Dirent, readdirSync } from 'node:fs';
 import { errorCode } from './failure.ts';
 import { child } from './paths.ts';
 
-export interface Survey {
+export interface TreeListing {
   /** Everything but directories. Links are not followed. */
   files: string[];
   /** False where the limit was reached, or a part could not be read. */
@@ -22,16 +22,16 @@ function entriesOf(directory: string): Dirent[] | undefined {
 }
 
 /** Gives `undefined` where `tree` is not a directory that can be read. */
-export function surveyTree(tree: string): Survey | undefined {
-  const survey: Survey = { files: [], complete: true };
+export function listTree(tree: string): TreeListing | undefined {
+  const listing: TreeListing = { files: [], complete: true };
   const directories = [tree];
   for (const directory of directories) {
-    if (survey.files.length + directories.length > MAX_ENTRIES) return { ...survey, complete: false };
+    if (listing.files.length + directories.length > MAX_ENTRIES) return { ...listing, complete: false };
     const entries = entriesOf(directory);
     if (!entries && directory === tree) return undefined;
-    if (!entries) survey.complete = false;
+    if (!entries) listing.complete = false;
     for (const entry of entries ?? [])
-      (entry.isDirectory() ? directories : survey.files).push(child(directory, entry.name));
+      (entry.isDirectory() ? directories : listing.files).push(child(directory, entry.name));
   }
-  return survey;
+  return listing;
 }

@@ -96,7 +96,7 @@ export function policyWith(text, presets = new Map()) {
 export const diskOf = (files) => ({
   home: HOME,
   readLink: () => undefined,
-  survey: (tree) => {
+  listTree: (tree) => {
     const below = files.map(real).filter((file) => file.startsWith(`${tree}/`));
     return below.length > 0 ? { files: below, complete: true } : undefined;
   },

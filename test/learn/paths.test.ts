@@ -123,7 +123,7 @@ describe('files and directories', () => {
     const flood = times(70_000, (n) => read(`~/data/set/d${n % 10}/f${n}`));
     const { rules, suggestions } = learn([script(flood)]);
     expect(rules).toEqual(['read ~/data/set']);
-    expect(suggestions[0].grounds[0].needs.length).toBeLessThan(60_000);
+    expect(suggestions[0].meets[0].needs.length).toBeLessThan(60_000);
     expect(evidenceWords(suggestions[0])).toContain('70000 accesses');
     expect(rulesFor([...flood, read('~/data/set/d3/id_rsa')])).toContain('!read ~/data/set/d3');
   });

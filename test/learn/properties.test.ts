@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { stringify } from 'smol-toml';
 import { expect, test } from 'vitest';
 import { accepted } from '../../src/learn/propose/edits.ts';
-import { Judge } from '../../src/learn/collect/decision-cache.ts';
+import { DecisionCache } from '../../src/learn/collect/decision-cache.ts';
 import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
 import * as made from './fixture.ts';
 
@@ -109,7 +109,7 @@ test('none can be dropped', () => {
       for (const dropped of suggestions) {
         // A rule that is risky and one that is not never stand in for each other: either may be turned down alone.
         const rest = suggestions.filter((other) => other !== dropped && !other.risk === !dropped.risk);
-        const wasInferred = dropped.grounds.every(({ needs }) => needs.every(({ count }) => count === 0));
+        const wasInferred = dropped.meets.every(({ needs }) => needs.every(({ count }) => count === 0));
         const missingWith = (kept) => judged(traced, textAfter(kept.map(accepted))).filter(isMissing).length;
         if (!wasInferred)
           expect(missingWith(rest), JSON.stringify(dropped.rule)).toBeGreaterThan(
@@ -160,10 +160,10 @@ test("an answer kept for a directory is the evaluator's for each of its files", 
   fc.assert(
     fc.property(units, config, (traced, text) => {
       const evaluator = new Evaluator(policyWith(text), { roots: rootsAt(HOME) });
-      const judge = new Judge();
+      const decisions = new DecisionCache();
       for (const { unit, accesses } of traced) {
         const policy = evaluator.forUnit(unit);
-        expect(accesses.map((access) => judge.decide(policy, access))).toEqual(
+        expect(accesses.map((access) => decisions.decide(policy, access))).toEqual(
           accesses.map((access) => policy.decide(access)),
         );
       }

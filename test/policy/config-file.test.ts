@@ -21,7 +21,7 @@ const NOBODY = 65534;
 
 /** The command of another process that runs `code`, in which `update(change)` updates the world's config. */
 function writer(w: World, code: string): string[] {
-  const contents = `import { updateConfigFile } from './src/policy/config-file.ts';
+  const contents = `import { updateConfigFile } from './src/policy/file/config-file.ts';
     const update = (change) => updateConfigFile(${JSON.stringify(w.configFile)}, change);
     ${code}`;
   const outfile = join(w.root, 'writer.mjs');

@@ -20,9 +20,9 @@ Broker::Broker(UniqueFd listener, const Plan& plan, Grants& grants, Channel& cha
       plan_(plan),
       grants_(grants),
       channel_(channel),
-      judge_(plan, grants, channel),
-      files_(plan, grants, judge_),
-      sockets_(plan, judge_) {}
+      policy_(plan, grants, channel),
+      files_(plan, grants, policy_),
+      sockets_(plan, policy_) {}
 
 Broker& Broker::Start(UniqueFd listener, const Plan& plan, Grants& grants, Channel& channel) {
   // From Linux 6.6 on, this hands the processor straight to the broker and back. Before, calls only take
@@ -67,7 +67,7 @@ void Broker::Serve() {
       Handle(request);
     } catch (const SystemError& error) {
       if (error.Number() == EPERM && std::string_view(error.what()).starts_with("process_vm"))
-        judge_.ReportLoss(error.what());
+        policy_.ReportLoss(error.what());
       request.Fail(error.Number());
     }
   }
@@ -77,17 +77,17 @@ void Broker::Handle(const Request& request) {
   const Syscall* syscall = FindSyscall(request.Number());
   if (sockets_.Handle(request, syscall)) return;
   if (syscall != nullptr) return files_.Handle(request, *syscall);
-  if (HandleProcessCall(request, plan_.tag, judge_)) return;
+  if (HandleProcessCall(request, plan_.tag, policy_)) return;
   const char* name = ForbiddenCallName(request.Number());
-  judge_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain,
-                                          name != nullptr ? name : std::to_string(request.Number())});
+  policy_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain,
+                                           name != nullptr ? name : std::to_string(request.Number())});
   request.Fail(EPERM);
 }
 
 void Broker::Stop() {
   const std::lock_guard lock(handling_);
   is_stopped_ = true;
-  judge_.Flush();
+  policy_.Flush();
   grants_.Staged().RemoveAll();
 }
 

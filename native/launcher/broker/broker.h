@@ -4,7 +4,7 @@
 #include <mutex>
 
 #include "launcher/broker/file_broker.h"
-#include "launcher/broker/judge.h"
+#include "launcher/broker/policy_client.h"
 #include "launcher/broker/socket_broker.h"
 
 namespace sandbox {
@@ -27,7 +27,7 @@ class Broker {
   const Plan& plan_;
   Grants& grants_;
   Channel& channel_;
-  Judge judge_;
+  PolicyClient policy_;
   FileBroker files_;
   SocketBroker sockets_;
   std::mutex handling_;

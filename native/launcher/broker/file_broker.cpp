@@ -88,9 +88,9 @@ void FileBroker::Decide(const Request& request, const FileCall& call) {
 
   // Every access is judged, so that one run names all that a call lacks.
   bool is_allowed = true;
-  for (const Access& access : accesses) is_allowed &= judge_.AllowsFile(caller, access);
+  for (const Access& access : accesses) is_allowed &= policy_.AllowsFile(caller, access);
   if (!is_allowed) return request.Fail(kind == kLink ? EXDEV : EACCES);
-  if (call.IsOpen() && error == 0) judge_.NoteOpen(caller, call.file.path);
+  if (call.IsOpen() && error == 0) policy_.NoteOpen(caller, call.file.path);
 
   const bool is_guarded = LandlockGuards(*call.syscall, call.arguments);
   if (error != 0) return is_guarded && error != ENOENT ? request.Continue() : request.Fail(error);
@@ -99,7 +99,7 @@ void FileBroker::Decide(const Request& request, const FileCall& call) {
 
   // INVARIANT(own-processes): Landlock keeps the unit out of other processes, and would not keep us out.
   if (call.file.proc == Location::Proc::kForeign && !(call.IsOpen() && IsPublic(call.file))) {
-    judge_.ReportRefusal(
+    policy_.ReportRefusal(
         caller, {op::kSyscall, action::kPlain, std::string(call.syscall->name) + " of " + call.file.path});
     return request.Fail(EACCES);
   }
@@ -114,10 +114,10 @@ void FileBroker::Exec(const Request& request, const FileCall& call, const std::v
     struct stat status {};
     if (landlock_abi_ == 0 || access.error != 0 || stat(access.target.c_str(), &status) < 0) continue;
     if ((grants_.InKernel(access.target, status.st_ino) & right::kExec) != 0) continue;
-    judge_.ReportRefusal(request.Caller(), {op::kLateExec, action::kPlain, access.target});
+    policy_.ReportRefusal(request.Caller(), {op::kLateExec, action::kPlain, access.target});
     return request.Fail(EACCES);
   }
-  judge_.NoteExec(request.Caller(), call.file.path);
+  policy_.NoteExec(request.Caller(), call.file.path);
   request.Continue();
 }
 

@@ -1,7 +1,7 @@
 // Decides each file call of a confined unit: refuse it, leave it to Landlock, or perform it.
 #pragma once
 
-#include "launcher/broker/judge.h"
+#include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
 #include "observe/file_call.h"
 
@@ -9,8 +9,8 @@ namespace sandbox {
 
 class FileBroker {
  public:
-  FileBroker(const Plan& plan, Grants& grants, Judge& judge)
-      : landlock_abi_(plan.landlock_abi), grants_(grants), judge_(judge) {}
+  FileBroker(const Plan& plan, Grants& grants, PolicyClient& policy)
+      : landlock_abi_(plan.landlock_abi), grants_(grants), policy_(policy) {}
 
   void Handle(const Request& request, const Syscall& syscall);
 
@@ -22,7 +22,7 @@ class FileBroker {
 
   int landlock_abi_;
   Grants& grants_;
-  Judge& judge_;
+  PolicyClient& policy_;
 };
 
 }  // namespace sandbox

@@ -60,7 +60,7 @@ std::vector<int> CallsThatNameProcesses() {
   return numbers;
 }
 
-bool HandleProcessCall(const Request& request, uint64_t unit_tag, Judge& judge) {
+bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy) {
   const auto* call = std::ranges::find(kCalls, request.Number(), &ProcessCall::number);
   if (call == std::end(kCalls)) return false;
   const pid_t pid = request.IntArg(call->pid);
@@ -77,10 +77,10 @@ bool HandleProcessCall(const Request& request, uint64_t unit_tag, Judge& judge) 
   } else {
     // Signal 0 only asks whether a process lives, and EPERM answers that.
     if (call->signal == kNoArgument) {
-      judge.ReportRefusal(request.Caller(),
-                          {op::kSyscall, action::kPlain, std::string(call->name) + " on another process"});
+      policy.ReportRefusal(request.Caller(),
+                           {op::kSyscall, action::kPlain, std::string(call->name) + " on another process"});
     } else if (request.IntArg(call->signal) != 0) {
-      judge.ReportRefusal(request.Caller(), {op::kSignal, action::kPlain, "process " + std::to_string(pid)});
+      policy.ReportRefusal(request.Caller(), {op::kSignal, action::kPlain, "process " + std::to_string(pid)});
     }
     request.Fail(EPERM);
   }

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "launcher/broker/judge.h"
+#include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
 
 namespace sandbox {
@@ -13,6 +13,6 @@ namespace sandbox {
 std::vector<int> CallsThatNameProcesses();
 
 // False if the request is no such call.
-bool HandleProcessCall(const Request& request, uint64_t unit_tag, Judge& judge);
+bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy);
 
 }  // namespace sandbox

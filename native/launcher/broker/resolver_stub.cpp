@@ -15,11 +15,11 @@ namespace {
 
 constexpr size_t kMaxPacket = 4096;
 
-void Serve(const UniqueFd& end, const Actor& actor, Judge& judge) try {
+void Serve(const UniqueFd& end, const Actor& actor, PolicyClient& policy) try {
   std::array<char, kMaxPacket> query;
   for (ssize_t length = 0;
        (length = RetryInterrupted([&] { return recv(end.Get(), query.data(), query.size(), 0); })) > 0;) {
-    const std::string reply = judge.AnswerQuery(actor, {query.data(), static_cast<size_t>(length)});
+    const std::string reply = policy.AnswerQuery(actor, {query.data(), static_cast<size_t>(length)});
     if (!reply.empty()) send(end.Get(), reply.data(), reply.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
   }
 } catch (const SystemError&) {
@@ -62,15 +62,15 @@ void Receive(const Request& request, const Socket& stub, int flags) {
 }  // namespace
 
 std::shared_ptr<Socket> ExchangeForStub(const Request& request, const Socket& original,
-                                        const std::string& server, Judge& judge) {
+                                        const std::string& server, PolicyClient& policy) {
   std::array<int, 2> ends{};
   Check(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()), "socketpair", "a resolver stub");
   auto stub = std::make_shared<Socket>(Socket{UniqueFd(ends[0]), AF_UNIX, SOCK_SEQPACKET, server});
   UniqueFd ours(ends[1]);
   Check(fcntl(stub->fd.Get(), F_SETFL, original.Blocks() ? 0 : O_NONBLOCK), "fcntl", "a resolver stub");
   request.AddDescriptor(stub->fd, O_CLOEXEC, request.IntArg(0));
-  std::thread([end = std::move(ours), actor = judge.ActorOf(request.Caller()), &judge] {
-    Serve(end, actor, judge);
+  std::thread([end = std::move(ours), actor = policy.ActorOf(request.Caller()), &policy] {
+    Serve(end, actor, policy);
   }).detach();
   return stub;
 }

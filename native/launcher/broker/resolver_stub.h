@@ -6,14 +6,14 @@
 #include <string>
 
 #include "launcher/broker/held_sockets.h"
-#include "launcher/broker/judge.h"
+#include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
 
 namespace sandbox {
 
 // Puts a stub in place of `original`, the socket of the request's first argument. `server` is a `sockaddr`.
 std::shared_ptr<Socket> ExchangeForStub(const Request& request, const Socket& original,
-                                        const std::string& server, Judge& judge);
+                                        const std::string& server, PolicyClient& policy);
 
 // Performs `recvfrom` or `recvmsg` on a stub. Resolvers drop a reply that does not come from their server.
 void ReceiveFromStub(const Request& request, const std::shared_ptr<Socket>& stub);

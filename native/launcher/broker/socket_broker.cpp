@@ -71,7 +71,7 @@ void SocketBroker::Create(const Request& request) {
   if (!IsOrdinary(family, type, protocol)) {
     const std::string call = "socket(" + std::to_string(family) + ", " + std::to_string(type) + ", " +
                              std::to_string(protocol) + ")";
-    judge_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain, call});
+    policy_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain, call});
     return request.Fail(EACCES);
   }
   if (type == SOCK_DGRAM) AwaitUncheckedSends();
@@ -88,7 +88,7 @@ SocketBroker::Destination SocketBroker::JudgeDestination(const Task& caller, con
   if (!address) throw SystemError("connect", "an address of another family", EAFNOSUPPORT);
   Location location;
   const Access access = SocketAccess(caller, op::kConnect, *address, socket.IsDatagram(), location);
-  const Verdict verdict = judge_.OnSocket(caller, access);
+  const Verdict verdict = policy_.OnSocket(caller, access);
   if (access.error != 0) throw SystemError("connect", access.target, access.error);
   if (verdict == Verdict::kResolver) return {.bytes = bytes, .is_resolver = true};
   if (!LetsThrough(verdict)) throw SystemError("connect", access.target, EACCES);
@@ -100,7 +100,7 @@ SocketBroker::Destination SocketBroker::JudgeDestination(const Task& caller, con
 
 std::shared_ptr<Socket> SocketBroker::RedirectToStub(const Request& request, const Socket& socket,
                                                      const std::string& server) {
-  auto stub = ExchangeForStub(request, socket, server, judge_);
+  auto stub = ExchangeForStub(request, socket, server, policy_);
   held_.Hold(stub);
   held_.Release(socket);
   return stub;
@@ -159,9 +159,9 @@ void SocketBroker::Send(const Request& request, const Syscall& syscall) {
 void SocketBroker::SendOnStream(const Request& request, const Syscall& syscall) {
   if (held_.HasDatagram()) held_.Sweep();
   if (held_.HasDatagram()) {
-    judge_.ReportRefusal(request.Caller(),
-                         {op::kSyscall, action::kPlain,
-                          std::string(syscall.name) + " on a stream while a datagram socket is open"});
+    policy_.ReportRefusal(request.Caller(),
+                          {op::kSyscall, action::kPlain,
+                           std::string(syscall.name) + " on a stream while a datagram socket is open"});
     return request.Fail(EACCES);
   }
   unchecked_senders_.insert(request.Caller().Tid());

@@ -8,14 +8,14 @@
 #include <string>
 
 #include "launcher/broker/held_sockets.h"
-#include "launcher/broker/judge.h"
+#include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
 
 namespace sandbox {
 
 class SocketBroker {
  public:
-  SocketBroker(const Plan& plan, Judge& judge) : plan_(plan), judge_(judge), held_(plan.tag) {}
+  SocketBroker(const Plan& plan, PolicyClient& policy) : plan_(plan), policy_(policy), held_(plan.tag) {}
 
   // False if the request is no socket call. Every request must pass through here.
   bool Handle(const Request& request, const Syscall* syscall);
@@ -44,7 +44,7 @@ class SocketBroker {
                                          const std::string& server);
 
   const Plan& plan_;
-  Judge& judge_;
+  PolicyClient& policy_;
   HeldSockets held_;
   std::set<pid_t> unchecked_senders_;
 };

@@ -52,7 +52,7 @@ bool ReachesOtherHosts(int level, int name) {
 }  // namespace
 
 void SocketBroker::JudgeListener(const Task& caller, const Access& access) {
-  const bool is_allowed = LetsThrough(judge_.OnSocket(caller, access));
+  const bool is_allowed = LetsThrough(policy_.OnSocket(caller, access));
   if (access.error != 0 || !is_allowed)
     throw SystemError("bind", access.target, is_allowed ? access.error : EACCES);
 }

@@ -12,7 +12,7 @@ import { CompilerArguments } from './compiler-arguments.ts';
 import type { Invocation } from '../invocation.ts';
 import { isBuildScript } from '../build-layout.ts';
 import { findProgram } from '../command/find-program.ts';
-import { type Standing, type Starter, relayStanding } from './relays.ts';
+import { type StarterKind, type Starter, relayKind } from './relays.ts';
 import type { Tools } from '../settings/tools.ts';
 
 export interface Spawn {
@@ -44,7 +44,7 @@ export type Role =
   /** The user's own `cargo-NAME`, which may start Cargo again. */
   | { kind: 'subcommand'; program: string }
   /** A program on the way from one of those two to Cargo, whose spawns are judged in turn. */
-  | { kind: 'relay'; program: string; standing: Standing }
+  | { kind: 'relay'; program: string; starterKind: StarterKind }
   /** The user's own git, credential provider, pager or browser. */
   | { kind: 'helper'; program: string };
 
@@ -85,7 +85,7 @@ function artifactRole(spawn: Spawn, invocation: Invocation, tools: Tools): UnitR
  */
 function nextestRole(spawn: Spawn, invocation: Invocation, starter: Starter): UnitRole | undefined {
   const { line } = invocation.expansion;
-  const isNextest = starter.standing === 'subcommand' && line.command === 'nextest';
+  const isNextest = starter.kind === 'subcommand' && line.command === 'nextest';
   if (!isNextest || spawn.env.NEXTEST === starter.env.NEXTEST) return undefined;
   if (basename(spawn.file) === 'cargo' && runsPrograms(line)) return undefined;
   // Behind a wrapper or a runner, the test is one of the shell-quoted words of the last argument.
@@ -139,7 +139,7 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
   if (tools.runners().some((runner) => runner.name === name && runner.checkout)) return { kind: 'other' };
 
   const { command } = invocation;
-  const other: Role = { kind: 'other', subcommand: starter.standing === 'subcommand' ? command : undefined };
+  const other: Role = { kind: 'other', subcommand: starter.kind === 'subcommand' ? command : undefined };
   const program = usersProgram(spawn, invocation);
   if (program === undefined) return other;
   if (command !== undefined && !isBuiltIn(command) && name === `cargo-${command}`) {
@@ -148,14 +148,10 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
     return { kind: isOurs ? 'helper' : 'subcommand', program };
   }
   // A wrapper script that has taken the name calls the real one `cargo.real`, `.cargo-wrapped` or the like.
-  if (
-    name === 'cargo' ||
-    name === '.cargo-wrapped' ||
-    (starter.standing === 'shim' && /^cargo[-._]/.test(name))
-  )
+  if (name === 'cargo' || name === '.cargo-wrapped' || (starter.kind === 'shim' && /^cargo[-._]/.test(name)))
     return { kind: 'cargo', program };
   if (command === 'fmt' && name === 'rustfmt') return { kind: 'formatter' };
   if (isHelper(spawn, invocation, tools)) return { kind: 'helper', program };
-  const standing = relayStanding(spawn, program, starter, invocation);
-  return standing ? { kind: 'relay', program, standing } : other;
+  const starterKind = relayKind(spawn, program, starter, invocation);
+  return starterKind ? { kind: 'relay', program, starterKind } : other;
 }

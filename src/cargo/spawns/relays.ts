@@ -15,12 +15,12 @@ import { isScript } from '../command/find-program.ts';
  * - `subcommand`: the user's `cargo-NAME`, which may well obey a checkout's files.
  * - `shim`: the user alone. It is a script that stands for `cargo` or for a subcommand's interpreter.
  */
-export type Standing = 'cargo' | 'subcommand' | 'shim';
+export type StarterKind = 'cargo' | 'subcommand' | 'shim';
 
 /** The intercepted process that a spawn comes from, or that it replaces. */
 export interface Starter {
   pid: number;
-  standing: Standing;
+  kind: StarterKind;
   /** As it was started. */
   env: Environment;
   /** The subcommand's file, where this process descends from one. */
@@ -48,19 +48,19 @@ function runsNoOtherCode({ file, argv, env }: Spawn, starter: Starter): boolean 
   return starter.script !== undefined && SHELL_SCRIPT.test(startOf(starter.script, 128) ?? '');
 }
 
-/** The standing of a program of the user's that may run unconfined. INVARIANT(unknown-is-confined) */
-export function relayStanding(
+/** Which kind of starter a program of the user's is, if it may run unconfined. INVARIANT(unknown-is-confined) */
+export function relayKind(
   spawn: Spawn,
   program: string,
   starter: Starter,
   { workspace, isTrusted }: Invocation,
-): Standing | undefined {
-  if (starter.standing === 'cargo') return undefined;
+): StarterKind | undefined {
+  if (starter.kind === 'cargo') return undefined;
   const name = basename(program);
   // After `#!/usr/bin/env NAME`, the same process goes through NAME's shims until it is the interpreter.
   const interprets = spawn.pid === starter.pid && starter.script !== undefined;
   if (interprets && spawn.argv[1] === starter.script) return isScript(program) ? 'shim' : 'subcommand';
-  if (starter.standing === 'shim') {
+  if (starter.kind === 'shim') {
     // Any other binary may be the real Cargo under another name.
     return isScript(program) || SHELLS.has(name) || PREFIXES.has(name) ? 'shim' : 'cargo';
   }

@@ -2,7 +2,7 @@
 import { isWithin } from '../../system/paths.ts';
 import { programName } from '../generalize/names.ts';
 import { Mark, type Need, has } from '../collect/needs.ts';
-import type { Ground, Suggestion } from '../suggestion.ts';
+import type { MetNeeds, Suggestion } from '../suggestion.ts';
 import type { TreeSize } from '../generalize/file-view.ts';
 
 const MAX_EXAMPLES = 3;
@@ -20,17 +20,17 @@ export interface Evidence {
   exposed?: TreeSize | 'unknown';
 }
 
-export function programsOf({ grounds }: Suggestion): string[] {
+export function programsOf({ meets }: Suggestion): string[] {
   const programs = new Set<string>();
-  for (const { needs } of grounds)
+  for (const { needs } of meets)
     for (const need of needs) for (const program of need.programs) programs.add(program);
   return [...new Set([...programs].map(programName))].sort();
 }
 
-function shown({ target, host }: Need, { site, place }: Ground): string {
+function shown({ target, host }: Need, { site, place }: MetNeeds): string {
   if (!target.startsWith('/')) return host === undefined ? target : `${host} (${target})`;
   const isInside = place && target !== place.root && isWithin(target, place.root) && place.root !== '/';
-  return isInside ? target.slice(place.root.length + 1) : site.terrain.spell(target);
+  return isInside ? target.slice(place.root.length + 1) : site.fileView.spell(target);
 }
 
 /** Sorting all targets to show three would cost more than finding them did. */
@@ -38,35 +38,35 @@ function firstTargets(needs: readonly Need[]): Need[] {
   let first: Need[] = [];
   for (const need of needs) {
     const last = first[MAX_EXAMPLES - 1];
-    if (need.count === 0 || has(need, Mark.Crowd) || (last && need.target >= last.target)) continue;
+    if (need.count === 0 || has(need, Mark.TooMany) || (last && need.target >= last.target)) continue;
     first = [...first, need].sort((a, b) => (a.target < b.target ? -1 : 1)).slice(0, MAX_EXAMPLES);
   }
   return first;
 }
 
-function usedBy(grounds: readonly Ground[]): number {
-  const isFile = (need: Need): boolean => need.count > 0 && !has(need, Mark.Listed | Mark.Mkdir | Mark.Crowd);
-  const [only] = grounds;
-  if (only && grounds.length === 1) return only.needs.reduce((sum, need) => sum + Number(isFile(need)), 0);
-  return new Set(grounds.flatMap((ground) => ground.needs.filter(isFile).map((need) => shown(need, ground))))
-    .size;
+function usedBy(meets: readonly MetNeeds[]): number {
+  const isFile = (need: Need): boolean =>
+    need.count > 0 && !has(need, Mark.Listed | Mark.Mkdir | Mark.TooMany);
+  const [only] = meets;
+  if (only && meets.length === 1) return only.needs.reduce((sum, need) => sum + Number(isFile(need)), 0);
+  return new Set(meets.flatMap((met) => met.needs.filter(isFile).map((need) => shown(need, met)))).size;
 }
 
-function exposedBy(grounds: readonly Ground[]): Evidence['exposed'] {
-  const trees = grounds.filter(({ place }) => place?.breadth !== undefined);
+function exposedBy(meets: readonly MetNeeds[]): Evidence['exposed'] {
+  const trees = meets.filter(({ place }) => place?.breadth !== undefined);
   if (trees.length === 0) return undefined;
-  return trees.map(({ site, place }) => place && site.terrain.sizeOf(place.root)).find(Boolean) ?? 'unknown';
+  return trees.map(({ site, place }) => place && site.fileView.sizeOf(place.root)).find(Boolean) ?? 'unknown';
 }
 
 export function evidenceOf(suggestion: Suggestion): Evidence {
-  const { grounds } = suggestion;
-  const examples = grounds.flatMap((ground) => firstTargets(ground.needs).map((need) => shown(need, ground)));
+  const { meets } = suggestion;
+  const examples = meets.flatMap((met) => firstTargets(met.needs).map((need) => shown(need, met)));
   return {
     programs: programsOf(suggestion),
-    accesses: grounds.reduce((sum, { needs }) => needs.reduce((inner, { count }) => inner + count, sum), 0),
-    used: usedBy(grounds),
-    isFlood: grounds.some(({ needs }) => needs.some((need) => has(need, Mark.Crowd))),
+    accesses: meets.reduce((sum, { needs }) => needs.reduce((inner, { count }) => inner + count, sum), 0),
+    used: usedBy(meets),
+    isFlood: meets.some(({ needs }) => needs.some((need) => has(need, Mark.TooMany))),
     examples: [...new Set(examples)].sort().slice(0, MAX_EXAMPLES),
-    exposed: exposedBy(grounds),
+    exposed: exposedBy(meets),
   };
 }

@@ -6,19 +6,19 @@ import { Mark, type Need, has, requestsOf } from '../collect/needs.ts';
 import type { Site, Suggestion } from '../suggestion.ts';
 import { RIGHTS_OF, requestFor } from '../generalize/file-view.ts';
 
-export class Trial {
+export class PolicyTrial {
   private readonly evaluators = new Map<Evaluator, Evaluator>();
   private readonly policies = new Map<Site, UnitPolicy>();
 
   constructor(private readonly policy: Policy) {}
 
-  meetsAll({ grounds }: Suggestion): boolean {
-    return grounds.every(({ site, needs }) => needs.every((need) => !this.refusalOf(need, site)));
+  meetsAll({ meets }: Suggestion): boolean {
+    return meets.every(({ site, needs }) => needs.every((need) => !this.refusalOf(need, site)));
   }
 
   /** A need that is still not met once its suggestion is in the config. */
-  failureOf({ grounds }: Suggestion): { need: Need; decision: Decision } | undefined {
-    for (const { site, needs } of grounds) {
+  failureOf({ meets }: Suggestion): { need: Need; decision: Decision } | undefined {
+    for (const { site, needs } of meets) {
       // Where no rule spoke of a path, nothing can stand in the new one's way: one such need tests them all.
       for (const need of needs.filter((need, index) => index === 0 || has(need, Mark.Ruled | Mark.Symlink))) {
         const decision = this.refusalOf(need, site);
@@ -29,10 +29,10 @@ export class Trial {
   }
 
   /** A deny of the user's inside the suggestion's tree that no longer holds. */
-  lostDenyOf({ grounds }: Suggestion): Decision | undefined {
-    for (const { site, place } of grounds) {
+  lostDenyOf({ meets }: Suggestion): Decision | undefined {
+    for (const { site, place } of meets) {
       if (!place) continue;
-      for (const { base } of site.terrain.entriesBelow(place.root, place.grant)) {
+      for (const { base } of site.fileView.entriesBelow(place.root, place.grant)) {
         for (const request of RIGHTS_OF[place.grant].map((right) => requestFor(right, base))) {
           const before = site.needs.policy.decide(request);
           if (before.final && this.policyAt(site).decide(request).level === 'allow') return before;

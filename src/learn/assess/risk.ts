@@ -3,7 +3,7 @@ import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Place } from '../../policy/evaluate/variables.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import {
-  type Landmark,
+  type RiskyPlace,
   type NamedRisk,
   RISKY_NAMES_TO_READ,
   RISKY_NAMES_TO_WRITE,
@@ -45,7 +45,7 @@ function reachOf(path: string, places: readonly Place[]): Risk['reach'] | undefi
 /** The risky places of one machine, as one unit sees them. */
 export class RiskMap {
   private readonly credentials: Place[];
-  private readonly expanded = new Map<Landmark, Place[]>();
+  private readonly expanded = new Map<RiskyPlace, Place[]>();
 
   constructor(
     private readonly policy: UnitPolicy,
@@ -82,13 +82,13 @@ export class RiskMap {
     if (variable.startsWith('$OUT_DIR')) return undefined;
     if (isWithin(evaluator.policy.config.file, path))
       return { reason: 'writes the policy of this sandbox', reach: 'over' };
-    for (const landmark of RISKY_WRITES) {
+    for (const riskyPlace of RISKY_WRITES) {
       // A checkout below /usr/src is not the system's, and a package's own directory is not another's.
-      const places = this.placesOf(landmark).filter(
+      const places = this.placesOf(riskyPlace).filter(
         ({ base }) => variable === '' || !isBelow(directory, base),
       );
       const reach = reachOf(path, places);
-      if (reach) return { reason: landmark.reason, reach };
+      if (reach) return { reason: riskyPlace.reason, reach };
     }
     return this.ofArtifacts(path);
   }
@@ -106,12 +106,12 @@ export class RiskMap {
     return undefined;
   }
 
-  private placesOf(landmark: Landmark): Place[] {
-    let places = this.expanded.get(landmark);
+  private placesOf(riskyPlace: RiskyPlace): Place[] {
+    let places = this.expanded.get(riskyPlace);
     if (!places) {
       const { evaluator, unit } = this.policy;
-      places = landmark.paths.flatMap((path) => evaluator.expander.expand(path, unit));
-      this.expanded.set(landmark, places);
+      places = riskyPlace.paths.flatMap((path) => evaluator.expander.expand(path, unit));
+      this.expanded.set(riskyPlace, places);
     }
     return places;
   }

@@ -1,7 +1,7 @@
 /** The places and sockets that make a rule risky. Credentials are those of policies/baseline/closed.toml. */
 
 /** Paths in the baseline's syntax. A rule at, above or below one of them has the risk. */
-export interface Landmark {
+export interface RiskyPlace {
   reason: string;
   paths: readonly string[];
 }
@@ -14,7 +14,7 @@ export interface NamedRisk {
 
 const inHome = (names: string): string[] => names.split(' ').map((name) => `~/${name}`);
 
-export const RISKY_WRITES: readonly Landmark[] = [
+export const RISKY_WRITES: readonly RiskyPlace[] = [
   {
     reason: 'writes the policy of this sandbox, or its records',
     paths: ['$POLICY', '$CARGO_HOME/cargo-sandbox.toml', '$CARGO_HOME/cargo-sandbox'],

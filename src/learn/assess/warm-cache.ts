@@ -13,14 +13,14 @@ export function warnOfWarmCaches(suggestions: readonly Suggestion[]): Suggestion
       .map(({ owner }) => ownerKey(owner)),
   );
   return suggestions.map((suggestion) => {
-    const { owner, rule, grounds, cautions } = suggestion;
+    const { owner, rule, meets, cautions } = suggestion;
     if (rule.kind !== 'path' || !CACHE.test(rule.path) || owner.section === 'global') return suggestion;
     const wasWarm =
-      grounds.some(({ place }) => place?.grant === 'read') &&
-      grounds.every(({ place }) => place?.breadth !== 'new');
+      meets.some(({ place }) => place?.grant === 'read') &&
+      meets.every(({ place }) => place?.breadth !== 'new');
     const isOnline =
       online.has(ownerKey(owner)) ||
-      grounds.some(({ site }) => site.needs.policy.networks.some(({ isOpen }) => isOpen));
+      meets.some(({ site }) => site.needs.policy.networks.some(({ isOpen }) => isOpen));
     return wasWarm && !isOnline ? { ...suggestion, cautions: [...cautions, WARM] } : suggestion;
   });
 }

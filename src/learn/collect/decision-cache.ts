@@ -29,7 +29,7 @@ class UnitAnswers {
   }
 }
 
-export class Judge {
+export class DecisionCache {
   private units = new Map<UnitPolicy, UnitAnswers>();
   private size = 0;
 

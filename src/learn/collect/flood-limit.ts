@@ -8,7 +8,7 @@ import { isTemporaryDirectory } from '../generalize/file-view.ts';
 
 const MAX_NAMED_FILES = 50_000;
 
-export class Crowds {
+export class FloodLimit {
   private named = 0;
   private readonly sizes = new Map<Map<string, Need>, Map<string, number>>();
 
@@ -37,7 +37,7 @@ export class Crowds {
     }
     if (riskOfName(file, op)) return undefined;
     const need = group.at(op, directory);
-    need.marks |= Mark.Real | Mark.Opened | Mark.Crowd;
+    need.marks |= Mark.Real | Mark.Opened | Mark.TooMany;
     return need;
   }
 }

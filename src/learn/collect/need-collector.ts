@@ -3,8 +3,8 @@ import type { Origin } from '../../policy/config.ts';
 import type { Decision } from '../../policy/policy.ts';
 import type { Access } from '../../trace/records.ts';
 import type { Actor } from './actors.ts';
-import { Crowds } from './flood-limit.ts';
-import { Judge } from './decision-cache.ts';
+import { FloodLimit } from './flood-limit.ts';
+import { DecisionCache } from './decision-cache.ts';
 import { failureMarks, marksOf, needOp, spellableAncestor, understood } from './access-marks.ts';
 import { Mark, type Need, Needs, addPrograms, has } from './needs.ts';
 import { type Owner, ownerKey } from '../owner.ts';
@@ -21,11 +21,11 @@ export interface Upheld {
   count: number;
 }
 
-export class Collector {
+export class NeedCollector {
   private readonly groups = new Map<string, Needs>();
   private readonly groupOfActor = new WeakMap<Actor, Needs>();
-  private readonly judge = new Judge();
-  private readonly crowds = new Crowds();
+  private readonly decisions = new DecisionCache();
+  private readonly floodLimit = new FloodLimit();
   private readonly denied = new Map<string, Upheld>();
   private readonly programLists = new Map<string, readonly string[]>();
 
@@ -55,7 +55,7 @@ export class Collector {
     const failure = isReal ? 0 : failureMarks(traced);
     if (failure === undefined) return;
     const access = understood(traced, group);
-    const decision = this.judge.decide(actor.policy, access);
+    const decision = this.decisions.decide(actor.policy, access);
     if (decision.level === 'allow' || decision.quiet) return;
     if (decision.final) {
       if (isReal) this.addUpheld(actor, access, decision.origin);
@@ -71,9 +71,9 @@ export class Collector {
 
   /** Kept without the mark `Real`, and only until the same thing does happen. */
   private addFailure(group: Needs, access: Access, { layer }: Decision, marks: number): void {
-    if (access.target_hex !== undefined || (access.op === 'read' && this.crowds.isFlooded)) return;
+    if (access.target_hex !== undefined || (access.op === 'read' && this.floodLimit.isFlooded)) return;
     const need = group.at(needOp(access), access.target, access.host);
-    if (need.marks === 0) this.crowds.addNamed();
+    if (need.marks === 0) this.floodLimit.addNamed();
     if (!has(need, Mark.Real)) need.marks |= marks | (layer === 'default' ? 0 : Mark.Ruled);
   }
 
@@ -95,9 +95,9 @@ export class Collector {
     const known = isFile ? group.files(op).get(target) : undefined;
     if (isFile && !known) {
       const standIn =
-        !ruled && action !== 'list' && action !== 'mkdir' && this.crowds.standIn(group, op, target);
+        !ruled && action !== 'list' && action !== 'mkdir' && this.floodLimit.standIn(group, op, target);
       if (standIn) return standIn;
-      this.crowds.addNamed();
+      this.floodLimit.addNamed();
     }
     const need = known ?? group.at(op, target, access.host);
     need.marks = (has(need, Mark.Real) ? need.marks : 0) | marksOf(access, need) | ruled;

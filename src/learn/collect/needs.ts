@@ -25,7 +25,7 @@ export const Mark = {
   /** All of this directory is wanted, since the unit made it. */
   Whole: 1 << 11,
   /** It stands for files in this directory that were too many to keep by name. */
-  Crowd: 1 << 12,
+  TooMany: 1 << 12,
   Symlink: 1 << 13,
   RenamedFrom: 1 << 14,
   RenamedTo: 1 << 15,

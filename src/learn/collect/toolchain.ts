@@ -38,7 +38,7 @@ class Build {
   private readonly compilers: Set<Needs>;
   private readonly crates: Needs[];
   /** For the topmost directory of each thing that a tool touched: the packages that it was working for. */
-  private readonly customers = new Map<string, Set<string>>();
+  private readonly packagesServed = new Map<string, Set<string>>();
 
   constructor(private readonly groups: readonly [Needs, ...Needs[]]) {
     const isCompiler = ({ owner }: Needs): boolean =>
@@ -47,8 +47,11 @@ class Build {
     this.crates = groups.filter(({ owner }) => owner.section === 'crates');
     for (const group of this.compilers) {
       for (const need of fileNeeds(group).filter(isByTool)) {
-        const estate = estateOf(need.target, group);
-        this.customers.set(estate, (this.customers.get(estate) ?? new Set<string>()).add(group.owner.name));
+        const topDirectory = topDirectoryOf(need.target, group);
+        this.packagesServed.set(
+          topDirectory,
+          (this.packagesServed.get(topDirectory) ?? new Set<string>()).add(group.owner.name),
+        );
       }
     }
   }
@@ -89,7 +92,8 @@ class Build {
     if (!isByTool(need) && need.programs.length > 0) return false;
     if (installations.some((tree) => isWithin(need.target, tree))) return true;
     return (
-      !LINKER_INPUT.test(need.target) && (this.customers.get(estateOf(need.target, group))?.size ?? 0) > 1
+      !LINKER_INPUT.test(need.target) &&
+      (this.packagesServed.get(topDirectoryOf(need.target, group))?.size ?? 0) > 1
     );
   }
 
@@ -102,7 +106,7 @@ class Build {
 }
 
 /** The topmost directory of a path that holds one thing, such as `~/.cache/x`. */
-function estateOf(path: string, { policy }: Needs): string {
+function topDirectoryOf(path: string, { policy }: Needs): string {
   return ancestry(path).findLast((above) => !isShared(above, policy.evaluator.machine.roots)) ?? path;
 }
 

@@ -3,7 +3,7 @@ import { parentOf } from '../../system/paths.ts';
 import { isMadeUp, isStaging, isVersioned, lastName, looksRandom } from './names.ts';
 import { Mark, type Needs, has } from '../collect/needs.ts';
 import type { Grant } from '../assess/risk.ts';
-import type { Terrain, Urge } from './file-view.ts';
+import type { FileView, WideningNeed } from './file-view.ts';
 
 /** Why a rule is for a whole directory. */
 export type Breadth =
@@ -33,9 +33,9 @@ export class Anchors {
 
   constructor(
     private readonly needs: Needs,
-    private readonly terrain: Terrain,
+    private readonly fileView: FileView,
     private readonly grant: Grant,
-    /** Directories that no rule may be widened to, beside those that the terrain forbids. */
+    /** Directories that no rule may be widened to, beside those that the file view forbids. */
     private readonly blocked: ReadonlySet<string>,
     /** The closed tree that the needs lie in, if any. */
     private readonly ceiling: string | undefined,
@@ -46,18 +46,18 @@ export class Anchors {
     const parent = parentOf(path);
     if (parent === undefined || path === this.ceiling) return this.at(path);
     // What lies above a variable's directory is not part of the rule.
-    if (kind === 'directory' && this.terrain.headOf(path).directory === path) return undefined;
+    if (kind === 'directory' && this.fileView.headOf(path).directory === path) return undefined;
     return this.ofDirectory(parent) ?? this.above(path, parent, kind) ?? this.at(path);
   }
 
-  mayWiden(directory: string, urge: Urge): boolean {
-    const key = `${urge} ${directory}`;
+  mayWiden(directory: string, why: WideningNeed): boolean {
+    const key = `${why} ${directory}`;
     let may = this.widenable.get(key);
     if (may === undefined) {
       may =
         !this.blocked.has(directory) &&
-        this.terrain.mayWiden(directory, this.grant, urge) &&
-        !(this.grant === 'read' && this.terrain.holdsSecrets(directory));
+        this.fileView.mayWiden(directory, this.grant, why) &&
+        !(this.grant === 'read' && this.fileView.holdsSecrets(directory));
       this.widenable.set(key, may);
     }
     return may;
@@ -85,8 +85,8 @@ export class Anchors {
       return { root: parent, breadth: 'link' };
     // A lock file is made and removed too, but it would be no lock if its name varied.
     const isTemporary = (has(written, Mark.Transient) && !name.endsWith('.lock')) || isStaging(name);
-    const urge = isOneOff(path, this.needs) ? 'made-up' : isTemporary ? 'tidy' : undefined;
-    return urge && this.mayWiden(parent, urge) ? { root: parent, breadth: 'names-vary' } : undefined;
+    const why = isOneOff(path, this.needs) ? 'made-up' : isTemporary ? 'tidy' : undefined;
+    return why && this.mayWiden(parent, why) ? { root: parent, breadth: 'names-vary' } : undefined;
   }
 
   /** A reason to take all of this directory. */
@@ -94,7 +94,7 @@ export class Anchors {
     if (this.grant !== 'write' && path.endsWith('/.git')) return { root: path, breadth: 'repository' };
     const written = this.needs.writes.get(path);
     const isNew = has(written, Mark.Real) && has(written, Mark.Mkdir);
-    return isNew && this.terrain.mayWiden(path, this.grant, 'tidy')
+    return isNew && this.fileView.mayWiden(path, this.grant, 'tidy')
       ? { root: path, breadth: 'new' }
       : undefined;
   }

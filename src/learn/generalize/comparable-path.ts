@@ -11,7 +11,12 @@ const VARYING = /[0-9a-z]{32}|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-
  * Like `portablePath`, but it blanks a varying name instead of ending there.
  * A rule may cover all below a version's directory; a comparison must still see a new file in it.
  */
-export function likenessOf(path: string, machine: Machine, unit: Unit, pids: ReadonlySet<number>): string {
+export function comparablePath(
+  path: string,
+  machine: Machine,
+  unit: Unit,
+  pids: ReadonlySet<number>,
+): string {
   const { variable, directory } = headOf(path, machine, unit);
   if (variable === '$TMPDIR') return variable;
   const below = path.slice(directory.length).replace(/^proc\/(?!1(?:\/|$))\d+(?=\/|$)/, 'proc/self');

@@ -4,7 +4,7 @@ import { Anchors, type Breadth } from './anchors.ts';
 import { Mark, type Need, type Needs, has } from '../collect/needs.ts';
 import type { Grant } from '../assess/risk.ts';
 import type { Site } from '../suggestion.ts';
-import { type Terrain, isSecretFile } from './file-view.ts';
+import { type FileView, isSecretFile } from './file-view.ts';
 
 /** The real path of one rule, and the needs that it meets. */
 export interface Cover {
@@ -34,11 +34,11 @@ interface Tally {
   branches: number;
 }
 
-export function coverNeeds(wanted: readonly Need[], grant: Grant, { needs, terrain }: Site): Cover[] {
+export function coverNeeds(wanted: readonly Need[], grant: Grant, { needs, fileView }: Site): Cover[] {
   const blocked = new Set<string>();
   const byCeiling = new Map<string | undefined, Need[]>();
   for (const need of wanted) {
-    const ceiling = has(need, Mark.Ruled) ? terrain.closedRootOf(need.target, grant) : undefined;
+    const ceiling = has(need, Mark.Ruled) ? fileView.closedRootOf(need.target, grant) : undefined;
     const here = byCeiling.get(ceiling) ?? [];
     byCeiling.set(ceiling, here);
     here.push(need);
@@ -46,7 +46,7 @@ export function coverNeeds(wanted: readonly Need[], grant: Grant, { needs, terra
       for (const directory of ancestry(need.target).slice(1)) blocked.add(directory);
   }
   return [...byCeiling].flatMap(([ceiling, here]) =>
-    new Coverer(needs, terrain, grant, new Anchors(needs, terrain, grant, blocked, ceiling), ceiling).cover(
+    new Coverer(needs, fileView, grant, new Anchors(needs, fileView, grant, blocked, ceiling), ceiling).cover(
       here,
     ),
   );
@@ -60,7 +60,7 @@ class Coverer {
 
   constructor(
     private readonly needs: Needs,
-    private readonly terrain: Terrain,
+    private readonly fileView: FileView,
     private readonly grant: Grant,
     private readonly anchors: Anchors,
     private readonly ceiling: string | undefined,
@@ -86,14 +86,14 @@ class Coverer {
 
   private anchor(need: Need): void {
     const { target } = need;
-    const isDirectory = has(need, Mark.Listed | Mark.Mkdir | Mark.Unspellable | Mark.Whole | Mark.Crowd);
+    const isDirectory = has(need, Mark.Listed | Mark.Mkdir | Mark.Unspellable | Mark.Whole | Mark.TooMany);
     const anchor = this.anchors.of(target, isDirectory ? 'directory' : 'file');
     if (anchor) this.take(anchor.root, anchor.breadth);
     // A rule for a shared directory may well be turned down, so it takes in no other need.
-    else if (isDirectory && this.terrain.isShared(target)) return;
+    else if (isDirectory && this.fileView.isShared(target)) return;
     else if (has(need, Mark.Unspellable)) this.take(target, 'unspellable');
     else if (has(need, Mark.Whole)) this.take(target, 'versioned');
-    else if (has(need, Mark.Crowd)) this.take(target, 'much-used');
+    else if (has(need, Mark.TooMany)) this.take(target, 'much-used');
     else if (isDirectory) this.take(target, undefined);
     const tally = this.tallyOf(isDirectory ? target : (parentOf(target) ?? target));
     if (isDirectory) return;
@@ -137,11 +137,11 @@ class Coverer {
       return false;
     if (!this.anchors.mayWiden(directory, 'tidy')) return false;
     if (isMany && (weight >= TOO_MANY_RULES || this.grant === 'list')) return true;
-    const size = this.terrain.sizeOf(directory);
+    const size = this.fileView.sizeOf(directory);
     if (!size) return isMany || used > 1;
     if (!isMany) return used >= size.files * LISTED_SHARE;
     const isExposed = (file: string): boolean => ancestry(file).some((above) => this.trees.has(above));
-    return used >= size.files * FAIR_SHARE || this.terrain.shareOf(directory, isExposed) >= EXPOSED_SHARE;
+    return used >= size.files * FAIR_SHARE || this.fileView.shareOf(directory, isExposed) >= EXPOSED_SHARE;
   }
 
   /** The topmost chosen directory at or above a path. */

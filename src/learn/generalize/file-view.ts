@@ -2,16 +2,16 @@
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { type PathRule, PathRules, type Right } from '../../policy/evaluate/path-rules.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
-import type { Survey } from '../../system/tree-listing.ts';
+import type { TreeListing } from '../../system/tree-listing.ts';
 import type { Request } from '../../trace/records.ts';
 import { lastName } from './names.ts';
 import { type Head, headOf, isShared, spelled } from './portable.ts';
 import { type Grant, RiskMap, riskOfName } from '../assess/risk.ts';
 
 /** What the traces alone do not say of a machine. */
-export interface Surroundings {
+export interface DiskFacts {
   /** Left out for another machine's trace. */
-  survey?: (tree: string) => Survey | undefined;
+  listTree?: (tree: string) => TreeListing | undefined;
   members: ReadonlySet<string>;
 }
 
@@ -25,7 +25,7 @@ export interface TreeSize {
  * How much a directory is wanted in place of its files. `tidy`: it would only make the rules fewer or sturdier.
  * `versioned` and `made-up`: a rule for the file would not match in a later build.
  */
-export type Urge = 'tidy' | 'versioned' | 'made-up';
+export type WideningNeed = 'tidy' | 'versioned' | 'made-up';
 
 const TEMPORARY_DIRECTORIES = new Set(['/tmp', '/var/tmp', '/dev/shm']);
 
@@ -43,16 +43,16 @@ export function isTemporaryDirectory(path: string): boolean {
   return TEMPORARY_DIRECTORIES.has(path);
 }
 
-export class Terrain {
+export class FileView {
   readonly risks: RiskMap;
   private readonly rules: PathRules;
-  private readonly surveys = new Map<string, (TreeSize & { hasSecrets: boolean }) | undefined>();
+  private readonly summaries = new Map<string, (TreeSize & { hasSecrets: boolean }) | undefined>();
 
   constructor(
     readonly policy: UnitPolicy,
-    private readonly surroundings: Surroundings,
+    private readonly disk: DiskFacts,
   ) {
-    this.risks = new RiskMap(policy, surroundings.members);
+    this.risks = new RiskMap(policy, disk.members);
     this.rules = new PathRules([...policy.evaluator.sharedPaths.all, ...policy.ownPaths]);
   }
 
@@ -103,13 +103,13 @@ export class Terrain {
     return this.rules.all.some(({ base, levels }) => levels[right] === 'allow' && isBelow(base, tree));
   }
 
-  /** INVARIANT(never-over-credentials): no urge widens a rule to a shared directory or over a credential. */
-  mayWiden(directory: string, grant: Grant, urge: Urge): boolean {
+  /** INVARIANT(never-over-credentials): nothing widens a rule to a shared directory or over a credential. */
+  mayWiden(directory: string, grant: Grant, why: WideningNeed): boolean {
     if (this.isShared(directory) || this.risks.touchesCredentials(directory)) return false;
     if (this.isDenied(directory, grant)) return false;
-    if (isTemporaryDirectory(directory)) return urge === 'made-up';
+    if (isTemporaryDirectory(directory)) return why === 'made-up';
     if (grant === 'write' && lastName(directory) === '.git') return false;
-    if (urge !== 'tidy') return true;
+    if (why !== 'tidy') return true;
     const deniesInside = this.entriesBelow(directory, grant).some(({ levels }) =>
       RIGHTS_OF[grant].some((right) => levels[right] === 'deny'),
     );
@@ -118,27 +118,30 @@ export class Terrain {
 
   /** Whether the tree, as it is on this disk now, has a file that is named like a secret. */
   holdsSecrets(tree: string): boolean {
-    return this.surveyOf(tree)?.hasSecrets ?? false;
+    return this.summaryOf(tree)?.hasSecrets ?? false;
   }
 
   sizeOf(tree: string): TreeSize | undefined {
-    return this.surveyOf(tree);
+    return this.summaryOf(tree);
   }
 
   /** The share of a tree's files that pass a test, or 0 where this machine cannot tell. */
   shareOf(tree: string, test: (file: string) => boolean): number {
-    const files = this.surroundings.survey?.(tree)?.files ?? [];
+    const files = this.disk.listTree?.(tree)?.files ?? [];
     return files.filter(test).length / Math.max(files.length, 1);
   }
 
-  private surveyOf(tree: string): (TreeSize & { hasSecrets: boolean }) | undefined {
-    if (!this.surveys.has(tree)) {
+  private summaryOf(tree: string): (TreeSize & { hasSecrets: boolean }) | undefined {
+    if (!this.summaries.has(tree)) {
       // What is in a shared temporary directory today says nothing of tomorrow.
-      const survey = isTemporaryDirectory(tree) ? undefined : this.surroundings.survey?.(tree);
-      const hasSecrets = survey?.files.some((file) => isSecretFile(file)) ?? false;
-      this.surveys.set(tree, survey && { files: survey.files.length, complete: survey.complete, hasSecrets });
+      const listing = isTemporaryDirectory(tree) ? undefined : this.disk.listTree?.(tree);
+      const hasSecrets = listing?.files.some((file) => isSecretFile(file)) ?? false;
+      this.summaries.set(
+        tree,
+        listing && { files: listing.files.length, complete: listing.complete, hasSecrets },
+      );
     }
-    return this.surveys.get(tree);
+    return this.summaries.get(tree);
   }
 }
 

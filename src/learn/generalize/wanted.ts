@@ -25,11 +25,11 @@ export function wantedReads({ needs }: Site, written: readonly Cover[]): Need[] 
 }
 
 /** A write rule lets its missing ancestors be made, so one that cannot be taken whole needs no rule of its own. */
-function withoutSteps(writes: readonly Need[], { terrain }: Site): Need[] {
+function withoutSteps(writes: readonly Need[], { fileView }: Site): Need[] {
   const above = directoriesAbove(writes);
   return writes.filter(
     (need) =>
-      !has(need, Mark.Mkdir) || !above.has(need.target) || terrain.mayWiden(need.target, 'write', 'tidy'),
+      !has(need, Mark.Mkdir) || !above.has(need.target) || fileView.mayWiden(need.target, 'write', 'tidy'),
   );
 }
 

@@ -8,21 +8,21 @@ import { Mark, has } from '../collect/needs.ts';
 import { networkSuggestion } from './network-suggestions.ts';
 import { groupedBy } from '../order.ts';
 import { pathSuggestion } from './path-suggestions.ts';
-import type { Ground, Suggestion } from '../suggestion.ts';
-import { type Zone, commonZone, zoneInPlaceOf } from '../generalize/network-sides.ts';
+import type { MetNeeds, Suggestion } from '../suggestion.ts';
+import { type Side, commonSide, sideInPlaceOf } from '../generalize/network-sides.ts';
 
 export type Adjusted<T> = { done: T } | { impossible: string };
 
 /** One rule for each name in the directory that was touched. */
-export function narrowed({ grounds }: Suggestion): Adjusted<Suggestion[]> {
-  if (!grounds.some(({ place }) => place?.breadth))
+export function narrowed({ meets }: Suggestion): Adjusted<Suggestion[]> {
+  if (!meets.some(({ place }) => place?.breadth))
     return { impossible: 'this rule is as narrow as it can be' };
-  if (grounds.some(({ needs }) => needs.some((need) => has(need, Mark.Unspellable | Mark.Crowd))))
+  if (meets.some(({ needs }) => needs.some((need) => has(need, Mark.Unspellable | Mark.TooMany))))
     return { impossible: 'the names in this directory are too many, or not UTF-8' };
-  return { done: mergeSuggestions(grounds.flatMap(partsOf)) };
+  return { done: mergeSuggestions(meets.flatMap(partsOf)) };
 }
 
-function partsOf({ site, needs, place }: Ground): Suggestion[] {
+function partsOf({ site, needs, place }: MetNeeds): Suggestion[] {
   if (!place) return [];
   const { root, grant, ceiling } = place;
   const stepTo = (target: string): string =>
@@ -44,57 +44,57 @@ function partsOf({ site, needs, place }: Ground): Suggestion[] {
 
 /** The directory above, or all of the address's side of the network. */
 export function widened(suggestion: Suggestion): Adjusted<Suggestion[]> {
-  return suggestion.rule.kind === 'connect' ? widenedToZone(suggestion) : widenedToParent(suggestion);
+  return suggestion.rule.kind === 'connect' ? widenedToSide(suggestion) : widenedToParent(suggestion);
 }
 
-function widenedToZone({ grounds, risk }: Suggestion): Adjusted<Suggestion[]> {
-  const key = zoneInPlaceOf(grounds.flatMap(({ needs }) => needs));
+function widenedToSide({ meets, risk }: Suggestion): Adjusted<Suggestion[]> {
+  const key = sideInPlaceOf(meets.flatMap(({ needs }) => needs));
   if (!key) return { impossible: 'only a `connect` entry reaches this' };
-  if (zoneDecisions(grounds, key).some(({ final }) => final))
+  if (sideDecisions(meets, key).some(({ final }) => final))
     return { impossible: `the config denies \`${key}\` to this package` };
   const rule: NewRule = { kind: 'network', key, level: 'allow' };
   // The risk of one address is still there among all the others.
   return {
     done: mergeSuggestions(
-      grounds.map(({ site, needs }) => ({ ...networkSuggestion(rule, needs, site), risk })),
+      meets.map(({ site, needs }) => ({ ...networkSuggestion(rule, needs, site), risk })),
     ),
   };
 }
 
-function widenedToParent({ grounds }: Suggestion): Adjusted<Suggestion[]> {
+function widenedToParent({ meets }: Suggestion): Adjusted<Suggestion[]> {
   const parts: Suggestion[] = [];
-  for (const { site, needs, place } of grounds) {
+  for (const { site, needs, place } of meets) {
     const root = place && parentOf(place.root);
     if (!place || root === undefined) return { impossible: 'there is no wider rule of this kind' };
-    const { terrain } = site;
+    const { fileView } = site;
     if (place.ceiling !== undefined && !isWithin(root, place.ceiling))
-      return { impossible: `only a rule at or below ${terrain.spell(place.ceiling)} opens it` };
+      return { impossible: `only a rule at or below ${fileView.spell(place.ceiling)} opens it` };
     if (
-      terrain.headOf(place.root).directory === place.root ||
-      !terrain.mayWiden(root, place.grant, 'made-up')
+      fileView.headOf(place.root).directory === place.root ||
+      !fileView.mayWiden(root, place.grant, 'made-up')
     )
-      return { impossible: `${terrain.spell(root)} holds too much to open` };
+      return { impossible: `${fileView.spell(root)} holds too much to open` };
     parts.push(pathSuggestion({ ...place, root, breadth: 'chosen', needs: [...needs] }, place.grant, site));
   }
   return { done: mergeSuggestions(parts) };
 }
 
-function zoneDecisions(grounds: readonly Ground[], zone: Zone): Decision[] {
-  return grounds.flatMap(({ site }) => site.needs.policy.networks.map((network) => network.zone(zone)));
+function sideDecisions(meets: readonly MetNeeds[], side: Side): Decision[] {
+  return meets.flatMap(({ site }) => site.needs.policy.networks.map((network) => network.side(side)));
 }
 
 /** The entry that keeps this from being suggested again. */
-export function denial({ owner, rule, grounds }: Suggestion): Adjusted<NewRule> {
+export function denial({ owner, rule, meets }: Suggestion): Adjusted<NewRule> {
   if (rule.kind === 'path') {
-    const places = grounds.flatMap(({ site, place }) => (place ? [{ ...place, terrain: site.terrain }] : []));
-    if (places.some(({ terrain, root, grant }) => terrain.allowsAnyBelow(root, grant)))
+    const places = meets.flatMap(({ site, place }) => (place ? [{ ...place, fileView: site.fileView }] : []));
+    if (places.some(({ fileView, root, grant }) => fileView.allowsAnyBelow(root, grant)))
       return { impossible: 'a deny here would also close what the build is allowed below it' };
     return { done: { ...rule, levels: Object.fromEntries(places.map(({ grant }) => [grant, 'deny'])) } };
   }
-  const key = rule.kind === 'network' ? rule.key : commonZone(grounds.flatMap(({ needs }) => needs));
+  const key = rule.kind === 'network' ? rule.key : commonSide(meets.flatMap(({ needs }) => needs));
   if (!key || rule.kind === 'include' || owner.section === 'global')
     return { impossible: 'a config cannot say "never" to this; it stays refused unless you accept it' };
-  if (zoneDecisions(grounds, key).some(({ level }) => level === 'allow'))
+  if (sideDecisions(meets, key).some(({ level }) => level === 'allow'))
     return { impossible: `a deny would take away the \`${key}\` that this package has` };
   return { done: { kind: 'network', key, level: 'deny' } };
 }

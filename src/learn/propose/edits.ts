@@ -47,8 +47,8 @@ function needsPin({ kind, suggestion }: Verdict): boolean {
   return suggestion.risk !== undefined || (isBorrowable(suggestion.owner) && reachesOutside(suggestion));
 }
 
-function reachesOutside({ grounds }: Suggestion): boolean {
-  return grounds.some(({ site, needs, place }) => {
+function reachesOutside({ meets }: Suggestion): boolean {
+  return meets.some(({ site, needs, place }) => {
     const { evaluator, unit } = site.needs.policy;
     const paths = place ? [place.root] : needs.map(({ target }) => target.replace(/^unix:/, ''));
     return paths.some((path) => !isInProject(path, evaluator.machine.roots, unit));

@@ -3,8 +3,8 @@ import type { NewRule } from '../../policy/edit/edit.ts';
 import { groupedBy, sortedBy } from '../order.ts';
 import { EVERY_UNIT, type Owner, isBorrowable, ownerKey } from '../owner.ts';
 import type { Grant } from '../assess/risk.ts';
-import { type Ground, type Suggestion, checkoutsOf, subjectKey } from '../suggestion.ts';
-import { zoneInPlaceOf } from '../generalize/network-sides.ts';
+import { type MetNeeds, type Suggestion, checkoutsOf, subjectKey } from '../suggestion.ts';
+import { sideInPlaceOf } from '../generalize/network-sides.ts';
 
 export function mergeSuggestions(drafts: readonly Suggestion[]): Suggestion[] {
   const distinct = joinedBy(drafts, ({ owner, rule }) => `${ownerKey(owner)}\0${JSON.stringify(rule)}`);
@@ -37,7 +37,7 @@ function joined(first: Suggestion, rest: readonly Suggestion[]): Suggestion {
     guards: sortedBy(guards.values(), subjectKey),
     risk: all.find(({ risk }) => risk)?.risk,
     cautions: [...new Set(all.flatMap(({ cautions }) => cautions))],
-    grounds: all.flatMap(({ grounds }) => grounds),
+    meets: all.flatMap(({ meets }) => meets),
   };
 }
 
@@ -58,9 +58,9 @@ function offersOf({ rule }: Suggestion): string[] {
 }
 
 /** The keys of the offers, any of which would meet these needs. */
-function demandsOf({ rule }: Suggestion, { site, needs, place }: Ground): string[] {
+function demandsOf({ rule }: Suggestion, { site, needs, place }: MetNeeds): string[] {
   if (rule.kind === 'path' && place) {
-    const highest = place.ceiling === undefined ? 0 : site.terrain.spell(place.ceiling).length;
+    const highest = place.ceiling === undefined ? 0 : site.fileView.spell(place.ceiling).length;
     return spelledAncestry(rule.path).flatMap((path) =>
       path.length >= highest ? [`${place.grant}\0${path}`] : [],
     );
@@ -68,7 +68,7 @@ function demandsOf({ rule }: Suggestion, { site, needs, place }: Ground): string
   if (rule.kind !== 'connect') return [subjectKey(rule)];
   if (rule.address.startsWith('unix:') && !rule.address.startsWith('unix:@'))
     return spelledAncestry(rule.address).map((address) => subjectKey({ kind: 'connect', address }));
-  const key = zoneInPlaceOf(needs);
+  const key = sideInPlaceOf(needs);
   return [subjectKey(rule), ...(key ? [subjectKey({ kind: 'network', key, level: 'allow' })] : [])];
 }
 
@@ -82,7 +82,7 @@ export function makesNeedless(wide: Suggestion, narrow: Suggestion): boolean {
   const offers = offersOf(wide);
   return (
     ownerKey(wide.owner) === ownerKey(narrow.owner) &&
-    narrow.grounds.every((ground) => demandsOf(narrow, ground).some((demand) => offers.includes(demand)))
+    narrow.meets.every((met) => demandsOf(narrow, met).some((demand) => offers.includes(demand)))
   );
 }
 
@@ -101,14 +101,12 @@ function withoutCovered(suggestions: readonly Suggestion[]): Suggestion[] {
       byOffer.set(key, [...(byOffer.get(key) ?? []), suggestion]);
     }
   }
-  const isCovered = (narrow: Suggestion, ground: Ground, owner: Owner): boolean =>
-    demandsOf(narrow, ground).some((demand) =>
+  const isCovered = (narrow: Suggestion, met: MetNeeds, owner: Owner): boolean =>
+    demandsOf(narrow, met).some((demand) =>
       byOffer.get(`${ownerKey(owner)}\0${demand}`)?.some((wide) => mayStandIn(wide, narrow)),
     );
   return suggestions.filter(
     (narrow) =>
-      !narrow.grounds.every((ground) =>
-        [narrow.owner, EVERY_UNIT].some((owner) => isCovered(narrow, ground, owner)),
-      ),
+      !narrow.meets.every((met) => [narrow.owner, EVERY_UNIT].some((owner) => isCovered(narrow, met, owner))),
   );
 }

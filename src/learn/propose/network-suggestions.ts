@@ -10,7 +10,7 @@ import { sortedBy } from '../order.ts';
 import { lastingPart } from '../generalize/portable.ts';
 import { namedRisk } from '../assess/risk.ts';
 import { type Site, type Suggestion, type Unmet, riskOfOwner } from '../suggestion.ts';
-import { zoneOf } from '../generalize/network-sides.ts';
+import { sideOf } from '../generalize/network-sides.ts';
 
 const LOCALHOST = ['127.0.0.1', '[::1]'];
 
@@ -45,7 +45,7 @@ export function networkSuggestion(rule: NewRule, needs: readonly Need[], site: S
     guards: [],
     risk: riskOf(rule, needs, site) ?? riskOfOwner(site),
     cautions: isEverywhere ? ['this also lets it connect to any host'] : [],
-    grounds: [{ site, needs }],
+    meets: [{ site, needs }],
   };
 }
 
@@ -62,12 +62,12 @@ function ruleFor(need: Need, site: Site): NewRule | undefined {
   if (address.kind === 'abstract') return { kind: 'connect', address: need.target };
   if (address.kind === 'unix') {
     if (!address.path.startsWith('/')) return undefined;
-    return { kind: 'connect', address: `unix:${site.terrain.spell(socketRoot(address.path, need, site))}` };
+    return { kind: 'connect', address: `unix:${site.fileView.spell(socketRoot(address.path, need, site))}` };
   }
   if (need.op === 'bind')
     return {
       kind: 'network',
-      key: isEphemeralBind(need) ? 'local' : (zoneOf(need) ?? 'external'),
+      key: isEphemeralBind(need) ? 'local' : (sideOf(need) ?? 'external'),
       level: 'allow',
     };
   const literal =
@@ -83,9 +83,9 @@ function hostOf(need: Need, literal: string, port: number, { needs }: Site): str
   return triedBoth && LOCALHOST.includes(literal) ? 'localhost' : literal;
 }
 
-function socketRoot(path: string, need: Need, { needs, terrain }: Site): string {
-  const mayStopAt = (directory: string): boolean => terrain.mayWiden(directory, 'write', 'versioned');
-  const lasting = lastingPart(path, terrain.headOf(path), needs.policy.unit.version, mayStopAt);
+function socketRoot(path: string, need: Need, { needs, fileView }: Site): string {
+  const mayStopAt = (directory: string): boolean => fileView.mayWiden(directory, 'write', 'versioned');
+  const lasting = lastingPart(path, fileView.headOf(path), needs.policy.unit.version, mayStopAt);
   const parent = parentOf(path) ?? path;
   // Only a socket that the unit made can be named for its run: a server's number is its port.
   const isOwn = need.op === 'bind' || needs.other('bind', need.target) !== undefined;
@@ -94,7 +94,7 @@ function socketRoot(path: string, need: Need, { needs, terrain }: Site): string 
     : lasting;
 }
 
-function riskOf(rule: NewRule, needs: readonly Need[], { terrain }: Site): string | undefined {
+function riskOf(rule: NewRule, needs: readonly Need[], { fileView }: Site): string | undefined {
   if (rule.kind === 'env') return 'reads a variable that looks like a credential';
   if (rule.kind !== 'connect') return undefined;
   const texts = needs.map(({ target }) => target).concat(rule.address);
@@ -103,8 +103,8 @@ function riskOf(rule: NewRule, needs: readonly Need[], { terrain }: Site): strin
     target.startsWith('unix:/') ? [target.slice('unix:'.length)] : [],
   );
   if (named || paths.length === 0) return named;
-  if (paths.some((path) => terrain.isShared(path))) return 'covers sockets that control this machine';
-  return paths.some((path) => terrain.risks.touchesCredentials(path))
+  if (paths.some((path) => fileView.isShared(path))) return 'covers sockets that control this machine';
+  return paths.some((path) => fileView.risks.touchesCredentials(path))
     ? 'reaches a socket beside credentials'
     : undefined;
 }

@@ -9,7 +9,7 @@ import { Mark, type Need, has } from '../collect/needs.ts';
 import { sortedBy } from '../order.ts';
 import { type Grant, riskOfName } from '../assess/risk.ts';
 import { type Site, type Suggestion, riskOfOwner } from '../suggestion.ts';
-import { RIGHTS_OF, type Terrain, isTemporaryDirectory } from '../generalize/file-view.ts';
+import { RIGHTS_OF, type FileView, isTemporaryDirectory } from '../generalize/file-view.ts';
 import { wantedReads, wantedWrites } from '../generalize/wanted.ts';
 
 type Levels = Partial<Record<Right, Level>>;
@@ -34,10 +34,10 @@ function isOpened(need: Need): boolean {
 }
 
 /** Gives each need to the cover that holds it, and returns those that none holds. */
-function absorb(covers: readonly Cover[], needs: readonly Need[], { terrain }: Site): Need[] {
+function absorb(covers: readonly Cover[], needs: readonly Need[], { fileView }: Site): Need[] {
   const byRoot = new Map(covers.map((cover) => [cover.root, cover]));
   return needs.filter((need) => {
-    const ceiling = (has(need, Mark.Ruled) && terrain.closedRootOf(need.target, 'list')) || '/';
+    const ceiling = (has(need, Mark.Ruled) && fileView.closedRootOf(need.target, 'list')) || '/';
     const root = ancestry(need.target).find((path) => byRoot.has(path) && isWithin(path, ceiling));
     byRoot.get(root ?? '')?.needs.push(need);
     return root === undefined;
@@ -47,36 +47,39 @@ function absorb(covers: readonly Cover[], needs: readonly Need[], { terrain }: S
 /** The suggestion that gives `grant` on exactly this cover. */
 export function pathSuggestion(cover: Cover, grant: Grant, site: Site): Suggestion {
   const { needs, ...place } = cover;
-  const { terrain } = site;
+  const { fileView } = site;
   const levels: Levels = { [grant]: 'allow' };
   // `read` would bring back an `exec` or a `list` that the user has denied here.
-  for (const right of RIGHTS_OF[grant]) if (terrain.isDenied(cover.root, right)) levels[right] = 'deny';
+  for (const right of RIGHTS_OF[grant]) if (fileView.isDenied(cover.root, right)) levels[right] = 'deny';
   return {
     owner: site.needs.owner,
-    rule: { kind: 'path', path: terrain.spell(cover.root), levels },
-    guards: guardsOf(cover.root, grant, terrain),
-    risk: riskOf(cover, grant, terrain) ?? riskOfOwner(site),
+    rule: { kind: 'path', path: fileView.spell(cover.root), levels },
+    guards: guardsOf(cover.root, grant, fileView),
+    risk: riskOf(cover, grant, fileView) ?? riskOfOwner(site),
     cautions: cautionsOf(cover, grant, site),
-    grounds: [{ site, needs, place: { ...place, grant } }],
+    meets: [{ site, needs, place: { ...place, grant } }],
   };
 }
 
 /** INVARIANT(deny-is-final): a later entry beats an earlier one, so the user's denies inside a tree are said again. */
-function guardsOf(root: string, grant: Grant, terrain: Terrain): NewRule[] {
-  const places = sortedBy(new Set(terrain.entriesBelow(root, grant).map(({ base }) => base)), (base) => base);
+function guardsOf(root: string, grant: Grant, fileView: FileView): NewRule[] {
+  const places = sortedBy(
+    new Set(fileView.entriesBelow(root, grant).map(({ base }) => base)),
+    (base) => base,
+  );
   const denied: string[] = [];
   return places.flatMap((place): NewRule[] => {
     const rights = RIGHTS_OF[grant];
-    if (rights.some((right) => terrain.isDenied(place, right))) denied.push(place);
+    if (rights.some((right) => fileView.isDenied(place, right))) denied.push(place);
     if (!denied.some((tree) => isWithin(place, tree))) return [];
     const levels: Levels = {};
-    for (const right of rights) levels[right] = terrain.isDenied(place, right) ? 'deny' : 'allow';
-    return [{ kind: 'path', path: terrain.spell(place), levels }];
+    for (const right of rights) levels[right] = fileView.isDenied(place, right) ? 'deny' : 'allow';
+    return [{ kind: 'path', path: fileView.spell(place), levels }];
   });
 }
 
-function riskOf({ root, breadth, needs }: Cover, grant: Grant, terrain: Terrain): string | undefined {
-  const risk = terrain.risks.of(root, grant)?.reason;
+function riskOf({ root, breadth, needs }: Cover, grant: Grant, fileView: FileView): string | undefined {
+  const risk = fileView.risks.of(root, grant)?.reason;
   // What a unit keeps in a directory that it made is its own, whatever the names.
   if (risk !== undefined || breadth === undefined || breadth === 'new') return risk;
   const reasons = new Set<string>();

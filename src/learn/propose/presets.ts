@@ -3,7 +3,7 @@ import type { Config } from '../../policy/config.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { EVERY_UNIT } from '../owner.ts';
 import type { Suggestion } from '../suggestion.ts';
-import { Trial } from '../assess/policy-trial.ts';
+import { PolicyTrial } from '../assess/policy-trial.ts';
 
 export function preferPresets(
   suggestions: Suggestion[],
@@ -16,7 +16,7 @@ export function preferPresets(
   let rest = suggestions;
   for (const [name, preset] of available()) {
     if (policy.config.include.some(({ value }) => value === name)) continue;
-    const trial = new Trial({ ...policy, presets: [...policy.presets, preset] });
+    const trial = new PolicyTrial({ ...policy, presets: [...policy.presets, preset] });
     const isMet = (suggestion: Suggestion): boolean => !suggestion.risk && trial.meetsAll(suggestion);
     if (!rest.some((suggestion) => isToolchains(suggestion) && isMet(suggestion))) continue;
     const met = new Set(rest.filter(isMet));
@@ -26,7 +26,7 @@ export function preferPresets(
       rule: { kind: 'include', preset: name },
       guards: [],
       cautions: [`every unit gets all of ${preset.file}`],
-      grounds: [...met].flatMap(({ grounds }) => grounds.map(({ site, needs }) => ({ site, needs }))),
+      meets: [...met].flatMap(({ meets }) => meets.map(({ site, needs }) => ({ site, needs }))),
     });
   }
   return [...includes, ...rest];

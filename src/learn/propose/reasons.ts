@@ -18,14 +18,14 @@ const BREADTHS: Record<Breadth, string> = {
 };
 
 /** Why the rule is for a whole directory, if it is. */
-export function breadthOf({ grounds }: Suggestion): string | undefined {
-  const breadth = grounds.find(({ place }) => place?.breadth)?.place?.breadth;
+export function breadthOf({ meets }: Suggestion): string | undefined {
+  const breadth = meets.find(({ place }) => place?.breadth)?.place?.breadth;
   return breadth && BREADTHS[breadth];
 }
 
-function deedsOf({ grounds }: Suggestion): string {
+function deedsOf({ meets }: Suggestion): string {
   const deeds = new Set<string>();
-  for (const { needs } of grounds) {
+  for (const { needs } of meets) {
     for (const need of needs) {
       if (need.op === 'read' && need.count > 0)
         deeds.add(has(need, Mark.Executed) ? 'run' : has(need, Mark.Opened) ? 'read' : 'listed');

@@ -22,7 +22,7 @@ export interface Grant {
 }
 
 /** What the file system holds, as far as the rules' own paths do not tell. */
-export interface Ground {
+export interface DiskLayout {
   /** Trees that were not searched, in which a wildcard of the baseline may close something. */
   unsearched: ReadonlySet<string>;
   /** Trees inside those that are known to hold no such thing. */
@@ -55,7 +55,7 @@ function rightsAt(policy: UnitPolicy, path: string): Grant {
 /** The grants for the trees at and below `paths`, and whether they depend on what some directory holds now. */
 function compile(
   policy: UnitPolicy,
-  ground: Ground,
+  disk: DiskLayout,
   paths: readonly string[],
 ): { grants: Grant[]; isListed: boolean } {
   const points = new Map<string, Point>();
@@ -77,7 +77,7 @@ function compile(
 
   paths.forEach(add);
   for (const [path, { here }] of points) lower(ancestry(path).slice(1), here);
-  for (const path of ground.unsearched) {
+  for (const path of disk.unsearched) {
     if (paths.some((top) => isWithin(path, top))) lower(ancestry(path), { permitted: 0, silent: 0 });
   }
 
@@ -88,8 +88,8 @@ function compile(
     whole.silent &= ceilings.get(path)?.silent ?? -1;
     // The broker can do anything for a unit but exec, so there the kernel needs what lies beside a closed path.
     const losesExec = (here.permitted & ~whole.permitted & BITS.exec) !== 0;
-    if (!losesExec || ground.unsearched.has(path)) continue;
-    ground.childrenOf(path).forEach(add);
+    if (!losesExec || disk.unsearched.has(path)) continue;
+    disk.childrenOf(path).forEach(add);
     isListed = true;
   }
   const grants = [...points.values()]
@@ -98,8 +98,8 @@ function compile(
   return { grants, isListed };
 }
 
-function pathsOf(rules: readonly PathRule[], ground: Ground): string[] {
-  return rules.flatMap((rule) => (!rule.pattern ? rule.base : rule.search ? ground.candidates(rule) : []));
+function pathsOf(rules: readonly PathRule[], disk: DiskLayout): string[] {
+  return rules.flatMap((rule) => (!rule.pattern ? rule.base : rule.search ? disk.candidates(rule) : []));
 }
 
 /** The paths of the rules that all units share, below one that has no other above it. */
@@ -123,9 +123,9 @@ const clustersOf = memoized(({ sharedPaths }: Evaluator): Cluster[] => {
   return [...clusters.values()];
 });
 
-export function compileGrants(policy: UnitPolicy, ground: Ground): Grant[] {
+export function compileGrants(policy: UnitPolicy, disk: DiskLayout): Grant[] {
   const searched = policy.evaluator.sharedPaths.all.filter((rule) => rule.search);
-  const paths = [...pathsOf([...searched, ...policy.ownPaths], ground), ...ground.clear];
+  const paths = [...pathsOf([...searched, ...policy.ownPaths], disk), ...disk.clear];
   const own = new Set([...paths, ...policy.ownPaths.map((rule) => rule.base)]);
   const aboveOwn = new Set([...own].flatMap(ancestry));
   const shared = clustersOf(policy.evaluator).flatMap((cluster) => {
@@ -134,11 +134,11 @@ export function compileGrants(policy: UnitPolicy, ground: Ground): Grant[] {
       return [];
     }
     if (cluster.grants) return cluster.grants;
-    const { grants, isListed } = compile(policy, ground, cluster.paths);
+    const { grants, isListed } = compile(policy, disk, cluster.paths);
     if (!isListed) cluster.grants = grants;
     return grants;
   });
-  return [...shared, ...compile(policy, ground, paths).grants];
+  return [...shared, ...compile(policy, disk, paths).grants];
 }
 
 function addsToAncestors(grant: Grant, points: ReadonlyMap<string, Point>): boolean {

@@ -25,7 +25,7 @@ export type Addition = { kind: 'add'; target: Target; rule: NewRule; comment?: s
 export type Edit = Addition | { kind: 'remove'; origin: Origin };
 
 /** What a config says, apart from where it says it. The order of tables matters only among those of one package. */
-function meaningOf(config: Config): string {
+function contentOf(config: Config): string {
   const tables = config.tables
     .map((table) => ({ table, owner: `${table.section} ${canonicalName(table.name)}` }))
     .sort((a, b) => Number(a.owner > b.owner) - Number(a.owner < b.owner));
@@ -39,7 +39,7 @@ function assertSays(text: string, intended: TomlData, file: string): void {
   const cure = 'nothing was written; make this change to the config by hand';
   let matches: boolean;
   try {
-    matches = meaningOf(checkConfig(intended, '', file)) === meaningOf(parseConfig(text, file));
+    matches = contentOf(checkConfig(intended, '', file)) === contentOf(parseConfig(text, file));
   } catch (error) {
     throw error instanceof BadInput
       ? new BadInput(`the edited config would not load: ${error.message}`, cure)

@@ -52,11 +52,11 @@ export class MergedNetwork {
   /** Whether any socket at all may be used. */
   get isOpen(): boolean {
     return (
-      this.named.length > 0 || this.zone('local').level !== 'deny' || this.zone('external').level !== 'deny'
+      this.named.length > 0 || this.side('local').level !== 'deny' || this.side('external').level !== 'deny'
     );
   }
 
-  zone(name: 'local' | 'external'): Decision {
+  side(name: 'local' | 'external'): Decision {
     return this.levels[name] ?? this.levels.all ?? REFUSED;
   }
 
@@ -73,7 +73,7 @@ export class MergedNetwork {
       case 'abstract':
         return REFUSED;
       case 'host':
-        return this.zone(address.host === 'localhost' ? 'local' : 'external');
+        return this.side(address.host === 'localhost' ? 'local' : 'external');
       case 'ip':
         return request.op === 'bind'
           ? this.decideBind(address, request)
@@ -92,23 +92,23 @@ export class MergedNetwork {
   private decideLookup(name: string): Decision {
     if (name === 'localhost') return HARMLESS;
     const named = this.named.findLast(({ address }) => address.kind === 'host' && address.host === name);
-    return named?.decision ?? this.zone('external');
+    return named?.decision ?? this.side('external');
   }
 
   private decideBind({ ip, port }: { ip: string; port: number }, { action }: Request): Decision {
     // Sending a datagram takes such a port anyway.
     if (action === 'datagram' && port === 0 && this.isOpen) return HARMLESS;
-    return this.zone(isLoopback(ip) ? 'local' : 'external');
+    return this.side(isLoopback(ip) ? 'local' : 'external');
   }
 
   private decideConnect(address: { ip: string; port: number }, { action }: Request): Decision {
     // The names that a unit asks for are judged one by one, unless it may ask for any.
     if (this.isResolver(address))
-      return this.zone('external').level === 'allow' ? this.zone('external') : PLUMBING;
-    const zone = this.zone(isLoopback(address.ip) || isUnspecified(address.ip) ? 'local' : 'external');
-    return zone.level !== 'allow' && action === 'datagram' && RANKING_PORTS.has(address.port)
+      return this.side('external').level === 'allow' ? this.side('external') : PLUMBING;
+    const side = this.side(isLoopback(address.ip) || isUnspecified(address.ip) ? 'local' : 'external');
+    return side.level !== 'allow' && action === 'datagram' && RANKING_PORTS.has(address.port)
       ? PLUMBING
-      : zone;
+      : side;
   }
 }
 

@@ -6,13 +6,18 @@ import type { Access, Unit } from '../../trace/records.ts';
 import type { Area, Standing } from './model.ts';
 
 /** A path less what varies between builds. `pids` are the unit's processes, whose ids may be in its names. */
-export type Likeness = (path: string, machine: Machine, unit: Unit, pids: ReadonlySet<number>) => string;
+export type ComparablePath = (
+  path: string,
+  machine: Machine,
+  unit: Unit,
+  pids: ReadonlySet<number>,
+) => string;
 
 const FOUND_NOTHING = new Set(['ENOENT', 'ENOTDIR', 'EEXIST', 'EISDIR']);
 
 const isFileAccess = ({ op }: Access): boolean => op === 'read' || op === 'write' || op === 'exec';
 
-export class UnitJudge {
+export class AccessClassifier {
   private readonly machine: Machine;
   private readonly buildTrees: string[];
 
@@ -20,7 +25,7 @@ export class UnitJudge {
     private readonly withRules: UnitPolicy,
     /** The same unit's policy with no config at all. */
     private readonly bare: UnitPolicy,
-    private readonly likeness: Likeness,
+    private readonly comparablePath: ComparablePath,
     private readonly pids: ReadonlySet<number>,
   ) {
     const { unit, evaluator } = bare;
@@ -55,7 +60,8 @@ export class UnitJudge {
 
   portableOf(access: Access, standing: Standing): string {
     const { op, target, host } = access;
-    const alike = (path: string): string => this.likeness(path, this.machine, this.bare.unit, this.pids);
+    const alike = (path: string): string =>
+      this.comparablePath(path, this.machine, this.bare.unit, this.pids);
     if (target.startsWith('unix:/')) return `unix:${alike(target.slice('unix:'.length))}`;
     if (!isFileAccess(access))
       return host === undefined ? target : host + target.slice(target.lastIndexOf(':'));

@@ -5,7 +5,7 @@ import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { parseConfig } from '../../policy/parse/parse.ts';
 import type { Policy } from '../../policy/policy.ts';
 import type { Access, Header, Process, TraceRecord, Unit } from '../../trace/records.ts';
-import { type Likeness, UnitJudge } from './access-classifier.ts';
+import { type ComparablePath, AccessClassifier } from './access-classifier.ts';
 import { type Actor, type ProcessNode, type Role, STANDINGS, type Touch } from './model.ts';
 
 /** The policy of each unit of one trace, and of each macro inside it. */
@@ -15,10 +15,10 @@ interface Policies {
 }
 
 /** What an audit takes from `learn`, so that the two judge alike. */
-export interface Surroundings {
+export interface AuditInputs {
   policy: Policy;
   policiesOf: (policy: Policy, header: Header) => Policies;
-  likeness: Likeness;
+  comparablePath: ComparablePath;
 }
 
 interface Tally extends Omit<Actor, 'accesses'> {
@@ -28,7 +28,7 @@ interface Tally extends Omit<Actor, 'accesses'> {
 interface OpenUnit {
   tally: Tally;
   /** By the macro that made the access, if one did. */
-  judges: Map<string | undefined, UnitJudge>;
+  classifiers: Map<string | undefined, AccessClassifier>;
   pids: Set<number>;
   /** For each pid, the index of its latest program among the actor's processes. */
   running: Map<number, number>;
@@ -49,18 +49,18 @@ function byGravity(a: Touch, b: Touch): number {
   return gravity || compare(a.target, b.target) || compare(a.op, b.op);
 }
 
-export class Collector {
+export class AuditCollector {
   private readonly tallies = new Map<string, Tally>();
   private readonly units = new Map<number, OpenUnit>();
   /** Under the user's config, and under none. */
   private policies: Policies[] = [];
 
-  constructor(private readonly surroundings: Surroundings) {}
+  constructor(private readonly inputs: AuditInputs) {}
 
   /** Takes the records of one trace after another, as `readTrace` has checked them. */
   readonly visit = (record: TraceRecord): void => {
     if (record.type === 'header') {
-      const { policy, policiesOf } = this.surroundings;
+      const { policy, policiesOf } = this.inputs;
       const bare = { baseline: policy.baseline, presets: [], config: parseConfig('', '') };
       this.policies = [policiesOf(policy, record), policiesOf(bare, record)];
       this.units.clear();
@@ -99,28 +99,31 @@ export class Collector {
     for (const policies of this.policies) policies.add(unit);
     const tally = this.tallyOf(unit.kind, unit.package);
     addOnce(tally.versions, unit.version);
-    this.units.set(unit.id, { tally, judges: new Map(), pids: new Set(), running: new Map() });
+    this.units.set(unit.id, { tally, classifiers: new Map(), pids: new Set(), running: new Map() });
   }
 
-  private judgeOf({ judges, pids }: OpenUnit, { unit, macro }: Access): UnitJudge {
-    let judge = judges.get(macro);
-    if (!judge) {
+  private classifierOf({ classifiers, pids }: OpenUnit, { unit, macro }: Access): AccessClassifier {
+    let classifier = classifiers.get(macro);
+    if (!classifier) {
       const [withRules, bare] = this.policies.map((policies) => policies.of(unit, macro)?.policy);
       assert(withRules && bare, 'an open unit has been added to both policies');
-      judges.set(macro, (judge = new UnitJudge(withRules, bare, this.surroundings.likeness, pids)));
+      classifiers.set(
+        macro,
+        (classifier = new AccessClassifier(withRules, bare, this.inputs.comparablePath, pids)),
+      );
     }
-    return judge;
+    return classifier;
   }
 
   private addAccess(unit: OpenUnit, access: Access): void {
     const { op, target, host, macro } = access;
-    const judge = this.judgeOf(unit, access);
+    const classifier = this.classifierOf(unit, access);
     const { touches } = macro === undefined ? unit.tally : this.tallyOf('proc-macro', macro);
-    const standing = judge.standingOf(access);
+    const standing = classifier.standingOf(access);
     const key = `${standing} ${op} ${host ?? ''} ${target}`;
     let touch = touches.get(key);
     if (!touch) {
-      const [portable, area] = [judge.portableOf(access, standing), judge.areaOf(access)];
+      const [portable, area] = [classifier.portableOf(access, standing), classifier.areaOf(access)];
       touches.set(
         key,
         (touch = { op, target, host, portable, area, standing, count: 0, programs: [], outcomes: [] }),

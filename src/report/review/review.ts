@@ -39,19 +39,19 @@ export class Review {
   ) {}
 
   /** Gives `undefined` if the user quits. */
-  async judge(suggestions: readonly Suggestion[]): Promise<Verdict[] | undefined> {
+  async verdictsOn(suggestions: readonly Suggestion[]): Promise<Verdict[] | undefined> {
     let verdicts: Verdict[] = [];
     let pending = [...suggestions];
-    for (let judged = 0, next = pending.shift(); next; next = pending.shift()) {
+    for (let answered = 0, next = pending.shift(); next; next = pending.shift()) {
       this.out.line();
-      printCard(this.out, next, `${judged + 1}/${judged + 1 + pending.length}`);
+      printCard(this.out, next, `${answered + 1}/${answered + 1 + pending.length}`);
       const outcome = await this.askAbout(next);
       if (outcome === 'quit') return undefined;
       if (Array.isArray(outcome)) {
         pending.unshift(...outcome);
         continue;
       }
-      judged++;
+      answered++;
       if (outcome === 'skip') continue;
       if (outcome.kind === 'accept') {
         // A widened rule may take in others, but never one whose risk it does not own to.

@@ -17,9 +17,9 @@ import { prepareWhileIdle } from '../project/preparation.ts';
 import { Project } from '../project/project.ts';
 import { forgetOutdated } from '../run/reruns.ts';
 import type { Redirection } from '../run/scratch.ts';
-import type { Secrets } from '../planning/withheld-variables.ts';
+import type { WithheldVariables } from '../planning/withheld-variables.ts';
 import type { Launch, UnitPlanner } from '../planning/unit-planner.ts';
-import type { Workshop } from '../run/temp-dirs.ts';
+import type { TempDirs } from '../run/temp-dirs.ts';
 
 type Interception = LaunchPlan & { mode: 'intercept' };
 
@@ -32,8 +32,8 @@ export interface DispatcherOptions {
   entry: Entry | undefined;
   mode: 'record' | 'enforce';
   policy: Policy;
-  secrets: Secrets;
-  workshop: Workshop;
+  secrets: WithheldVariables;
+  tempDirs: TempDirs;
   redirection: Redirection;
   planner: UnitPlanner;
 }
@@ -86,7 +86,7 @@ export class Dispatcher {
     // An orphan gets no more than a child of Cargo's would.
     const starter: Intercepted = this.lineage.starterOf(spawn) ?? {
       project: this.first,
-      standing: 'cargo',
+      kind: 'cargo',
       pid: 0,
       env: this.first.invocation.call.env,
     };
@@ -96,7 +96,7 @@ export class Dispatcher {
       case 'cargo':
         return { plan: this.startCargo(spawn, starter, role.program) };
       case 'subcommand': {
-        this.lineage.add(spawn, { project, standing: 'subcommand', script: role.program });
+        this.lineage.add(spawn, { project, kind: 'subcommand', script: role.program });
         // Every Cargo that it starts is intercepted even if it is static itself. Its static test programs are not.
         const confinesRuns = this.options.policy.config.tables.some(
           (table) => table.section === 'run' && table.default?.value === 'deny',
@@ -107,7 +107,7 @@ export class Dispatcher {
         };
       }
       case 'relay':
-        this.lineage.add(spawn, { project, standing: role.standing, script: starter.script });
+        this.lineage.add(spawn, { project, kind: role.starterKind, script: starter.script });
         return { plan: this.intercepting(spawn, role.program, {}) };
       case 'helper':
         return { plan: { mode: 'exec', program: role.program, variables: secrets.restored(spawn.env) } };
@@ -142,9 +142,9 @@ export class Dispatcher {
   }
 
   private asCargo(spawn: Spawn, project: Project, program: string, variables: VariableChanges): Interception {
-    const standing = isScript(program) ? 'shim' : 'cargo';
-    this.lineage.add(spawn, { project, standing });
-    if (standing === 'cargo' && !isRustupProxy(program)) prepareWhileIdle(project);
+    const kind = isScript(program) ? 'shim' : 'cargo';
+    this.lineage.add(spawn, { project, kind });
+    if (kind === 'cargo' && !isRustupProxy(program)) prepareWhileIdle(project);
     return this.intercepting(spawn, program, { ...variables, ...this.options.secrets.forCargo() });
   }
 
@@ -155,7 +155,7 @@ export class Dispatcher {
       program,
       // A subcommand may have applied the checkout's `[env]`.
       variables: { ...variables, LD_PRELOAD, LD_AUDIT },
-      interceptor: this.options.workshop.interceptor(),
+      interceptor: this.options.tempDirs.interceptor(),
       needsInterception: true,
       diesWithParent: spawn.pid === this.firstPid,
     };

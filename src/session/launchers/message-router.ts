@@ -5,16 +5,16 @@ import { type LaunchPlan, planFields } from './launch-plan.ts';
 import { type Conversation, type Reply, spawnOf } from './launcher-link.ts';
 import { launcherFailure } from '../run/protections.ts';
 import type { UnitRun } from '../unit/unit-run.ts';
-import type { Workshop } from '../run/temp-dirs.ts';
+import type { TempDirs } from '../run/temp-dirs.ts';
 
-export class Switchboard {
+export class MessageRouter {
   /** The first thing that went wrong on our side. No unit starts after it. */
   failure: { error: unknown } | undefined;
 
   constructor(
     private readonly dispatcher: Dispatcher,
     private readonly journal: Journal,
-    private readonly workshop: Workshop,
+    private readonly tempDirs: TempDirs,
     /** Prints what has been refused so far. */
     private readonly report: () => void,
   ) {}
@@ -28,7 +28,7 @@ export class Switchboard {
     let mode: LaunchPlan['mode'] | undefined;
     const handle = (fields: string[]): string[] | Promise<string[]> | undefined => {
       if (fields[0] === 'error') throw launcherFailure(mode, fields[1] ?? '');
-      if (fields[0] === 'untouched') return void this.workshop.returnTmpdir(fields[1] ?? '');
+      if (fields[0] === 'untouched') return void this.tempDirs.returnTmpdir(fields[1] ?? '');
       if (fields[0] !== 'spawn') return run?.receive(fields);
       if (this.failure) return planFields({ mode: 'refuse' });
       if (this.journal.holdsAll && this.journal.failure) throw this.journal.failure;
@@ -40,7 +40,7 @@ export class Switchboard {
     const abort = (error: unknown, [kind]: string[]): void => {
       this.fail(error);
       if (kind === 'spawn') reply(planFields({ mode: 'refuse' }));
-      else if (run) this.workshop.killUnit(run.id);
+      else if (run) this.tempDirs.killUnit(run.id);
       if (kind === 'ask' || kind === 'dns-query' || kind === 'output') reply(['deny', '', '']);
     };
     return {
@@ -57,7 +57,7 @@ export class Switchboard {
       onClose: () => {
         if (!run || run.waitStatus !== undefined) return;
         // INVARIANT(nothing-outlives): its launcher was killed, so it falls to us.
-        this.workshop.killUnit(run.id);
+        this.tempDirs.killUnit(run.id);
         if (!this.failure) this.journal.addLoss(run, 'its launcher was killed');
       },
     };

@@ -19,9 +19,9 @@ import type { Journal } from '../run/journal.ts';
 import type { Confinement, LaunchPlan, VariableChanges } from '../launchers/launch-plan.ts';
 import type { Project } from '../project/project.ts';
 import type { Redirection } from '../run/scratch.ts';
-import type { Secrets } from './withheld-variables.ts';
+import type { WithheldVariables } from './withheld-variables.ts';
 import { UnitRun } from '../unit/unit-run.ts';
-import type { Workshop } from '../run/temp-dirs.ts';
+import type { TempDirs } from '../run/temp-dirs.ts';
 
 export interface Launch {
   plan: LaunchPlan;
@@ -37,9 +37,9 @@ export interface PlannerOptions {
   runsPrograms: boolean;
   landlockAbi: () => number;
   backend: Backend;
-  secrets: Secrets;
+  secrets: WithheldVariables;
   journal: Journal;
-  workshop: Workshop;
+  tempDirs: TempDirs;
   redirection: Redirection;
   /** Called before a program of the project's starts, which may run for long. */
   beforeProgram: () => void;
@@ -60,10 +60,10 @@ export class UnitPlanner {
   }
 
   plan(spawn: Spawn, role: UnitRole, project: Project): Launch {
-    const { mode, secrets, journal, workshop, redirection, backend } = this.options;
+    const { mode, secrets, journal, tempDirs, redirection, backend } = this.options;
     const id = ++this.lastId;
     const identity = identify(spawn, role, project.invocation);
-    const tmpdir = workshop.takeTmpdir(id);
+    const tmpdir = tempDirs.takeTmpdir(id);
     const { unit, record } = this.complete(
       project.describe(id, spawn, role, identity, tmpdir),
       role,
@@ -100,7 +100,7 @@ export class UnitPlanner {
     const supervision = {
       skippedWords: daemon === undefined ? 0 : 1,
       variables,
-      tag: workshop.tagOf(id),
+      tag: tempDirs.tagOf(id),
       tmpdir,
       buildDir: project.invocation.roots().build_dir,
       loadsMacros:
@@ -142,7 +142,7 @@ export class UnitPlanner {
     const dependencies = lazy(() => (found ? project.macros.namesBelow(found) : undefined));
     return {
       landlockAbi: this.options.landlockAbi(),
-      grants: compileGrants(policy, project.survey().groundFor(policy.unit, dependencies)),
+      grants: compileGrants(policy, project.closedFiles().layoutFor(policy.unit, dependencies)),
       jobserverFds: jobserverFds(spawn.env),
       keepsTerminalInput: policy.unit.kind === 'run',
       // An editor's server runs for hours, and is then killed.
@@ -156,7 +156,7 @@ export class UnitPlanner {
   private readonly gitExcerpt = memoized((user: User) => {
     const { configs, excerpt } = gitSettings(user);
     return configs.length > 0
-      ? { configs, file: this.options.workshop.write('gitconfig', excerpt) }
+      ? { configs, file: this.options.tempDirs.write('gitconfig', excerpt) }
       : undefined;
   });
 

@@ -8,7 +8,7 @@ import type { VariableChanges } from '../launchers/launch-plan.ts';
 /** Registry tokens, and the agent for git over SSH. */
 const CARGO_NEEDS = /^(?:CARGO_|SSH_AUTH_SOCK$)/;
 
-export class Secrets {
+export class WithheldVariables {
   /** The user's variables that look like secrets. */
   readonly names: string[];
   private readonly hiddenFromCargo: string[];

@@ -1,9 +1,9 @@
-/** Surveys the project's directories for what the kernel must not be given along with them. */
+/** Searches the project's directories for what the kernel must not be given along with them. */
 import { readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { hasSharedLayout } from '../../cargo/build-layout.ts';
-import type { Ground } from '../../policy/compile/grants.ts';
+import type { DiskLayout } from '../../policy/compile/grants.ts';
 import type { PathRule } from '../../policy/evaluate/path-rules.ts';
 import { searchTree } from '../../system/addon.ts';
 import { errorCode } from '../../system/failure.ts';
@@ -36,7 +36,7 @@ function childrenOf(directory: string): string[] {
   }
 }
 
-export class Survey {
+export class ClosedFiles {
   /** Local packages outside the workspace's tree. */
   readonly checkouts: string[];
   readonly secrets: string[] = [];
@@ -86,7 +86,7 @@ export class Survey {
   }
 
   /** `dependencies` names the packages whose artifacts the unit is likely to load or run, if that is known. */
-  groundFor(unit: Unit, dependencies: () => ReadonlySet<string> | undefined): Ground {
+  layoutFor(unit: Unit, dependencies: () => ReadonlySet<string> | undefined): DiskLayout {
     const profiles = unit.profile_dir === undefined ? [] : this.profilesOf(unit.profile_dir);
     const units = (): { packageName: string; out: string }[] =>
       profiles.flatMap((profile) => this.invocation.unitsIn(profile));

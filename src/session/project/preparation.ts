@@ -6,13 +6,13 @@ const BUILDS = new Set(['bench', 'build', 'check', 'doc', 'run', 'rustc', 'test'
 
 function* steps(project: Project): Generator<unknown> {
   yield project.places();
-  yield project.survey();
+  yield project.closedFiles();
   yield project.evaluator();
   const unit = project.outline(0, 'other', undefined);
   // This fills the cache of the grants that all units share.
   yield compileGrants(
     project.evaluator().forUnit(unit),
-    project.survey().groundFor(unit, () => undefined),
+    project.closedFiles().layoutFor(unit, () => undefined),
   );
 }
 

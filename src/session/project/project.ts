@@ -16,7 +16,7 @@ import { linkStatOf, linkTarget, realPath, statOf } from '../../system/files.ts'
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
 import type { Loadable, Places, Unit, UnitKind } from '../../trace/records.ts';
-import { Survey } from './closed-files.ts';
+import { ClosedFiles } from './closed-files.ts';
 import { machinePlaces, registriesOf, resolverConfig } from './machine.ts';
 import type { Relocate } from '../run/scratch.ts';
 
@@ -49,10 +49,10 @@ export class Project {
     machinePlaces(this.invocation, this.tools(), this.cargo, secretMatcher(this.policy.baseline)),
   );
 
-  readonly survey = lazy(() => new Survey(this.invocation, this.places().path ?? []));
+  readonly closedFiles = lazy(() => new ClosedFiles(this.invocation, this.places().path ?? []));
 
   readonly machine = lazy((): Machine => {
-    const { checkouts, secrets } = this.survey();
+    const { checkouts, secrets } = this.closedFiles();
     return this.relocate({
       roots: this.invocation.roots(),
       places: {
@@ -99,20 +99,20 @@ export class Project {
       tmpdir: [tmpdir],
       programs: this.programsOf(role),
     };
-    const particulars = this.particularsOf(spawn, role, identity.package);
+    const roleFields = this.roleFieldsOf(spawn, role, identity.package);
     return this.relocate({
       ...unit,
-      ...particulars,
+      ...roleFields,
       out_dir: identity.outDir,
       profile_dir: identity.profileDir,
-      places: { ...places, ...particulars.places },
+      places: { ...places, ...roleFields.places },
     });
   }
 
   /** What a unit gets for working on the whole workspace, or for editing it. */
-  private particularsOf(spawn: Spawn, role: UnitRole, found: Package | undefined): Partial<Unit> {
+  private roleFieldsOf(spawn: Spawn, role: UnitRole, found: Package | undefined): Partial<Unit> {
     const everything = (): string[] =>
-      this.invocation.hasProject ? this.localSources(this.survey().checkouts) : [];
+      this.invocation.hasProject ? this.localSources(this.closedFiles().checkouts) : [];
     switch (role.kind) {
       case 'formatter':
         return { places: { sources: everything(), editable: everything() } };
@@ -145,7 +145,7 @@ export class Project {
     const trees = this.invocation
       .packages()
       .treesOf(found)
-      .flatMap((tree) => this.survey().readableParts(tree));
+      .flatMap((tree) => this.closedFiles().readableParts(tree));
     if (found.source === 'workspace' || this.invocation.packages().isFetched(found.dir)) return trees;
     // A path dependency may be a member of another workspace, whose manifest its macros read.
     const manifests = ancestry(dirname(found.dir)).map((directory) => join(directory, 'Cargo.toml'));
@@ -155,8 +155,8 @@ export class Project {
   /** The workspace, and these other local packages. */
   private localSources(others: readonly string[]): string[] {
     const { workspace } = this.invocation;
-    const members = this.survey().checkouts.filter((dir) => workspace.members().has(dir));
-    return [workspace.root, ...members, ...others].flatMap((tree) => this.survey().readableParts(tree));
+    const members = this.closedFiles().checkouts.filter((dir) => workspace.members().has(dir));
+    return [workspace.root, ...members, ...others].flatMap((tree) => this.closedFiles().readableParts(tree));
   }
 
   private programsOf(role: UnitRole): string[] {

@@ -10,7 +10,7 @@ import { makeDirectories } from '../../system/directories.ts';
 import { errorCode } from '../../system/failure.ts';
 import { withFileAdvice } from '../../system/file-failure.ts';
 import { ancestry, isWithin, rebase } from '../../system/paths.ts';
-import type { Workshop } from './temp-dirs.ts';
+import type { TempDirs } from './temp-dirs.ts';
 
 /** Gives a value with the usual directories in place of the scratch ones, in every string that it holds. */
 export type Relocate = <T>(value: T) => T;
@@ -20,7 +20,7 @@ export interface Redirection {
   /** For Cargo. Units keep only those that the user had set too. */
   variables: Record<string, string>;
   relocate: Relocate;
-  /** Once the workshop has closed. */
+  /** Once the temporary directories are gone. */
   cleanUp(): void;
 }
 
@@ -65,7 +65,7 @@ function removeIfEmpty(directory: string): void {
   }
 }
 
-function coldBuild(invocation: Invocation, workshop: Workshop): Redirection {
+function coldBuild(invocation: Invocation, tempDirs: TempDirs): Redirection {
   const { target_dir, build_dir } = invocation.roots();
   // Inside the usual directory: it has the room, and crates that look for the workspace above `OUT_DIR` find it.
   const { firstMade, scratch } = withFileAdvice(
@@ -73,7 +73,7 @@ function coldBuild(invocation: Invocation, workshop: Workshop): Redirection {
     'pass another `--target-dir`',
     () => ({
       firstMade: makeDirectories(build_dir),
-      scratch: workshop.directoryIn(build_dir),
+      scratch: tempDirs.directoryIn(build_dir),
     }),
   );
   const targetDir = join(scratch, 'target');
@@ -99,7 +99,7 @@ function coldBuild(invocation: Invocation, workshop: Workshop): Redirection {
 /** For a published crate, Cargo would pick a temporary directory, or one beside its sources, and not tell us which. */
 function installDirectories(
   { targetDirSetting, buildDirSetting }: Invocation,
-  { dir }: Workshop,
+  { dir }: TempDirs,
 ): Record<string, string> {
   const isBesideSources = String(buildDirSetting?.value).includes('{workspace-root}');
   return {
@@ -111,7 +111,7 @@ function installDirectories(
 export function redirectionFor(
   invocation: Invocation,
   mode: 'record' | 'enforce',
-  workshop: Workshop,
+  tempDirs: TempDirs,
 ): Redirection {
   const none: Redirection = {
     args: invocation.typed.args,
@@ -122,8 +122,8 @@ export function redirectionFor(
   if (!mayBuild(invocation.expansion.line)) return none;
   const installsPublished = invocation.command === 'install' && !invocation.hasProject;
   if (installsPublished && (mode === 'enforce' || !invocation.targetDirSetting))
-    return { ...none, variables: installDirectories(invocation, workshop) };
+    return { ...none, variables: installDirectories(invocation, tempDirs) };
   return mode === 'record' && (invocation.hasProject || installsPublished)
-    ? coldBuild(invocation, workshop)
+    ? coldBuild(invocation, tempDirs)
     : none;
 }

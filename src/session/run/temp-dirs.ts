@@ -32,7 +32,7 @@ export function temporaryRoot({ env }: User): string {
   return realPath(env.TMPDIR?.startsWith('/') ? env.TMPDIR : '/tmp');
 }
 
-export class Workshop {
+export class TempDirs {
   /** Holds the control socket and each unit's `TMPDIR`. */
   readonly dir: string;
   private readonly directories: string[] = [];

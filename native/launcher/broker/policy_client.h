@@ -27,9 +27,9 @@ constexpr bool LetsThrough(Verdict verdict) {
 // The right that a file access needs.
 Rights RightFor(const Access& access);
 
-class Judge {
+class PolicyClient {
  public:
-  Judge(const Plan& plan, const Grants& grants, Channel& channel);
+  PolicyClient(const Plan& plan, const Grants& grants, Channel& channel);
 
   // An access that fails in any case is let through.
   bool AllowsFile(const Task& task, const Access& access);

@@ -1,4 +1,4 @@
-#include "launcher/broker/judge.h"
+#include "launcher/broker/policy_client.h"
 
 #include "common/files.h"
 
@@ -27,19 +27,19 @@ static bool LacksParent(const Access& access) {
   return access.action == action::kMkdir && access.error == ENOENT;
 }
 
-Judge::Judge(const Plan& plan, const Grants& grants, Channel& channel)
+PolicyClient::PolicyClient(const Plan& plan, const Grants& grants, Channel& channel)
     : plan_(plan), grants_(grants), channel_(channel), macros_(plan), log_([&](std::string_view frames) {
         channel.Send(frames);
       }) {}
 
-Verdict Judge::Ask(Access& access) {
+Verdict PolicyClient::Ask(Access& access) {
   const Fields answer =
       channel_.Ask({"ask", std::string(access.op), std::string(access.action), access.target});
   access.host = answer.at(1);
   return ParseVerdict(answer.at(0));
 }
 
-bool Judge::AllowsFile(const Task& task, const Access& access) {
+bool PolicyClient::AllowsFile(const Task& task, const Access& access) {
   const Rights needed = RightFor(access);
   // INVARIANT(no-borrowed-link): a grant lets the unit make links below its path, never at it.
   const std::string_view covered = needed == right::kSymlink ? ParentOf(access.target) : access.target;
@@ -58,22 +58,24 @@ bool Judge::AllowsFile(const Task& task, const Access& access) {
   return LetsThrough(verdict);
 }
 
-Verdict Judge::OnSocket(const Task& task, Access access) {
+Verdict PolicyClient::OnSocket(const Task& task, Access access) {
   // Not remembered: the addresses of a name change.
   const Verdict verdict = access.error == 0 ? Ask(access) : Verdict::kAllow;
   Report(task, access, verdict);
   return verdict;
 }
 
-std::string Judge::AnswerQuery(const Actor& actor, std::string_view query) {
+std::string PolicyClient::AnswerQuery(const Actor& actor, std::string_view query) {
   const Fields answer = channel_.Ask({"dns-query", ToHex(query)});
   Report(actor, {op::kLookup, action::kPlain, answer.at(1)}, ParseVerdict(answer.at(0)));
   return FromHex(answer.at(2));
 }
 
-void Judge::ReportRefusal(const Task& task, const Access& access) { Report(task, access, Verdict::kDeny); }
+void PolicyClient::ReportRefusal(const Task& task, const Access& access) {
+  Report(task, access, Verdict::kDeny);
+}
 
-void Judge::Report(const Task& task, const Access& access, Verdict verdict) {
+void PolicyClient::Report(const Task& task, const Access& access, Verdict verdict) {
   if (verdict == Verdict::kAllow && !plan_.reports_all && !LacksParent(access)) return;
   Actor actor = ActorOf(task);
   // Until the unit's first exec, the process is still a copy of the launcher.
@@ -81,7 +83,7 @@ void Judge::Report(const Task& task, const Access& access, Verdict verdict) {
   Report(actor, access, verdict);
 }
 
-void Judge::Report(const Actor& actor, Access access, Verdict verdict) {
+void PolicyClient::Report(const Actor& actor, Access access, Verdict verdict) {
   if (verdict == Verdict::kQuiet || verdict == Verdict::kResolver) return;
   if (verdict == Verdict::kAllow && !plan_.reports_all && !LacksParent(access)) return;
   if (verdict == Verdict::kDeny) access.error = EACCES;
@@ -93,12 +95,12 @@ void Judge::Report(const Actor& actor, Access access, Verdict verdict) {
   if (plan_.reports_at_once && verdict != Verdict::kAllow) log_.Flush();
 }
 
-void Judge::ReportLoss(std::string_view reason) {
+void PolicyClient::ReportLoss(std::string_view reason) {
   const std::lock_guard lock(logging_);
   log_.AddLoss(reason);
 }
 
-void Judge::NoteExec(const Task& task, const std::string& program) {
+void PolicyClient::NoteExec(const Task& task, const std::string& program) {
   if (plan_.reports_all) {
     const pid_t parent = macros_.HasStarted() ? task.ParentId() : 0;
     const std::lock_guard lock(logging_);
@@ -107,12 +109,12 @@ void Judge::NoteExec(const Task& task, const std::string& program) {
   macros_.NoteExec(task);
 }
 
-Actor Judge::ActorOf(const Task& task) {
+Actor PolicyClient::ActorOf(const Task& task) {
   const pid_t pid = task.ProcessId();
   return {pid, task.Program(), macros_.MacroOf(task, pid)};
 }
 
-void Judge::Flush() {
+void PolicyClient::Flush() {
   const std::lock_guard lock(logging_);
   log_.Flush();
 }
