@@ -4,6 +4,7 @@
  */
 import { realPath } from '../../system/files.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
+import { hasProtectedName } from '../../system/protected-names.ts';
 import { type Alias, isBuiltIn } from '../command/aliases.ts';
 import type { Invocation } from '../invocation.ts';
 import { type CargoSetting, pathIn } from '../settings/settings.ts';
@@ -83,9 +84,7 @@ function vetDirectories(invocation: Invocation): void {
     const trees = [setting.layer.checkout ?? workspace.root, workspace.root].filter(
       (tree) => !isWithin(invocation.user.home, tree),
     );
-    const isInside = trees.some(
-      (tree) => isBelow(path, tree) && !/\/\.(?:git|cargo|env[^/]*)(?:\/|$)/.test(path.slice(tree.length)),
-    );
+    const isInside = trees.some((tree) => isBelow(path, tree) && !hasProtectedName(path.slice(tree.length)));
     if (!isInside || isWithin(workspace.root, path))
       refuseSetting(setting, `would have Cargo write to ${path}`);
   };

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { searchTree } from '../../system/addon.ts';
 import { linkTarget, realPath } from '../../system/files.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
+import { hasProtectedName } from '../../system/protected-names.ts';
 import type { Invocation } from '../invocation.ts';
 import { refusal } from './refusal.ts';
 
@@ -18,8 +19,7 @@ export function vetLinks(invocation: Invocation): void {
     if (linkTarget(link) === undefined) return;
     const target = realPath(link);
     const isSafe = trees.some(
-      (tree) =>
-        isBelow(target, tree) && !/\/\.(?:git|cargo|env[^/]*)(?:\/|$)/.test(target.slice(tree.length)),
+      (tree) => isBelow(target, tree) && !hasProtectedName(target.slice(tree.length)),
     );
     if (!isSafe) throw refusal(`the symlink ${link}`, `would have Cargo write to ${target}`, root, otherwise);
   };

@@ -1,6 +1,7 @@
 /** Turns the path of an entry into the places that it stands for, on one machine and for one unit. */
 import { posix } from 'node:path';
 import { child, isBelow, isWithin } from '../../system/paths.ts';
+import { hasClosedName } from '../../system/protected-names.ts';
 import type { Places, Roots, Unit } from '../../trace/records.ts';
 
 /** What is known of the machine that a build runs on, or ran on. */
@@ -180,6 +181,6 @@ function followLinks(path: string, readLink: (path: string) => string | undefine
     pending.push(...target.split('/').reverse());
   }
   // Nor may such a link lead to a closed name, which a rule at that name would open.
-  const opensClosedName = entered.length > 0 && /\/\.(?:env[^/]*|git)(?:\/|$)/.test(current);
+  const opensClosedName = entered.length > 0 && hasClosedName(current);
   return entered.every((fence) => isWithin(current, fence)) && !opensClosedName ? current : path;
 }

@@ -1,8 +1,8 @@
 /** Searches the project's directories for what the kernel must not be given along with them. */
 import { readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { Invocation } from '../../cargo/invocation.ts';
 import { hasSharedLayout } from '../../cargo/build-layout.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
 import type { DiskLayout } from '../../policy/compile/grants.ts';
 import type { PathRule } from '../../policy/evaluate/path-rules.ts';
 import { searchTree } from '../../system/addon.ts';
@@ -11,12 +11,12 @@ import { linkTarget, realPath, statOf } from '../../system/files.ts';
 import { expandGlob } from '../../system/glob.ts';
 import { memoized } from '../../system/lazy.ts';
 import { child, isBelow, isWithin } from '../../system/paths.ts';
+import { CLOSED_NAMES, hasClosedName } from '../../system/protected-names.ts';
 import type { Unit } from '../../trace/records.ts';
 
-const CLOSED_NAME = /^(?:\.env.*|\.git)$/s;
 /** In step with the wildcards of policies/baseline. The markers are those of a target directory. */
 const QUERY = {
-  wanted: ['.env*', '.git'],
+  wanted: CLOSED_NAMES,
   skipped: ['node_modules'],
   markers: ['.rustc_info.json', '.fingerprint', '.cargo-lock'],
 };
@@ -68,7 +68,7 @@ export class ClosedFiles {
   }
 
   private note(found: string, home: string): void {
-    if (!CLOSED_NAME.test(basename(found))) return void this.unsearched.add(found);
+    if (!hasClosedName(basename(found))) return void this.unsearched.add(found);
     this.secrets.push(found);
     const target = linkTarget(found) === undefined ? undefined : realPath(found);
     // A checkout must not close /dev/null or the tool chain by linking to it.
