@@ -2,7 +2,8 @@
 import { resolve } from 'node:path';
 import { findCargo } from '../cargo/command/find-program.ts';
 import { loadPolicy } from '../policy/load.ts';
-import { type BackendChoice, PTRACE, openBackend } from '../session/backends/backend.ts';
+import { PTRACE } from '../session/backends/backend.ts';
+import { type BackendChoice, openBackend } from '../session/backends/open-backend.ts';
 import { type Exit, inheritedDescriptors, runInOurPlace } from '../session/run/cargo-process.ts';
 import { type Outcome, invocationOf, runSession } from '../session/session.ts';
 import { addon } from '../system/addon.ts';

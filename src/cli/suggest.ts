@@ -1,16 +1,17 @@
 /** `cargo-sandbox suggest`: reads traces, shows the missing rules, and writes those that are accepted. */
 import { isatty } from 'node:tty';
-import { type Destination, type Verdict, accepted, editsOf } from '../learn/propose/edits.ts';
-import { type Findings, Learner } from '../learn/learner.ts';
 import type { UnusedRule } from '../learn/assess/prune.ts';
+import { type Findings, Learner } from '../learn/learner.ts';
+import { type Destination, type Verdict, accepted, editsOf } from '../learn/propose/edits.ts';
+import type { Edit } from '../policy/edit/changes.ts';
+import { applyEdits } from '../policy/edit/edit.ts';
 import { readConfigText, updateConfigFile } from '../policy/file/config-file.ts';
-import { type Edit, applyEdits } from '../policy/edit/edit.ts';
 import { configPath, loadPreset, policyOf, presetNames } from '../policy/load.ts';
 import { printDiff } from '../report/review/diff.ts';
 import { Interrupted, TerminalPrompt } from '../report/review/prompt.ts';
 import { Review } from '../report/review/review.ts';
-import { counted, grantWords, ownerWords } from '../report/review/wording.ts';
 import { printSuggestions, printUnlearned, printUnused } from '../report/review/suggestions.ts';
+import { counted, grantWords, ownerWords } from '../report/review/wording.ts';
 import { type Terminal, printable } from '../report/terminal.ts';
 import { BadInput } from '../system/failure.ts';
 import { linkTarget } from '../system/files.ts';

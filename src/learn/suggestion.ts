@@ -1,11 +1,11 @@
 /** A rule that traces show to be missing, with all that a person needs to judge it. */
-import type { NewRule } from '../policy/edit/edit.ts';
+import type { NewRule } from '../policy/edit/changes.ts';
 import { rebase } from '../system/paths.ts';
-import type { Breadth } from './generalize/anchors.ts';
-import type { Need, Needs } from './collect/needs.ts';
-import type { Owner } from './owner.ts';
 import type { Grant } from './assess/risk.ts';
+import type { Need, Needs } from './collect/needs.ts';
+import type { Breadth } from './generalize/anchors.ts';
 import type { FileView } from './generalize/file-view.ts';
+import type { Owner } from './owner.ts';
 
 /** Where an owner's needs arose. */
 export interface Site {

@@ -1,7 +1,7 @@
 /** One run of Cargo, from the checks before it to the trace and the report after it. */
 import { runsPrograms } from '../cargo/command/aliases.ts';
-import { Invocation } from '../cargo/invocation.ts';
 import { findCargo } from '../cargo/command/find-program.ts';
+import { Invocation } from '../cargo/invocation.ts';
 import { trustOf } from '../cargo/settings/settings.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Terminal } from '../report/terminal.ts';
@@ -10,19 +10,20 @@ import { lazy } from '../system/lazy.ts';
 import { requireDescriptors } from '../system/shortage.ts';
 import type { User } from '../system/user.ts';
 import type { Backend } from './backends/backend.ts';
-import { type Exit, type Streams, runInOurPlace, statusOf } from './run/cargo-process.ts';
 import { Dispatcher, type Entry, vetCheckout } from './launchers/dispatcher.ts';
-import { Journal } from './run/journal.ts';
 import { LauncherLink } from './launchers/launcher-link.ts';
+import { MessageRouter } from './launchers/message-router.ts';
+import { UnitPlanner } from './planning/unit-planner.ts';
+import { WithheldVariables } from './planning/withheld-variables.ts';
 import { Project } from './project/project.ts';
+import { type Exit, type Streams, runInOurPlace, statusOf } from './run/cargo-process.ts';
+import { Journal } from './run/journal.ts';
 import { confinesAnything, requireProtections } from './run/protections.ts';
 import { forgetOutdated, noteRefusals } from './run/reruns.ts';
 import { type Redirection, redirectionFor } from './run/scratch.ts';
-import { WithheldVariables } from './planning/withheld-variables.ts';
-import { MessageRouter } from './launchers/message-router.ts';
-import { UnitPlanner } from './planning/unit-planner.ts';
-import type { UnitRun } from './unit/unit-run.ts';
 import { LAUNCHER, TempDirs } from './run/temp-dirs.ts';
+import type { UnitFacts } from './unit/unit-facts.ts';
+import type { UnitRun } from './unit/unit-run.ts';
 
 /** How long a launcher gets to end its unit and report, once Cargo has gone. */
 const PATIENCE_MS = 3000;
@@ -188,8 +189,8 @@ class Session {
   private settleRefusals(): 'keep' | 'skip' {
     const { mode, policy } = this.options;
     if (mode === 'record') return 'keep';
-    const runs = this.planner.runs.filter(({ facts }) => facts.identity.package);
-    const buildDirOf = (run: UnitRun): string => run.facts.project.invocation.roots().build_dir;
+    const runs = this.planner.runs.map(({ facts }) => facts).filter(({ identity }) => identity.package);
+    const buildDirOf = (run: UnitFacts): string => run.project.invocation.roots().build_dir;
     const stillRefused = [...new Set(runs.map(buildDirOf))].filter((buildDir) =>
       noteRefusals(
         buildDir,

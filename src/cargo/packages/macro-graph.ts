@@ -1,8 +1,8 @@
 /** Which macros a compiler can load. A re-exported one is not among its `--extern`s, so this follows the graph. */
 import { memoized } from '../../system/lazy.ts';
-import type { UnitRole } from '../spawns/classify.ts';
-import { type CompilerArguments, artifactOf } from '../spawns/compiler-arguments.ts';
 import type { Invocation } from '../invocation.ts';
+import { type CompilerArguments, artifactOf } from '../spawns/compiler-arguments.ts';
+import type { UnitRole } from '../spawns/spawn.ts';
 import type { Locked } from './lockfile.ts';
 import { isMacroPackage } from './manifest.ts';
 import type { Package } from './packages.ts';

@@ -6,37 +6,14 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { realPath } from '../../system/files.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
 import { isWithin } from '../../system/paths.ts';
-import type { Environment } from '../../system/user.ts';
-import { isBuiltIn, runsPrograms } from '../command/aliases.ts';
-import { CompilerArguments } from './compiler-arguments.ts';
-import type { Invocation } from '../invocation.ts';
 import { isBuildScript } from '../build-layout.ts';
+import { isBuiltIn, runsPrograms } from '../command/aliases.ts';
 import { findProgram } from '../command/find-program.ts';
-import { type StarterKind, type Starter, relayKind } from './relays.ts';
+import type { Invocation } from '../invocation.ts';
 import type { Tools } from '../settings/tools.ts';
-
-export interface Spawn {
-  pid: number;
-  parentPid: number;
-  cwd: string;
-  /** A path, or a name to look up in `PATH`. */
-  file: string;
-  argv: string[];
-  /** A package can put anything here, by `cargo::rustc-env`. */
-  env: Environment;
-}
-
-/** What runs the checkout's or a dependency's code, or may. */
-export type UnitRole =
-  | { kind: 'build-script'; program: string }
-  | { kind: 'compiler'; tool: 'rustc' | 'rustdoc'; args: CompilerArguments }
-  /** `program` is absent where Cargo did not build it. */
-  | { kind: 'program'; program?: string }
-  | { kind: 'formatter' }
-  /** An editor's, which loads the macros of every member. Cargo never starts it. */
-  | { kind: 'macro-server'; program: string }
-  /** `subcommand` names the external subcommand that started it, if one did. */
-  | { kind: 'other'; subcommand?: string };
+import { CompilerArguments } from './compiler-arguments.ts';
+import { type Starter, type StarterKind, relayKind } from './relays.ts';
+import type { Spawn, UnitRole } from './spawn.ts';
 
 export type Role =
   | UnitRole

@@ -2,9 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { statOf, textOf } from '../../system/files.ts';
-import type { UnitRole } from './classify.ts';
-import type { Identity } from './identify.ts';
 import { scriptOutputFiles } from '../build-layout.ts';
+import type { Identity } from './identify.ts';
+import type { UnitRole } from './spawn.ts';
 
 const DIRECTIVE = 'rerun-if-env-changed=';
 

@@ -1,6 +1,6 @@
 /** Under `cargo fix`, the compiler's proxy connects back to Cargo on loopback. */
 import { linkTarget, namesIn, textOf } from '../../system/files.ts';
-import type { Spawn } from './classify.ts';
+import type { Spawn } from './spawn.ts';
 
 const LISTENING = '0A';
 

@@ -6,13 +6,13 @@
 import { basename, dirname, join, resolve } from 'node:path';
 import { realPath } from '../../system/files.ts';
 import { isBelow } from '../../system/paths.ts';
-import type { Spawn, UnitRole } from './classify.ts';
-import type { CompilerArguments } from './compiler-arguments.ts';
-import type { Invocation } from '../invocation.ts';
 import { type OutputDir, asOutputDir } from '../build-layout.ts';
+import type { Invocation } from '../invocation.ts';
 import { targetsIn } from '../packages/manifest.ts';
 import type { Package } from '../packages/packages.ts';
 import { nearestManifestDir } from '../packages/workspace.ts';
+import type { CompilerArguments } from './compiler-arguments.ts';
+import type { Spawn, UnitRole } from './spawn.ts';
 
 export interface Identity {
   package?: Package;

@@ -5,9 +5,9 @@
 import { basename } from 'node:path';
 import { startOf } from '../../system/files.ts';
 import type { Environment } from '../../system/user.ts';
-import type { Spawn } from './classify.ts';
-import type { Invocation } from '../invocation.ts';
 import { isScript } from '../command/find-program.ts';
+import type { Invocation } from '../invocation.ts';
+import type { Spawn } from './spawn.ts';
 
 /**
  * Who chooses the programs that a process starts.

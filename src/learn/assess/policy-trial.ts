@@ -1,13 +1,13 @@
 /** Tries needs against another policy than the one that they arose under. */
 import { Evaluator } from '../../policy/evaluate/evaluate.ts';
-import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { MachinePolicy, UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Decision, Policy } from '../../policy/policy.ts';
 import { Mark, type Need, has, requestsOf } from '../collect/needs.ts';
-import type { Site, Suggestion } from '../suggestion.ts';
 import { RIGHTS_OF, requestFor } from '../generalize/file-view.ts';
+import type { Site, Suggestion } from '../suggestion.ts';
 
 export class PolicyTrial {
-  private readonly evaluators = new Map<Evaluator, Evaluator>();
+  private readonly evaluators = new Map<MachinePolicy, Evaluator>();
   private readonly policies = new Map<Site, UnitPolicy>();
 
   constructor(private readonly policy: Policy) {}

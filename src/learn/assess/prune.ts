@@ -1,6 +1,6 @@
 /** Finds the rules of the traced packages that no traced access used. */
 import { type Origin, type Table, canonicalName } from '../../policy/config.ts';
-import type { NewRule } from '../../policy/edit/edit.ts';
+import type { NewRule } from '../../policy/edit/changes.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Access, Request } from '../../trace/records.ts';
 import type { Actor } from '../collect/actors.ts';

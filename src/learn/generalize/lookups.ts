@@ -1,6 +1,6 @@
 /** What an owner's connections, failed ones included, say of the names that it looked up. */
 import { canonicalHost, isHostName, parseAddress } from '../../policy/address.ts';
-import type { NewRule } from '../../policy/edit/edit.ts';
+import type { NewRule } from '../../policy/edit/changes.ts';
 import { Mark, type Need, has } from '../collect/needs.ts';
 
 export const ASSUMED_PORT = 443;

@@ -1,15 +1,15 @@
 /** What a reviewer can make of a suggestion: narrower ones, a wider one, or a deny. Each may be impossible, and says why. */
-import type { NewRule } from '../../policy/edit/edit.ts';
+import type { NewRule } from '../../policy/edit/changes.ts';
 import type { Decision } from '../../policy/policy.ts';
 import { child, isWithin, parentOf } from '../../system/paths.ts';
-import type { Cover } from '../generalize/cover.ts';
-import { mergeSuggestions } from './merge.ts';
 import { Mark, has } from '../collect/needs.ts';
-import { networkSuggestion } from './network-suggestions.ts';
-import { groupedBy } from '../order.ts';
-import { pathSuggestion } from './path-suggestions.ts';
-import type { MetNeeds, Suggestion } from '../suggestion.ts';
+import type { Cover } from '../generalize/cover.ts';
 import { type Side, commonSide, sideInPlaceOf } from '../generalize/network-sides.ts';
+import { groupedBy } from '../order.ts';
+import type { MetNeeds, Suggestion } from '../suggestion.ts';
+import { mergeSuggestions } from './merge.ts';
+import { networkSuggestion } from './network-suggestions.ts';
+import { pathSuggestion } from './path-suggestions.ts';
 
 export type Adjusted<T> = { done: T } | { impossible: string };
 

@@ -1,11 +1,11 @@
 /** Turns the verdicts on suggestions into edits of the config: each rule with its table's scope and its reason. */
 import type { Config, Scope } from '../../policy/config.ts';
-import type { Edit, NewRule, Target } from '../../policy/edit/edit.ts';
+import type { Edit, NewRule, Target } from '../../policy/edit/changes.ts';
+import { isInProject } from '../generalize/portable.ts';
 import { groupedBy, sortedBy } from '../order.ts';
 import { isBorrowable, ownerKey } from '../owner.ts';
-import { isInProject } from '../generalize/portable.ts';
-import { reasonOf } from './reasons.ts';
 import { type Suggestion, checkoutsOf, subjectKey } from '../suggestion.ts';
+import { reasonOf } from './reasons.ts';
 
 export type Verdict =
   { kind: 'accept'; suggestion: Suggestion } | { kind: 'deny'; suggestion: Suggestion; rule: NewRule };

@@ -1,10 +1,10 @@
 /** Brings the suggestions of all sites and traces down to the fewest that say the same, in a fixed order. */
-import type { NewRule } from '../../policy/edit/edit.ts';
+import type { NewRule } from '../../policy/edit/changes.ts';
+import type { Grant } from '../assess/risk.ts';
+import { sideInPlaceOf } from '../generalize/network-sides.ts';
 import { groupedBy, sortedBy } from '../order.ts';
 import { EVERY_UNIT, type Owner, isBorrowable, ownerKey } from '../owner.ts';
-import type { Grant } from '../assess/risk.ts';
 import { type MetNeeds, type Suggestion, checkoutsOf, subjectKey } from '../suggestion.ts';
-import { sideInPlaceOf } from '../generalize/network-sides.ts';
 
 export function mergeSuggestions(drafts: readonly Suggestion[]): Suggestion[] {
   const distinct = joinedBy(drafts, ({ owner, rule }) => `${ownerKey(owner)}\0${JSON.stringify(rule)}`);

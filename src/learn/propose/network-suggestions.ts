@@ -1,16 +1,16 @@
 /** Turns one owner's sockets, name lookups and variables into suggestions. */
 import { canonicalHost, isHostName, parseAddress } from '../../policy/address.ts';
-import type { NewRule } from '../../policy/edit/edit.ts';
+import type { NewRule } from '../../policy/edit/changes.ts';
 import { parentOf } from '../../system/paths.ts';
+import { namedRisk } from '../assess/risk.ts';
 import { RISKY_SOCKETS } from '../assess/risky-places.ts';
+import { Mark, type Need, has } from '../collect/needs.ts';
 import { ASSUMED_PORT, Lookups } from '../generalize/lookups.ts';
 import { isMadeUp, lastName } from '../generalize/names.ts';
-import { Mark, type Need, has } from '../collect/needs.ts';
-import { sortedBy } from '../order.ts';
-import { lastingPart } from '../generalize/portable.ts';
-import { namedRisk } from '../assess/risk.ts';
-import { type Site, type Suggestion, type Unmet, riskOfOwner } from '../suggestion.ts';
 import { sideOf } from '../generalize/network-sides.ts';
+import { lastingPart } from '../generalize/portable.ts';
+import { sortedBy } from '../order.ts';
+import { type Site, type Suggestion, type Unmet, riskOfOwner } from '../suggestion.ts';
 
 const LOCALHOST = ['127.0.0.1', '[::1]'];
 

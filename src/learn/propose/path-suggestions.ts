@@ -1,16 +1,16 @@
 /** Turns one owner's file needs into suggestions. */
 import type { Level } from '../../policy/config.ts';
-import type { NewRule } from '../../policy/edit/edit.ts';
+import type { NewRule } from '../../policy/edit/changes.ts';
 import type { Right } from '../../policy/evaluate/path-rules.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
+import { type Grant, riskOfName } from '../assess/risk.ts';
+import { Mark, type Need, has } from '../collect/needs.ts';
 import { isOneOff } from '../generalize/anchors.ts';
 import { type Cover, coverNeeds } from '../generalize/cover.ts';
-import { Mark, type Need, has } from '../collect/needs.ts';
-import { sortedBy } from '../order.ts';
-import { type Grant, riskOfName } from '../assess/risk.ts';
-import { type Site, type Suggestion, riskOfOwner } from '../suggestion.ts';
-import { RIGHTS_OF, type FileView, isTemporaryDirectory } from '../generalize/file-view.ts';
+import { type FileView, RIGHTS_OF, isTemporaryDirectory } from '../generalize/file-view.ts';
 import { wantedReads, wantedWrites } from '../generalize/wanted.ts';
+import { sortedBy } from '../order.ts';
+import { type Site, type Suggestion, riskOfOwner } from '../suggestion.ts';
 
 type Levels = Partial<Record<Right, Level>>;
 

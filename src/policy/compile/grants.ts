@@ -5,9 +5,8 @@
  */
 import { memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin, parentOf } from '../../system/paths.ts';
-import type { Evaluator } from '../evaluate/evaluate.ts';
-import type { UnitPolicy } from '../evaluate/unit-policy.ts';
 import { type PathRule, RIGHTS } from '../evaluate/path-rules.ts';
+import type { MachinePolicy, UnitPolicy } from '../evaluate/unit-policy.ts';
 
 /** The bits of native/launcher/plan.h. */
 const BITS = { list: 1, read: 2, exec: 4, write: 8 } as const;
@@ -111,7 +110,7 @@ interface Cluster {
   grants?: Grant[];
 }
 
-const clustersOf = memoized(({ sharedPaths }: Evaluator): Cluster[] => {
+const clustersOf = memoized(({ sharedPaths }: MachinePolicy): Cluster[] => {
   const bases = new Set(sharedPaths.all.filter((rule) => !rule.pattern).map((rule) => rule.base));
   const clusters = new Map<string, Cluster>();
   for (const base of bases) {

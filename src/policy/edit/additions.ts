@@ -3,14 +3,14 @@ import { BadInput } from '../../system/failure.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { parseAddress } from '../address.ts';
 import { type Config, type PathEntry, type Rules, type Scope, canonicalName } from '../config.ts';
-import type { Addition, NewRule, Target } from './edit.ts';
-import { shown } from '../parse/field.ts';
-import { protectStars } from '../parse/values.ts';
-import { LEVEL_KEYS } from '../parse/parse.ts';
 import { RIGHTS, levelsOf } from '../evaluate/path-rules.ts';
 import { canonicalUrl } from '../evaluate/scope.ts';
+import { shown } from '../parse/field.ts';
+import { LEVEL_KEYS } from '../parse/parse.ts';
+import { protectStars } from '../parse/values.ts';
 import type { TomlData } from '../toml/data.ts';
 import type { Item, TablePatch } from '../toml/patch.ts';
+import type { Addition, NewRule, Target } from './changes.ts';
 
 type TableTarget = Exclude<Target, 'global'>;
 

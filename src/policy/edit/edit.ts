@@ -1,28 +1,13 @@
 /** Adds rules to a config's text and drops rules from it. All else in the text stays as the user wrote it. */
 import { BadInput } from '../../system/failure.ts';
-import { type Config, type Level, type Origin, type Scope, type Section, canonicalName } from '../config.ts';
-import { applyPatch, planAdditions } from './additions.ts';
-import { applyRemovals } from './removals.ts';
+import { type Config, canonicalName } from '../config.ts';
 import { checkConfig, parseConfig } from '../parse/parse.ts';
 import { type TomlData, parseToml } from '../toml/data.ts';
 import { mergePatch } from '../toml/merge.ts';
 import { removeKeys } from '../toml/remove.ts';
-
-export type Target = { section: Section; name: string; scope: Scope } | 'global';
-
-export type NewRule =
-  | {
-      kind: 'path';
-      path: string;
-      levels: Partial<Record<'default' | 'read' | 'write' | 'exec' | 'list', Level>>;
-    }
-  | { kind: 'connect'; address: string }
-  | { kind: 'network'; key: 'local' | 'external'; level: Level }
-  | { kind: 'env'; name: string }
-  | { kind: 'include'; preset: string };
-
-export type Addition = { kind: 'add'; target: Target; rule: NewRule; comment?: string };
-export type Edit = Addition | { kind: 'remove'; origin: Origin };
+import { applyPatch, planAdditions } from './additions.ts';
+import type { Edit } from './changes.ts';
+import { applyRemovals } from './removals.ts';
 
 /** What a config says, apart from where it says it. The order of tables matters only among those of one package. */
 function contentOf(config: Config): string {

@@ -2,12 +2,12 @@
 import { lazy } from '../../system/lazy.ts';
 import type { Action, Request, Unit } from '../../trace/records.ts';
 import type { PathEntry, Table } from '../config.ts';
+import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest } from '../policy.ts';
 import { MergedNetwork } from './network-rules.ts';
 import { type PathRule, PathRules, levelsOf } from './path-rules.ts';
-import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest } from '../policy.ts';
 import { TableIndex } from './scope.ts';
 import { secretMatcher } from './secret-names.ts';
-import { type LayeredRules, UnitPolicy, type View } from './unit-policy.ts';
+import { type LayeredRules, type MachinePolicy, UnitPolicy, type View } from './unit-policy.ts';
 import { type Machine, PathExpander, dependsOnUnit } from './variables.ts';
 
 /** What comes with opening a file. SQLite, as root, also sets the owner of its journal. */
@@ -20,10 +20,9 @@ interface OrderedEntry {
 }
 
 /** A policy applied to one machine. Making it is the costly step; `forUnit` is cheap. */
-export class Evaluator {
+export class Evaluator implements MachinePolicy {
   readonly expander: PathExpander;
   readonly isSecret: (name: string) => boolean;
-  /** The rules that are the same for every unit. */
   readonly sharedPaths: PathRules;
   private readonly tables: TableIndex;
   private readonly topLevel: LayeredRules[];
@@ -67,7 +66,6 @@ export class Evaluator {
     );
   }
 
-  /** Whether programs try this in passing, and do as well without it. */
   isInPassing({ op, action, target }: Request): boolean {
     if (op !== 'read' && op !== 'write') return false;
     const isIn = (name: string): boolean => `${target}/`.includes(`/${name}/`);

@@ -2,10 +2,10 @@
 import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
 import type { Action, Request, Unit } from '../../trace/records.ts';
 import { type Level, type Rules, type Table, isLooser } from '../config.ts';
-import type { Evaluator } from './evaluate.ts';
+import { type Decision, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import type { MergedNetwork } from './network-rules.ts';
 import { type Match, type PathRule, type PathRules, type Right, decideRight } from './path-rules.ts';
-import { type Decision, type Layer, REFUSED, loosest, strictest } from '../policy.ts';
+import type { Machine, PathExpander } from './variables.ts';
 
 const CARGOS_OWN: Decision = { level: 'deny', layer: 'closed', final: true };
 
@@ -21,9 +21,22 @@ export interface View {
   network: MergedNetwork;
 }
 
+/** A policy applied to one machine: what the policies of all its units share. */
+export interface MachinePolicy {
+  readonly policy: Policy;
+  readonly machine: Machine;
+  readonly expander: PathExpander;
+  /** The rules that are the same for every unit. */
+  readonly sharedPaths: PathRules;
+  readonly isSecret: (name: string) => boolean;
+  /** Whether programs try this in passing, and do as well without it. */
+  isInPassing(request: Request): boolean;
+  forUnit(unit: Unit): UnitPolicy;
+}
+
 export class UnitPolicy {
   constructor(
-    readonly evaluator: Evaluator,
+    readonly evaluator: MachinePolicy,
     readonly unit: Unit,
     /** `allow`: not confined. `warn`: nothing is refused. `deny`: confined. */
     readonly byDefault: Decision,

@@ -1,25 +1,26 @@
 /** Decides, for each spawn of a run, what its launcher is to do. */
-import { runsPrograms } from '../../cargo/command/aliases.ts';
 import { vetStoredAnswers } from '../../cargo/checkout/compiler-answers.ts';
 import { vetConfigKeys } from '../../cargo/checkout/config-keys.ts';
 import { vetLinks } from '../../cargo/checkout/links.ts';
 import { vetToolchainFile } from '../../cargo/checkout/toolchain-file.ts';
-import { type Spawn, type UnitRole, classify } from '../../cargo/spawns/classify.ts';
+import { runsPrograms } from '../../cargo/command/aliases.ts';
 import { CommandLine } from '../../cargo/command/command-line.ts';
-import { Invocation } from '../../cargo/invocation.ts';
 import { isRustupProxy, isScript } from '../../cargo/command/find-program.ts';
+import { Invocation } from '../../cargo/invocation.ts';
+import { classify } from '../../cargo/spawns/classify.ts';
+import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { hasRawBytes } from '../../system/bytes.ts';
 import { Unprotected } from '../../system/failure.ts';
-import type { LaunchPlan, VariableChanges } from './launch-plan.ts';
-import { type Intercepted, Lineage } from './lineage.ts';
+import type { Launch, UnitPlanner } from '../planning/unit-planner.ts';
+import type { WithheldVariables } from '../planning/withheld-variables.ts';
 import { prepareWhileIdle } from '../project/preparation.ts';
 import { Project } from '../project/project.ts';
 import { forgetOutdated } from '../run/reruns.ts';
 import type { Redirection } from '../run/scratch.ts';
-import type { WithheldVariables } from '../planning/withheld-variables.ts';
-import type { Launch, UnitPlanner } from '../planning/unit-planner.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
+import type { LaunchPlan, VariableChanges } from './launch-plan.ts';
+import { type Intercepted, Lineage } from './lineage.ts';
 
 type Interception = LaunchPlan & { mode: 'intercept' };
 

@@ -2,7 +2,7 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { type Server, type Socket, createServer } from 'node:net';
 import { Writable } from 'node:stream';
-import type { Spawn } from '../../cargo/spawns/classify.ts';
+import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { fromBytes, toBytes } from '../../system/bytes.ts';
 import { lazy } from '../../system/lazy.ts';
 

@@ -1,6 +1,6 @@
 /** The processes of a run that have the interceptor, and which of them a spawn comes from. */
-import type { Spawn } from '../../cargo/spawns/classify.ts';
 import type { Starter } from '../../cargo/spawns/relays.ts';
+import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { parentPidOf, startTimeOf } from '../../system/process-tag.ts';
 import type { Project } from '../project/project.ts';
 

@@ -1,11 +1,11 @@
 /** Takes each launcher's messages to whoever answers them, and stops the run at the first that goes wrong. */
-import type { Dispatcher } from './dispatcher.ts';
 import type { Journal } from '../run/journal.ts';
+import { launcherFailure } from '../run/protections.ts';
+import type { TempDirs } from '../run/temp-dirs.ts';
+import type { UnitRun } from '../unit/unit-run.ts';
+import type { Dispatcher } from './dispatcher.ts';
 import { type LaunchPlan, planFields } from './launch-plan.ts';
 import { type Conversation, type Reply, spawnOf } from './launcher-link.ts';
-import { launcherFailure } from '../run/protections.ts';
-import type { UnitRun } from '../unit/unit-run.ts';
-import type { TempDirs } from '../run/temp-dirs.ts';
 
 export class MessageRouter {
   /** The first thing that went wrong on our side. No unit starts after it. */
@@ -58,7 +58,7 @@ export class MessageRouter {
         if (!run || run.waitStatus !== undefined) return;
         // INVARIANT(nothing-outlives): its launcher was killed, so it falls to us.
         this.tempDirs.killUnit(run.id);
-        if (!this.failure) this.journal.addLoss(run, 'its launcher was killed');
+        if (!this.failure) this.journal.addLoss(run.facts, 'its launcher was killed');
       },
     };
   }

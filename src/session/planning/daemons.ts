@@ -1,6 +1,6 @@
 /** sccache hands the compilation to a daemon, outside any sandbox. So it is left out, and we say so. */
 import { basename } from 'node:path';
-import type { UnitRole } from '../../cargo/spawns/classify.ts';
+import type { UnitRole } from '../../cargo/spawns/spawn.ts';
 import type { Environment } from '../../system/user.ts';
 import type { VariableChanges } from '../launchers/launch-plan.ts';
 

@@ -1,27 +1,27 @@
 /** Turns a spawn that runs someone's code into a unit, with its policy and its launcher's plan. */
 import { isBuiltIn } from '../../cargo/command/aliases.ts';
-import type { Spawn, UnitRole } from '../../cargo/spawns/classify.ts';
-import { type Identity, identify } from '../../cargo/spawns/identify.ts';
-import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
 import { EVERY_NAME, type Interest } from '../../cargo/packages/macro-graph.ts';
 import { hintsIn } from '../../cargo/packages/manifest.ts';
+import { type Identity, identify } from '../../cargo/spawns/identify.ts';
+import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
+import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
+import { compileGrants } from '../../policy/compile/grants.ts';
 import { canonicalName } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
-import { compileGrants } from '../../policy/compile/grants.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import type { Environment, User } from '../../system/user.ts';
 import type { Unit } from '../../trace/records.ts';
 import type { Backend } from '../backends/backend.ts';
-import { daemonIn, withoutDaemons } from './daemons.ts';
-import { gitSettings } from './git-settings.ts';
-import type { Journal } from '../run/journal.ts';
 import type { Confinement, LaunchPlan, VariableChanges } from '../launchers/launch-plan.ts';
 import type { Project } from '../project/project.ts';
+import type { Journal } from '../run/journal.ts';
 import type { Redirection } from '../run/scratch.ts';
-import type { WithheldVariables } from './withheld-variables.ts';
-import { UnitRun } from '../unit/unit-run.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
+import { UnitRun } from '../unit/unit-run.ts';
+import { daemonIn, withoutDaemons } from './daemons.ts';
+import { gitSettings } from './git-settings.ts';
+import type { WithheldVariables } from './withheld-variables.ts';
 
 export interface Launch {
   plan: LaunchPlan;
@@ -87,7 +87,7 @@ export class UnitPlanner {
       redirection.relocate,
     );
     this.runs.push(run);
-    if (journal.holdsAll) journal.addUnit(run);
+    if (journal.holdsAll) journal.addUnit(run.facts);
     const daemon = daemonIn(role);
     this.bypassed ??= daemon;
     const isClosed = (target: string): boolean => policy.decide({ op: 'read', target }).level !== 'allow';

@@ -1,24 +1,24 @@
 /** One Cargo process of the run, with the policy applied to its directories. It describes that Cargo's units. */
 import { dirname, join } from 'node:path';
-import type { Spawn, UnitRole } from '../../cargo/spawns/classify.ts';
-import { fixServers } from '../../cargo/spawns/fix-servers.ts';
-import type { Identity } from '../../cargo/spawns/identify.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { MacroGraph } from '../../cargo/packages/macro-graph.ts';
 import { hintsIn } from '../../cargo/packages/manifest.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
 import { Tools } from '../../cargo/settings/tools.ts';
+import { fixServers } from '../../cargo/spawns/fix-servers.ts';
+import type { Identity } from '../../cargo/spawns/identify.ts';
+import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
 import { Evaluator } from '../../policy/evaluate/evaluate.ts';
-import type { Policy } from '../../policy/policy.ts';
 import { secretMatcher } from '../../policy/evaluate/secret-names.ts';
 import type { Machine } from '../../policy/evaluate/variables.ts';
+import type { Policy } from '../../policy/policy.ts';
 import { linkStatOf, linkTarget, realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
 import type { Loadable, Places, Unit, UnitKind } from '../../trace/records.ts';
+import type { Relocate } from '../run/scratch.ts';
 import { ClosedFiles } from './closed-files.ts';
 import { machinePlaces, registriesOf, resolverConfig } from './machine.ts';
-import type { Relocate } from '../run/scratch.ts';
 
 export function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
   if (role.kind === 'build-script') return 'build-script';

@@ -12,7 +12,7 @@ import {
 import { keepTrace, newTracePath } from '../../trace/store.ts';
 import { TraceWriter } from '../../trace/write.ts';
 import type { Project } from '../project/project.ts';
-import type { UnitRun } from '../unit/unit-run.ts';
+import type { UnitFacts } from '../unit/unit-facts.ts';
 
 export interface JournalOptions {
   user: User;
@@ -27,15 +27,15 @@ const MAX_FAILED_MKDIRS = 32;
 export class Journal {
   readonly denials = new Denials();
   /** The units that were refused something. */
-  readonly refused = new Map<UnitRun, 'policy' | 'timing'>();
+  readonly refused = new Map<UnitFacts, 'policy' | 'timing'>();
   lost = 0;
   /** Why the trace could not be written. The build goes on, and this is reported at its end. */
   failure: Failure | undefined;
   private trace: { path: string; writer: TraceWriter } | undefined;
   private first: Project | undefined;
   /** Kept until a `mkdir` is refused, when they tell `suggest` which directory the unit was on its way to. */
-  private readonly failedMkdirs = new WeakMap<UnitRun, Access[]>();
-  private readonly declared = new WeakSet<UnitRun>();
+  private readonly failedMkdirs = new WeakMap<UnitFacts, Access[]>();
+  private readonly declared = new WeakSet<UnitFacts>();
 
   constructor(private readonly options: JournalOptions) {
     // Where the trace is the point of the run, a path that cannot be written stops it before it starts.
@@ -46,10 +46,10 @@ export class Journal {
     return this.options.header.coverage === 'all';
   }
 
-  addUnit(run: UnitRun): void {
-    if (this.declared.has(run)) return;
-    this.declared.add(run);
-    const { project, record } = run.facts;
+  addUnit(unit: UnitFacts): void {
+    if (this.declared.has(unit)) return;
+    this.declared.add(unit);
+    const { project, record } = unit;
     this.begin(project);
     const { roots, places } = project.machine();
     // A second Cargo may have directories and a tool chain of its own.
@@ -58,26 +58,26 @@ export class Journal {
     );
   }
 
-  addAccess(run: UnitRun, access: Access): void {
-    if (!access.verdict && !this.holdsAll) return this.holdBack(run, access);
-    this.addUnit(run);
+  addAccess(unit: UnitFacts, access: Access): void {
+    if (!access.verdict && !this.holdsAll) return this.holdBack(unit, access);
+    this.addUnit(unit);
     if (access.action === 'mkdir')
-      for (const failed of this.failedMkdirs.get(run)?.splice(0) ?? []) this.write(failed);
+      for (const failed of this.failedMkdirs.get(unit)?.splice(0) ?? []) this.write(failed);
     this.write(access);
     if (!access.verdict) return;
-    this.denials.add(run.facts.record(), access);
-    if (access.verdict === 'deny' && this.refused.get(run) !== 'timing') {
-      this.refused.set(run, (access.op as string) === 'late-exec' ? 'timing' : 'policy');
+    this.denials.add(unit.record(), access);
+    if (access.verdict === 'deny' && this.refused.get(unit) !== 'timing') {
+      this.refused.set(unit, (access.op as string) === 'late-exec' ? 'timing' : 'policy');
     }
   }
 
-  addProcess(run: UnitRun, process: Omit<Process, 'type' | 'unit'>): void {
-    if (this.holdsAll) this.write({ type: 'process', unit: run.id, ...process });
+  addProcess(unit: UnitFacts, process: Omit<Process, 'type' | 'unit'>): void {
+    if (this.holdsAll) this.write({ type: 'process', unit: unit.policy.unit.id, ...process });
   }
 
-  addLoss(run: UnitRun | undefined, reason: string, count = 1): void {
+  addLoss(unit: UnitFacts | undefined, reason: string, count = 1): void {
     this.lost += count;
-    this.denials.addLoss(run?.facts.record(), reason);
+    this.denials.addLoss(unit?.record(), reason);
   }
 
   /** Gives the trace's path. Where nothing was refused, `orEmpty` says whether that too is worth a trace. */
@@ -92,9 +92,9 @@ export class Journal {
     });
   }
 
-  private holdBack(run: UnitRun, access: Access): void {
+  private holdBack(unit: UnitFacts, access: Access): void {
     if (access.action !== 'mkdir') return;
-    this.failedMkdirs.set(run, [...(this.failedMkdirs.get(run) ?? []), access].slice(-MAX_FAILED_MKDIRS));
+    this.failedMkdirs.set(unit, [...(this.failedMkdirs.get(unit) ?? []), access].slice(-MAX_FAILED_MKDIRS));
   }
 
   private open(): { path: string; writer: TraceWriter } {

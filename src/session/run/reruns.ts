@@ -11,7 +11,7 @@ import type { Policy } from '../../policy/policy.ts';
 import { addon } from '../../system/addon.ts';
 import { withFileAdvice } from '../../system/file-failure.ts';
 import { realPath, statOf, textOf } from '../../system/files.ts';
-import type { UnitRun } from '../unit/unit-run.ts';
+import type { UnitFacts } from '../unit/unit-facts.ts';
 
 const LEDGER = '.cargo-sandbox-refused.json';
 /** A checkout can bring a ledger of its own, and what it names gets removed. */
@@ -76,7 +76,7 @@ export function forgetOutdated(buildDir: string, policy: Policy): void {
   );
 }
 
-function fingerprintsOf({ facts: { project, identity } }: UnitRun): string[] {
+function fingerprintsOf({ project, identity }: UnitFacts): string[] {
   const { package: found, profileDir, hash } = identity;
   if (!found || profileDir === undefined || !statOf(profileDir)) return [];
   const own = project.invocation
@@ -92,18 +92,16 @@ function fingerprintsOf({ facts: { project, identity } }: UnitRun): string[] {
 export function noteRefusals(
   buildDir: string,
   policy: Policy,
-  runs: readonly UnitRun[],
-  refused: ReadonlyMap<UnitRun, 'policy' | 'timing'>,
+  runs: readonly UnitFacts[],
+  refused: ReadonlyMap<UnitFacts, 'policy' | 'timing'>,
 ): boolean {
   const before = readLedger(buildDir);
   if (before.length === 0 && refused.size === 0) return false;
   const entries = new Map(before.map((entry) => [entry.fingerprint, entry]));
-  for (const run of runs.filter(({ facts }) => facts.identity.hash))
+  for (const run of runs.filter(({ identity }) => identity.hash))
     fingerprintsOf(run).forEach((fingerprint) => entries.delete(fingerprint));
-  for (const run of runs.filter(
-    (candidate) => refused.has(candidate) && candidate.facts.role.kind !== 'program',
-  )) {
-    const unit = run.facts.record();
+  for (const run of runs.filter((candidate) => refused.has(candidate) && candidate.role.kind !== 'program')) {
+    const unit = run.record();
     const names = [unit.package ?? '', ...(unit.loadable ?? []).map(({ name }) => name)].map(canonicalName);
     const rules = refused.get(run) === 'timing' ? '' : rulesFor(policy, names);
     for (const fingerprint of fingerprintsOf(run)) entries.set(fingerprint, { fingerprint, names, rules });

@@ -1,32 +1,16 @@
 /** A unit while it runs: its launcher's questions get answers, and its events become records. */
 import { getSystemErrorName } from 'node:util';
 import { vetAnswer } from '../../cargo/checkout/compiler-answers.ts';
-import type { UnitRole } from '../../cargo/spawns/classify.ts';
 import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
-import type { Identity } from '../../cargo/spawns/identify.ts';
-import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
 import { lazy } from '../../system/lazy.ts';
-import { type Access, type Action, type Operation, type Unit } from '../../trace/records.ts';
+import type { Access, Action, Operation } from '../../trace/records.ts';
 import { isCargosGlance } from '../planning/git-settings.ts';
-import { HostNames } from './host-names.ts';
 import type { Journal } from '../run/journal.ts';
-import type { Project } from '../project/project.ts';
-import { answerFile, answerQuery, answerSocket, decideByName } from './questions.ts';
 import type { Relocate } from '../run/scratch.ts';
-
-export interface UnitFacts {
-  project: Project;
-  role: UnitRole;
-  identity: Identity;
-  policy: UnitPolicy;
-  /** The record for the trace, with what only a report needs. It costs more than the evaluator's. */
-  record: () => Unit;
-  /** Whether the launcher refuses, or only observes. */
-  isConfined: boolean;
-  /** Secrets that it would get, or did get, against the policy. */
-  secrets: string[];
-}
+import { HostNames } from './host-names.ts';
+import { answerFile, answerQuery, answerSocket, decideByName } from './questions.ts';
+import type { UnitFacts } from './unit-facts.ts';
 
 export class UnitRun {
   /** Set once the launcher has said goodbye. */
@@ -73,14 +57,14 @@ export class UnitRun {
         break;
       }
       case 'process':
-        this.journal.addProcess(this, {
+        this.journal.addProcess(this.facts, {
           pid: Number(first),
           parent: Number(second) || undefined,
           program: wellFormed(this.relocate(third)),
         });
         break;
       case 'lost':
-        this.journal.addLoss(this, first);
+        this.journal.addLoss(this.facts, first);
         break;
       case 'exit':
         this.waitStatus = Number(first);
@@ -146,6 +130,6 @@ export class UnitRun {
       access.target_hex = toBytes(access.target).toString('hex');
       access.target = wellFormed(access.target);
     }
-    this.journal.addAccess(this, access);
+    this.journal.addAccess(this.facts, access);
   }
 }

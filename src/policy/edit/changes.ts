@@ -1,0 +1,18 @@
+/** The changes that can be made to a config. */
+import type { Level, Origin, Scope, Section } from '../config.ts';
+
+export type Target = { section: Section; name: string; scope: Scope } | 'global';
+
+export type NewRule =
+  | {
+      kind: 'path';
+      path: string;
+      levels: Partial<Record<'default' | 'read' | 'write' | 'exec' | 'list', Level>>;
+    }
+  | { kind: 'connect'; address: string }
+  | { kind: 'network'; key: 'local' | 'external'; level: Level }
+  | { kind: 'env'; name: string }
+  | { kind: 'include'; preset: string };
+
+export type Addition = { kind: 'add'; target: Target; rule: NewRule; comment?: string };
+export type Edit = Addition | { kind: 'remove'; origin: Origin };

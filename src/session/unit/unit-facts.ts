@@ -1,0 +1,19 @@
+/** What is settled about a unit once it has its plan. */
+import type { Identity } from '../../cargo/spawns/identify.ts';
+import type { UnitRole } from '../../cargo/spawns/spawn.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Unit } from '../../trace/records.ts';
+import type { Project } from '../project/project.ts';
+
+export interface UnitFacts {
+  project: Project;
+  role: UnitRole;
+  identity: Identity;
+  policy: UnitPolicy;
+  /** The record for the trace, with what only a report needs. It costs more than the evaluator's. */
+  record: () => Unit;
+  /** Whether the launcher refuses, or only observes. */
+  isConfined: boolean;
+  /** Secrets that it would get, or did get, against the policy. */
+  secrets: string[];
+}
