@@ -5,15 +5,15 @@ import { parse } from 'smol-toml';
 import { BadInput } from '../system/failure.ts';
 import { linkStatOf, namesIn } from '../system/files.ts';
 import { POLICIES_DIR } from '../system/installation.ts';
-import { memoized } from '../system/lazy.ts';
+import { lazy, memoized } from '../system/lazy.ts';
 import type { User } from '../system/user.ts';
-import { readConfigText } from './file/config-file.ts';
 import type { Config, PathEntry, Setting } from './config.ts';
+import { readConfigText } from './file/config-file.ts';
 import { shown } from './parse/field.ts';
 import { placeOf } from './parse/locate.ts';
 import { didYouMean } from './parse/nearest.ts';
 import { parseConfig } from './parse/parse.ts';
-import type { Baseline, Policy } from './policy.ts';
+import type { Baseline, KnownTools, Policy } from './policy.ts';
 
 const PRESETS_DIR = join(POLICIES_DIR, 'presets');
 
@@ -28,23 +28,23 @@ const baselinePaths = memoized((name: string): PathEntry[] => {
   return data.paths.map((entry, index) => ({ ...entry, origin: { file, keys: ['paths', index] } }));
 });
 
+const knownTools = lazy(() => baselineFile<KnownTools>('tools.toml').data);
+
 export function loadBaseline(): Baseline {
-  type List = 'secrets' | 'not-secrets' | 'plumbing' | 'passing-opens' | 'passing-lists' | 'passing-caches';
-  const { data } = baselineFile<Record<List, string[]>>('names.toml');
+  const { data } = baselineFile<Record<'secrets' | 'not-secrets', string[]>>('names.toml');
   return {
-    // A build with nothing to do needs neither.
+    // A build with nothing to do needs none of these three.
     get open() {
       return baselinePaths('open.toml');
     },
     get closed() {
       return baselinePaths('closed.toml');
     },
+    get tools() {
+      return knownTools();
+    },
     secrets: data.secrets,
     notSecrets: data['not-secrets'],
-    plumbing: data.plumbing,
-    passingOpens: data['passing-opens'],
-    passingLists: data['passing-lists'],
-    passingCaches: data['passing-caches'],
   };
 }
 

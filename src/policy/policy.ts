@@ -10,13 +10,20 @@ export interface Baseline {
   secrets: string[];
   /** Names that match `secrets` and hold none. */
   notSecrets: string[];
-  /** Sockets that libc tries and does without. They are refused without a report. */
-  plumbing: string[];
-  /** Files that programs open, and directories that they list, and do without. Likewise refused without a report. */
-  passingOpens: string[];
-  passingLists: string[];
-  /** Names of directories in which that holds for every write. */
-  passingCaches: string[];
+  tools: KnownTools;
+}
+
+/** The data of policies/baseline/tools.toml, which explains each list. */
+export interface KnownTools {
+  passing: {
+    sockets: string[];
+    opens: string[];
+    lists: string[];
+    caches: string[];
+    reads: { program: string; files: string[] }[];
+  };
+  git: { settings: string[]; lists: string[] };
+  daemons: { wrappers: string[]; variables: string[] };
 }
 
 /** Everything that decides what a unit may do. */

@@ -19,7 +19,7 @@ class UnitAnswers {
 
   constructor({ evaluator, ownPaths }: UnitPolicy) {
     const rules = [...evaluator.sharedPaths.all, ...ownPaths];
-    const named = [...rules.map(({ base }) => base), ...evaluator.policy.baseline.passingOpens];
+    const named = [...rules.map(({ base }) => base), ...evaluator.policy.baseline.tools.passing.opens];
     this.withNamedFiles = new Set(named.map(parentOf));
     this.wildcards = [...new Set(rules.flatMap(({ base, pattern }) => (pattern ? [base] : [])))];
   }

@@ -69,16 +69,16 @@ export class Evaluator implements MachinePolicy {
   isInPassing({ op, action, target }: Request): boolean {
     if (op !== 'read' && op !== 'write') return false;
     const isIn = (name: string): boolean => `${target}/`.includes(`/${name}/`);
-    if (op === 'write' && this.policy.baseline.passingCaches.some(isIn)) return true;
+    if (op === 'write' && this.policy.baseline.tools.passing.caches.some(isIn)) return true;
     if (action === 'list') return this.passing().lists.has(target);
     return PASSING_ACTIONS.has(action) && this.passing().opens.has(target);
   }
 
   private readonly passing = lazy(() => {
-    const { passingOpens, passingLists } = this.policy.baseline;
+    const { opens, lists } = this.policy.baseline.tools.passing;
     const expanded = (paths: string[]): Set<string> =>
       new Set(paths.flatMap((path) => this.expander.expand(path, undefined)).map(({ base }) => base));
-    return { opens: expanded(passingOpens), lists: expanded(passingLists) };
+    return { opens: expanded(opens), lists: expanded(lists) };
   });
 
   private defaultOf(unit: Unit, own: Table[], ofMacros: Table[][]): Decision {
@@ -110,7 +110,7 @@ export class Evaluator implements MachinePolicy {
       {
         socketPaths: (path) =>
           this.expander.expand(path, unit).flatMap((place) => (place.pattern ? [] : [place.base])),
-        plumbing: this.policy.baseline.plumbing,
+        plumbing: this.policy.baseline.tools.passing.sockets,
         nameservers: this.machine.nameservers,
       },
     );

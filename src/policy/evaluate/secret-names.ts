@@ -1,27 +1,9 @@
+import { wildcards } from '../../system/wildcards.ts';
 import type { Baseline } from '../policy.ts';
-
-/** Not a regular expression: compiling one for these lists takes a tenth of our start. */
-function matches(name: string, [first = '', ...rest]: readonly string[]): boolean {
-  const last = rest.at(-1);
-  if (last === undefined) return name === first;
-  if (!name.startsWith(first)) return false;
-  let at = first.length;
-  for (const part of rest.slice(0, -1)) {
-    const found = name.indexOf(part, at);
-    if (found < 0) return false;
-    at = found + part.length;
-  }
-  return name.slice(at).endsWith(last);
-}
-
-function wildcards(patterns: readonly string[]): (name: string) => boolean {
-  const parts = patterns.map((pattern) => pattern.toUpperCase().split('*'));
-  return (name) => parts.some((pattern) => matches(name, pattern));
-}
 
 /** Says whether the name of an environment variable looks like a secret's. */
 export function secretMatcher({ secrets, notSecrets }: Baseline): (name: string) => boolean {
-  const isSecret = wildcards(secrets);
-  const isHarmless = wildcards(notSecrets);
+  const isSecret = wildcards(secrets.map((pattern) => pattern.toUpperCase()));
+  const isHarmless = wildcards(notSecrets.map((pattern) => pattern.toUpperCase()));
   return (name) => isSecret(name.toUpperCase()) && !isHarmless(name.toUpperCase());
 }

@@ -3,24 +3,23 @@ import { isBuiltIn } from '../../cargo/command/aliases.ts';
 import { EVERY_NAME, type Interest } from '../../cargo/packages/macro-graph.ts';
 import { hintsIn } from '../../cargo/packages/manifest.ts';
 import { type Identity, identify } from '../../cargo/spawns/identify.ts';
-import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
-import { compileGrants } from '../../policy/compile/grants.ts';
 import { canonicalName } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
-import type { Environment, User } from '../../system/user.ts';
+import type { Environment } from '../../system/user.ts';
 import type { Unit } from '../../trace/records.ts';
 import type { Backend } from '../backends/backend.ts';
-import type { Confinement, LaunchPlan, VariableChanges } from '../launchers/launch-plan.ts';
+import type { LaunchPlan, VariableChanges } from '../launchers/launch-plan.ts';
 import type { Project } from '../project/project.ts';
 import type { Journal } from '../run/journal.ts';
 import type { Redirection } from '../run/scratch.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
+import type { UnitFacts } from '../unit/unit-facts.ts';
 import { UnitRun } from '../unit/unit-run.ts';
-import { daemonIn, withoutDaemons } from './daemons.ts';
-import { gitSettings } from './git-settings.ts';
+import { confinementOf } from './confinement.ts';
+import { bypassDaemons } from './daemons.ts';
 import type { WithheldVariables } from './withheld-variables.ts';
 
 export interface Launch {
@@ -45,6 +44,18 @@ export interface PlannerOptions {
   beforeProgram: () => void;
 }
 
+/** A unit that is being planned. Each step reads what the earlier ones have put here. */
+interface Draft {
+  spawn: Spawn;
+  role: UnitRole;
+  project: Project;
+  identity: Identity;
+  tmpdir: string;
+  unit: Unit;
+  variables: VariableChanges;
+  skippedWords: number;
+}
+
 export class UnitPlanner {
   readonly runs: UnitRun[] = [];
   /** The daemon wrapper that was left out, if any. */
@@ -60,117 +71,122 @@ export class UnitPlanner {
   }
 
   plan(spawn: Spawn, role: UnitRole, project: Project): Launch {
-    const { mode, secrets, journal, tempDirs, redirection, backend } = this.options;
+    const draft = this.identifyUnit(spawn, role, project);
+    const record = this.findMacros(draft);
+    this.announceProgram(draft);
+    this.openGitExcerpt(draft);
+    const policy = project.evaluator().forUnit(draft.unit); // From here on, the unit's record is settled.
+    this.restoreUsersVariables(draft);
+    if (policy.byDefault.level === 'allow' && this.options.mode === 'enforce')
+      return { plan: { mode: 'exec', variables: draft.variables } };
+    const run = this.startRun(draft, policy, record);
+    this.leaveOutDaemons(draft);
+    this.useOwnTmpdir(draft);
+    this.useGitExcerpt(draft, policy);
+    this.withholdSecrets(draft, run.facts); // Last among the variables, so that no step puts one back.
+    return { run, plan: this.chooseBackend(draft, run) };
+  }
+
+  private identifyUnit(spawn: Spawn, role: UnitRole, project: Project): Draft {
     const id = ++this.lastId;
     const identity = identify(spawn, role, project.invocation);
-    const tmpdir = tempDirs.takeTmpdir(id);
-    const { unit, record } = this.complete(
-      project.describe(id, spawn, role, identity, tmpdir),
-      role,
-      identity,
-      project,
-    );
+    const tmpdir = this.options.tempDirs.takeTmpdir(id);
+    const unit = project.describe(id, spawn, role, identity, tmpdir);
+    if (unit.kind === 'run' && !this.options.runsPrograms) unit.unasked = true;
+    return { spawn, role, project, identity, tmpdir, unit, variables: {}, skippedWords: 0 };
+  }
+
+  /** The evaluator gets only the macros that have tables. Gives the record for the trace, which has them all. */
+  private findMacros({ unit, role, project, identity: { package: found } }: Draft): () => Unit {
+    const reachable = project.macros.note(role, found);
+    if (this.hasTable) unit.loadable = reachable(this.hasTable).map(({ name, source }) => ({ name, source }));
+    return lazy(() => ({
+      ...unit,
+      loadable: role.kind === 'compiler' ? project.loadable(reachable(EVERY_NAME)) : undefined,
+      hints: found && role.kind === 'build-script' ? hintsIn(found.dir, 'build-script') : undefined,
+    }));
+  }
+
+  private announceProgram({ unit, project }: Draft): void {
     // An external subcommand may be showing a progress bar of its own by now.
     if (unit.kind === 'run' && isBuiltIn(project.invocation.command ?? '')) this.options.beforeProgram();
-    const git = this.gitExcerpt(project.invocation.user);
-    if (git) unit.places?.programs?.push(git.file);
-    const policy = project.evaluator().forUnit(unit);
-    const variables = { ...this.usersDirectories(), ...secrets.restored(spawn.env) };
-    const level = policy.byDefault.level;
-    if (level === 'allow' && mode === 'enforce') return { plan: { mode: 'exec', variables } };
+  }
 
-    const isConfined = level === 'deny' && mode === 'enforce';
-    const unwanted = isConfined ? secrets.withheldFrom(policy, spawn.env) : secrets.names;
+  private readonly gitExcerptFile = memoized((text: string) =>
+    this.options.tempDirs.write('gitconfig', text),
+  );
+
+  private openGitExcerpt({ unit, project }: Draft): void {
+    const { configs, excerpt } = project.git();
+    if (configs.length > 0) unit.places?.programs?.push(this.gitExcerptFile(excerpt));
+  }
+
+  private useGitExcerpt({ project, variables }: Draft, policy: UnitPolicy): void {
+    const { configs, excerpt } = project.git();
+    if (configs.some((target) => policy.decide({ op: 'read', target }).level !== 'allow'))
+      variables.GIT_CONFIG_GLOBAL = this.gitExcerptFile(excerpt);
+  }
+
+  private restoreUsersVariables({ spawn, variables }: Draft): void {
+    const { redirection, userEnv, secrets } = this.options;
+    // A nested Cargo that built in the directory which we gave the outer one would wait for its lock for ever.
+    for (const name of Object.keys(redirection.variables))
+      if (userEnv[name] === undefined) variables[name] = undefined;
+    Object.assign(variables, secrets.restored(spawn.env));
+  }
+
+  private startRun(
+    { spawn, role, project, identity }: Draft,
+    policy: UnitPolicy,
+    record: () => Unit,
+  ): UnitRun {
+    const { mode, journal, redirection } = this.options;
+    const isConfined = policy.byDefault.level === 'deny' && mode === 'enforce';
+    const secrets = isConfined
+      ? this.options.secrets.withheldFrom(policy, spawn.env)
+      : this.options.secrets.names;
     const run = new UnitRun(
-      { project, role, identity, policy, record, isConfined, secrets: unwanted },
+      { project, role, identity, policy, record, isConfined, secrets },
       journal,
       redirection.relocate,
     );
     this.runs.push(run);
     if (journal.holdsAll) journal.addUnit(run.facts);
-    const daemon = daemonIn(role);
-    this.bypassed ??= daemon;
-    const isClosed = (target: string): boolean => policy.decide({ op: 'read', target }).level !== 'allow';
-    Object.assign(
-      variables,
-      withoutDaemons(spawn.env, (name) => (this.bypassed = name)),
-      temporaryVariables(spawn.env, tmpdir),
-    );
-    if (git?.configs.some(isClosed)) variables.GIT_CONFIG_GLOBAL = git.file;
+    return run;
+  }
+
+  private leaveOutDaemons(draft: Draft): void {
+    const bypass = bypassDaemons(draft.role, draft.spawn.env, this.options.policy.baseline.tools.daemons);
+    this.bypassed ??= bypass.name;
+    draft.skippedWords = bypass.skippedWords;
+    Object.assign(draft.variables, bypass.variables);
+  }
+
+  private useOwnTmpdir({ spawn, variables, tmpdir }: Draft): void {
+    variables.TMPDIR = tmpdir;
+    for (const name of ['TMP', 'TEMP']) if (spawn.env[name] !== undefined) variables[name] = tmpdir;
+  }
+
+  private withholdSecrets({ variables }: Draft, { isConfined, secrets }: UnitFacts): void {
+    if (isConfined) for (const name of secrets) variables[name] = undefined;
+  }
+
+  private chooseBackend(
+    { spawn, role, project, tmpdir, variables, skippedWords }: Draft,
+    run: UnitRun,
+  ): LaunchPlan {
+    const { backend, journal, landlockAbi, tempDirs } = this.options;
     const supervision = {
-      skippedWords: daemon === undefined ? 0 : 1,
+      skippedWords,
       variables,
-      tag: tempDirs.tagOf(id),
+      tag: tempDirs.tagOf(run.id),
       tmpdir,
       buildDir: project.invocation.roots().build_dir,
       loadsMacros:
         role.kind === 'compiler' ? role.args.externArtifacts.length > 0 : role.kind === 'macro-server',
     };
-    if (!isConfined)
-      return { run, plan: { mode: backend.observe(spawn.pid, run, supervision), ...supervision } };
-    for (const name of unwanted) variables[name] = undefined;
-    return {
-      run,
-      plan: { mode: 'confine', ...supervision, ...this.confinement(spawn, policy, project, identity) },
-    };
+    if (!run.facts.isConfined) return { mode: backend.observe(spawn.pid, run, supervision), ...supervision };
+    const ofRun = { landlockAbi: landlockAbi(), reportsAll: journal.holdsAll };
+    return { mode: 'confine', ...supervision, ...confinementOf(spawn, run.facts, ofRun) };
   }
-
-  private complete(
-    unit: Unit,
-    role: UnitRole,
-    identity: Identity,
-    project: Project,
-  ): { unit: Unit; record: () => Unit } {
-    if (unit.kind === 'run' && !this.options.runsPrograms) unit.unasked = true;
-    const found = identity.package;
-    const reachable = project.macros.note(role, found);
-    if (this.hasTable) unit.loadable = reachable(this.hasTable).map(({ name, source }) => ({ name, source }));
-    const record = lazy(() => ({
-      ...unit,
-      loadable: role.kind === 'compiler' ? project.loadable(reachable(EVERY_NAME)) : undefined,
-      hints: found && role.kind === 'build-script' ? hintsIn(found.dir, 'build-script') : undefined,
-    }));
-    return { unit, record };
-  }
-
-  private confinement(
-    spawn: Spawn,
-    policy: UnitPolicy,
-    project: Project,
-    { package: found }: Identity,
-  ): Confinement {
-    const dependencies = lazy(() => (found ? project.macros.namesBelow(found) : undefined));
-    return {
-      landlockAbi: this.options.landlockAbi(),
-      grants: compileGrants(policy, project.closedFiles().layoutFor(policy.unit, dependencies)),
-      jobserverFds: jobserverFds(spawn.env),
-      keepsTerminalInput: policy.unit.kind === 'run',
-      // An editor's server runs for hours, and is then killed.
-      reportsAtOnce: policy.unit.members !== undefined,
-      holdsOutput: policy.unit.kind === 'rustc' && found === undefined && policy.unit.members === undefined,
-      overridesPermissions: project.isAnotherUsers(),
-      reportsAll: this.options.journal.holdsAll,
-    };
-  }
-
-  private readonly gitExcerpt = memoized((user: User) => {
-    const { configs, excerpt } = gitSettings(user);
-    return configs.length > 0
-      ? { configs, file: this.options.tempDirs.write('gitconfig', excerpt) }
-      : undefined;
-  });
-
-  /** A nested Cargo that built in the directory which we gave the outer one would wait for its lock for ever. */
-  private usersDirectories(): VariableChanges {
-    const ours = Object.keys(this.options.redirection.variables).filter(
-      (name) => this.options.userEnv[name] === undefined,
-    );
-    return Object.fromEntries(ours.map((name) => [name, undefined]));
-  }
-}
-
-function temporaryVariables(env: Environment, tmpdir: string): VariableChanges {
-  return Object.fromEntries(
-    ['TMPDIR', ...['TMP', 'TEMP'].filter((name) => env[name] !== undefined)].map((name) => [name, tmpdir]),
-  );
 }

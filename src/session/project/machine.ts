@@ -1,19 +1,19 @@
 /** Looks up what the baseline's variables stand for on this machine. INVARIANT(baseline-from-user) */
+import { isIP } from 'node:net';
 import { dirname, join } from 'node:path';
-import { jobserverFifo } from '../../cargo/spawns/jobserver.ts';
-import type { Invocation } from '../../cargo/invocation.ts';
 import { pathEntries } from '../../cargo/command/find-program.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
 import type { Layer } from '../../cargo/settings/settings.ts';
-import { entriesAt, isTable } from '../../cargo/toml-data.ts';
 import type { Tools } from '../../cargo/settings/tools.ts';
+import { jobserverFifo } from '../../cargo/spawns/jobserver.ts';
+import { entriesAt, isTable } from '../../cargo/toml-data.ts';
 import { canonicalIp } from '../../policy/address.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
 import { lazy } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import type { Places } from '../../trace/records.ts';
-import { gitSettings } from '../planning/git-settings.ts';
-import { isIP } from 'node:net';
+import type { GitSettings } from './git-settings.ts';
 
 /** What tools that units run look for in every directory above them, and fail on if they cannot read it. */
 const ANCESTOR_FILES = [
@@ -91,6 +91,7 @@ function holdsSecret(data: unknown, isSecret: (name: string) => boolean): boolea
 function settingsOf(
   { user, workspace, settings }: Invocation,
   isSecret: (name: string) => boolean,
+  git: GitSettings,
 ): string[] {
   const isOwnFile = ({ file = '', checkout }: Layer): boolean =>
     checkout === undefined || isWithin(realPath(file), checkout);
@@ -104,7 +105,7 @@ function settingsOf(
     ...configs.map(({ file = '' }) => realPath(file)).filter((file) => statOf(file)?.isFile()),
     ...above.filter((file) => linkStatOf(file)?.isFile()),
     ...withoutHome([realPath(join(user.home, '.config/rustfmt'))], user.home),
-    ...gitSettings(user).lists,
+    ...git.lists,
     // The Python of an active virtual environment does not start without this.
     ...pathEntries(user.env)
       .map((entry) => join(realPath(dirname(entry)), 'pyvenv.cfg'))
@@ -117,11 +118,12 @@ export function machinePlaces(
   tools: Tools,
   cargo: string,
   isSecret: (name: string) => boolean,
+  git: GitSettings,
 ): Places {
   return {
     toolchain: toolchainOf(invocation, tools, cargo),
     ...searchPathOf(invocation),
-    settings: settingsOf(invocation, isSecret),
+    settings: settingsOf(invocation, isSecret, git),
     jobserver: jobserverFifo(invocation.user.env),
   };
 }

@@ -18,6 +18,7 @@ import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
 import type { Loadable, Places, Unit, UnitKind } from '../../trace/records.ts';
 import type { Relocate } from '../run/scratch.ts';
 import { ClosedFiles } from './closed-files.ts';
+import { gitSettings } from './git-settings.ts';
 import { machinePlaces, registriesOf, resolverConfig } from './machine.ts';
 
 export function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
@@ -45,8 +46,10 @@ export class Project {
     this.macros = new MacroGraph(invocation);
   }
 
+  readonly git = lazy(() => gitSettings(this.invocation.user, this.policy.baseline.tools.git));
+
   readonly places = lazy(() =>
-    machinePlaces(this.invocation, this.tools(), this.cargo, secretMatcher(this.policy.baseline)),
+    machinePlaces(this.invocation, this.tools(), this.cargo, secretMatcher(this.policy.baseline), this.git()),
   );
 
   readonly closedFiles = lazy(() => new ClosedFiles(this.invocation, this.places().path ?? []));

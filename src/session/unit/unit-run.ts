@@ -5,7 +5,6 @@ import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Access, Action, Operation } from '../../trace/records.ts';
-import { isCargosGlance } from '../planning/git-settings.ts';
 import type { Journal } from '../run/journal.ts';
 import type { Relocate } from '../run/scratch.ts';
 import { HostNames } from './host-names.ts';
@@ -118,8 +117,16 @@ export class UnitRun {
     });
   }
 
+  private isReadInPassing({ op, target, program = '' }: Access): boolean {
+    const { reads } = this.facts.policy.evaluator.policy.baseline.tools.passing;
+    return (
+      op === 'read' &&
+      reads.some((read) => program.endsWith(read.program) && read.files.some((file) => target.endsWith(file)))
+    );
+  }
+
   private add(access: Access): void {
-    if (isCargosGlance(access)) return;
+    if (this.isReadInPassing(access)) return;
     // A tracer knows no policy, so what it saw is judged here.
     if (!this.facts.isConfined && (access.outcome === 'ok' || access.op === 'connect')) {
       const { decision, host } = decideByName(this.facts.policy, access, this.names());

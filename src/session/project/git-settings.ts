@@ -1,16 +1,8 @@
-/**
- * git stops at a config file that it cannot read, even outside a repository, and many build scripts run it for a
- * version stamp. The user's file names them and may hold tokens, so a unit gets an excerpt in its place.
- */
+/** The excerpt of the user's git config that units get. policies/baseline/tools.toml says what is in it, and why. */
 import { dirname, join, resolve } from 'node:path';
+import type { KnownTools } from '../../policy/policy.ts';
 import { realPath, statOf, textOf } from '../../system/files.ts';
 import type { User } from '../../system/user.ts';
-import type { Access } from '../../trace/records.ts';
-
-/** What changes git's answers about a work tree. */
-const EXCERPTED = /^(?:safe\.directory|core\.(?:abbrev|autocrlf|eol|filemode|ignorecase|symlinks))$/;
-/** These do too, by naming a list of patterns. */
-const NAMES_LIST = /^core\.(?:excludesfile|attributesfile)$/;
 
 export interface GitSettings {
   /** The user's own config files. */
@@ -33,19 +25,7 @@ function entriesOf(text: string): { name: string; value: string }[] {
 const existing = (files: Iterable<string>): string[] =>
   [...files].map((file) => realPath(file)).filter((file) => statOf(file)?.isFile());
 
-/**
- * A nested Cargo's git library looks for a proxy in the user's config, excerpt or not, and does without.
- * That read is refused like any other, but neither reported nor recorded, so that no rule is learned for it.
- */
-export function isCargosGlance({ op, target, program }: Access): boolean {
-  return (
-    op === 'read' &&
-    program?.endsWith('/bin/cargo') === true &&
-    /\/(?:\.gitconfig|\.config\/git\/config)$/.test(target)
-  );
-}
-
-export function gitSettings({ home, env }: User): GitSettings {
+export function gitSettings({ home, env }: User, known: KnownTools['git']): GitSettings {
   const directory = resolve(env.XDG_CONFIG_HOME || join(home, '.config'), 'git');
   const named = env.GIT_CONFIG_GLOBAL;
   const configs = new Set(named ? [resolve(named)] : [join(directory, 'config'), join(home, '.gitconfig')]);
@@ -56,9 +36,10 @@ export function gitSettings({ home, env }: User): GitSettings {
     for (const { name, value } of entriesOf(textOf(config) ?? '')) {
       const path = resolve(dirname(config), value.replace(/^~(?=\/)/, home));
       if (name === 'include.path') configs.add(path);
-      if (NAMES_LIST.test(name)) lists.push(path);
-      if (!EXCERPTED.test(name) && !NAMES_LIST.test(name)) continue;
-      excerpt += `[${name.replace('.', ']\n')} = ${JSON.stringify(NAMES_LIST.test(name) ? path : value)}\n`;
+      const namesList = known.lists.includes(name);
+      if (namesList) lists.push(path);
+      if (!namesList && !known.settings.includes(name)) continue;
+      excerpt += `[${name.replace('.', ']\n')} = ${JSON.stringify(namesList ? path : value)}\n`;
     }
   }
   return { configs: existing(configs), excerpt, lists: existing(lists) };

@@ -1,0 +1,26 @@
+/** The part of a plan that only a confined unit has. */
+import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
+import type { Spawn } from '../../cargo/spawns/spawn.ts';
+import { compileGrants } from '../../policy/compile/grants.ts';
+import { lazy } from '../../system/lazy.ts';
+import type { Confinement } from '../launchers/launch-plan.ts';
+import type { UnitFacts } from '../unit/unit-facts.ts';
+
+export function confinementOf(
+  spawn: Spawn,
+  { policy, project, identity: { package: found } }: UnitFacts,
+  ofRun: Pick<Confinement, 'landlockAbi' | 'reportsAll'>,
+): Confinement {
+  const { unit } = policy;
+  const dependencies = lazy(() => (found ? project.macros.namesBelow(found) : undefined));
+  return {
+    ...ofRun,
+    grants: compileGrants(policy, project.closedFiles().layoutFor(unit, dependencies)),
+    jobserverFds: jobserverFds(spawn.env),
+    keepsTerminalInput: unit.kind === 'run',
+    // An editor's server runs for hours, and is then killed.
+    reportsAtOnce: unit.members !== undefined,
+    holdsOutput: unit.kind === 'rustc' && found === undefined && unit.members === undefined,
+    overridesPermissions: project.isAnotherUsers(),
+  };
+}
