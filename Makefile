@@ -76,6 +76,8 @@ lint: build/setup/lint $(NODE_MODULES)
 	$(BIN)/prettier --check --log-level warn .
 	$(BIN)/eslint --max-warnings 0 .
 	$(BIN)/tsc
+	$(BIN)/depcruise src
+	$(BIN)/knip
 	shellcheck scripts/*.sh .ci/run
 
 lint-native: build/setup/lint native

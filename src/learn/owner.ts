@@ -1,6 +1,5 @@
 /** Whose table a rule belongs in. */
-import { type Section, canonicalName } from '../policy/config.ts';
-import { canonicalUrl } from '../policy/evaluate/scope.ts';
+import { type Section, canonicalName, canonicalUrl } from '../policy/config.ts';
 import type { Machine } from '../policy/evaluate/variables.ts';
 import type { Hints, Loadable, Unit } from '../trace/records.ts';
 import { spelled } from './generalize/portable.ts';

@@ -59,7 +59,7 @@ export function checkoutsOf({ meets }: Suggestion): string[] {
 const KIND_ORDER = ['include', 'path', 'network', 'connect', 'env'];
 
 /** What a rule is about: a path, an address, a key or a name. */
-export function subjectOf(rule: NewRule): string {
+function subjectOf(rule: NewRule): string {
   switch (rule.kind) {
     case 'path':
       return rule.path;

@@ -91,11 +91,31 @@ export function canonicalName(name: string): string {
   return name.replaceAll('_', '-');
 }
 
-/** The stricter of two levels. */
-export function stricter(a: Level, b: Level): Level {
-  return LEVELS.indexOf(a) >= LEVELS.indexOf(b) ? a : b;
-}
-
 export function isLooser(a: Level, b: Level): boolean {
   return LEVELS.indexOf(a) < LEVELS.indexOf(b);
+}
+
+/** One spelling for a registry's or a repository's URL. */
+export function canonicalUrl(url: string): string {
+  return url
+    .replace(/^(?:sparse|registry|git)\+/, '')
+    .replace(/[?#].*$/, '')
+    .replace(/\/+$/, '')
+    .replace(/\.git$/, '');
+}
+
+export const RIGHTS = ['list', 'read', 'exec', 'write'] as const;
+export type Right = (typeof RIGHTS)[number];
+
+export type Levels = Readonly<Partial<Record<Right, Level>>>;
+
+/** The level that an entry gives each right. */
+export function levelsOf(entry: PathEntry): Levels {
+  const read = entry.read ?? entry.default;
+  return {
+    read,
+    list: entry.list ?? read,
+    write: entry.write ?? entry.default,
+    exec: entry.exec ?? entry.default ?? entry.read,
+  };
 }

@@ -8,7 +8,7 @@ import { headOf } from './portable.ts';
 const VARYING = /[0-9a-z]{32}|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{12,}|\d+(?:\.\d+)*/gi;
 
 /**
- * Like `portablePath`, but it blanks a varying name instead of ending there.
+ * It blanks a varying name, where a rule would end above it.
  * A rule may cover all below a version's directory; a comparison must still see a new file in it.
  */
 export function comparablePath(

@@ -1,12 +1,13 @@
 /** The file system as one unit meets it: how far a rule may be widened, and what it would then cover. */
+import type { Right } from '../../policy/config.ts';
+import { type PathRule, PathRules } from '../../policy/evaluate/path-rules.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
-import { type PathRule, PathRules, type Right } from '../../policy/evaluate/path-rules.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import type { TreeListing } from '../../system/tree-listing.ts';
 import type { Request } from '../../trace/records.ts';
+import { type Grant, RiskMap, riskOfName } from '../assess/risk.ts';
 import { lastName } from './names.ts';
 import { type Head, headOf, isShared, spelled } from './portable.ts';
-import { type Grant, RiskMap, riskOfName } from '../assess/risk.ts';
 
 /** What the traces alone do not say of a machine. */
 export interface DiskFacts {

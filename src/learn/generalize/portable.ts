@@ -93,11 +93,3 @@ export function lastingPart(
   }
   return path;
 }
-
-/** A real path as a rule would spell it: through a variable, and without hashes, process ids or versions. */
-export function portablePath(path: string, machine: Machine, unit: Unit): string {
-  const roots = unit.roots ?? machine.roots;
-  const head = headOf(path, machine, unit);
-  const lasting = lastingPart(path, head, unit.version, (directory) => !isShared(directory, roots));
-  return spelled(lasting, machine, unit);
-}

@@ -1,7 +1,6 @@
 /** Turns one owner's file needs into suggestions. */
-import type { Level } from '../../policy/config.ts';
+import type { Level, Right } from '../../policy/config.ts';
 import type { NewRule } from '../../policy/edit/changes.ts';
-import type { Right } from '../../policy/evaluate/path-rules.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { type Grant, riskOfName } from '../assess/risk.ts';
 import { Mark, type Need, has } from '../collect/needs.ts';

@@ -5,7 +5,8 @@
  */
 import { memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin, parentOf } from '../../system/paths.ts';
-import { type PathRule, RIGHTS } from '../evaluate/path-rules.ts';
+import { RIGHTS } from '../config.ts';
+import type { PathRule } from '../evaluate/path-rules.ts';
 import type { MachinePolicy, UnitPolicy } from '../evaluate/unit-policy.ts';
 
 /** The bits of native/launcher/plan.h. */

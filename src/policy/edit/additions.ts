@@ -2,9 +2,16 @@
 import { BadInput } from '../../system/failure.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { parseAddress } from '../address.ts';
-import { type Config, type PathEntry, type Rules, type Scope, canonicalName } from '../config.ts';
-import { RIGHTS, levelsOf } from '../evaluate/path-rules.ts';
-import { canonicalUrl } from '../evaluate/scope.ts';
+import {
+  type Config,
+  type PathEntry,
+  RIGHTS,
+  type Rules,
+  type Scope,
+  canonicalName,
+  canonicalUrl,
+  levelsOf,
+} from '../config.ts';
 import { shown } from '../parse/field.ts';
 import { LEVEL_KEYS } from '../parse/parse.ts';
 import { protectStars } from '../parse/values.ts';

@@ -1,10 +1,10 @@
 /** The one evaluator. `learn`, `enforce` and `explain` all ask it, so they cannot disagree. */
 import { lazy } from '../../system/lazy.ts';
 import type { Action, Request, Unit } from '../../trace/records.ts';
-import type { PathEntry, Table } from '../config.ts';
+import { type PathEntry, type Table, levelsOf } from '../config.ts';
 import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest } from '../policy.ts';
 import { MergedNetwork } from './network-rules.ts';
-import { type PathRule, PathRules, levelsOf } from './path-rules.ts';
+import { type PathRule, PathRules } from './path-rules.ts';
 import { TableIndex } from './scope.ts';
 import { secretMatcher } from './secret-names.ts';
 import { type LayeredRules, type MachinePolicy, UnitPolicy, type View } from './unit-policy.ts';

@@ -1,14 +1,11 @@
 /** Ordered path rules, indexed by where they begin, and the level that they give a path. */
 import { isWithin, parentOf } from '../../system/paths.ts';
-import type { Level, Origin, PathEntry } from '../config.ts';
+import type { Levels, Origin, Right } from '../config.ts';
 import { type Decision, type Layer, REFUSED } from '../policy.ts';
 import type { Place } from './variables.ts';
 
-export const RIGHTS = ['list', 'read', 'exec', 'write'] as const;
-export type Right = (typeof RIGHTS)[number];
-
 export interface PathRule extends Place {
-  levels: Readonly<Partial<Record<Right, Level>>>;
+  levels: Levels;
   layer: Layer;
   origin: Origin;
   /** A rule with a higher number beats one with a lower. */
@@ -19,16 +16,6 @@ export interface PathRule extends Place {
 export interface Match {
   rule: PathRule;
   root: string;
-}
-
-export function levelsOf(entry: PathEntry): PathRule['levels'] {
-  const read = entry.read ?? entry.default;
-  return {
-    read,
-    list: entry.list ?? read,
-    write: entry.write ?? entry.default,
-    exec: entry.exec ?? entry.default ?? entry.read,
-  };
 }
 
 export class PathRules {

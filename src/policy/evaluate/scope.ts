@@ -1,16 +1,7 @@
 /** Which tables of a config apply to a unit. */
 import type { Unit } from '../../trace/records.ts';
-import { type Config, type Section, type Table, canonicalName } from '../config.ts';
+import { type Config, type Section, type Table, canonicalName, canonicalUrl } from '../config.ts';
 import type { PathExpander } from './variables.ts';
-
-/** One spelling for a registry's or a repository's URL. */
-export function canonicalUrl(url: string): string {
-  return url
-    .replace(/^(?:sparse|registry|git)\+/, '')
-    .replace(/[?#].*$/, '')
-    .replace(/\/+$/, '')
-    .replace(/\.git$/, '');
-}
 
 export class TableIndex {
   private readonly byName = new Map<string, Table[]>();

@@ -1,10 +1,10 @@
 /** What the evaluator gives for one unit: the decision on each of its accesses. */
 import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
 import type { Action, Request, Unit } from '../../trace/records.ts';
-import { type Level, type Rules, type Table, isLooser } from '../config.ts';
+import { type Level, type Right, type Rules, type Table, isLooser } from '../config.ts';
 import { type Decision, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import type { MergedNetwork } from './network-rules.ts';
-import { type Match, type PathRule, type PathRules, type Right, decideRight } from './path-rules.ts';
+import { type Match, type PathRule, type PathRules, decideRight } from './path-rules.ts';
 import type { Machine, PathExpander } from './variables.ts';
 
 const CARGOS_OWN: Decision = { level: 'deny', layer: 'closed', final: true };

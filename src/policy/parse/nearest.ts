@@ -16,7 +16,7 @@ function editDistance(from: string, to: string): number {
   return row[to.length] ?? 0;
 }
 
-export function nearestWord(word: string, valid: readonly string[]): string | undefined {
+function nearestWord(word: string, valid: readonly string[]): string | undefined {
   const typed = word.slice(0, MAX_LENGTH).toLowerCase();
   const extend = (short: string, long: string): boolean => short.length > 2 && long.startsWith(short);
   const cost = (candidate: string): number => {

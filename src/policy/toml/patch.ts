@@ -20,7 +20,7 @@ export type Member = readonly [key: string, patch: Patch];
 
 export const INDENT = '  ';
 
-export function commentLine(comment: string | undefined, indent = ''): string {
+function commentLine(comment: string | undefined, indent = ''): string {
   return comment === undefined ? '' : `${indent}${spellComment(comment)}\n`;
 }
 

@@ -8,7 +8,7 @@ import { lazy } from '../../system/lazy.ts';
 
 const LENGTH_BYTES = 4;
 
-export function encodeFrame(fields: readonly string[]): Buffer {
+function encodeFrame(fields: readonly string[]): Buffer {
   const frame = toBytes(`\0\0\0\0${fields.join('\0')}\0`);
   frame.writeUInt32LE(frame.length - LENGTH_BYTES);
   return frame;

@@ -21,7 +21,7 @@ import { ClosedFiles } from './closed-files.ts';
 import { gitSettings } from './git-settings.ts';
 import { machinePlaces, registriesOf, resolverConfig } from './machine.ts';
 
-export function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
+function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
   if (role.kind === 'build-script') return 'build-script';
   if (role.kind === 'program') return 'run';
   if (role.kind === 'macro-server') return 'rustc';
