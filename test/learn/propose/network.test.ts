@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { hintWords } from '../../src/report/review/wording.ts';
-import { APP, REFUSED, bind, connect, env, learn, lookup, rulesFor, script } from './fixture.ts';
+import { hintWords } from '../../../src/report/review/wording.ts';
+import { APP, REFUSED, bind, connect, env, learn, lookup, rulesFor, script } from '../fixture.ts';
 
 const host = 'cdn.example.org';
 const udp = { action: 'datagram' };

@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
+import { expectQuiet, nosy } from '../cargo/nosy.ts';
+import { which } from '../cargo/programs.ts';
 import { TOOL, type World, needs, succeeded, test } from '../support/world.ts';
-import { expectQuiet, nosy } from './nosy.ts';
-import { which } from './programs.ts';
 
 /** A program of the project's runs free, confined or traced. */
 const MODES = [

@@ -1,8 +1,8 @@
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { needs, succeeded, test } from '../support/world.ts';
-import { expectAllowed, expectConfined, expectLearned, expectQuiet, nosy } from './nosy.ts';
+import { needs, succeeded, test } from '../../support/world.ts';
+import { expectAllowed, expectConfined, expectLearned, expectQuiet, nosy } from '../nosy.ts';
 
 const hasCommand = async (w, name) => (await w.cargo(name, '--version')).status === 0;
 

@@ -1,10 +1,10 @@
 /** What a config means, sentence by sentence of docs/config.md. */
 import { describe, expect, test } from 'vitest';
-import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
-import { loadBaseline } from '../../src/policy/load.ts';
-import { parseConfig } from '../../src/policy/parse/parse.ts';
-import type { Operation, Request, Unit } from '../../src/trace/records.ts';
-import { COMPILER, OUT_DIR, ROOTS, SCRIPT } from '../support/traces.ts';
+import { Evaluator } from '../../../src/policy/evaluate/evaluate.ts';
+import { loadBaseline } from '../../../src/policy/load.ts';
+import { parseConfig } from '../../../src/policy/parse/parse.ts';
+import type { Operation, Request, Unit } from '../../../src/trace/records.ts';
+import { COMPILER, OUT_DIR, ROOTS, SCRIPT } from '../../support/traces.ts';
 
 const baseline = loadBaseline();
 

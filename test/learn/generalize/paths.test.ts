@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { evidenceWords } from '../../src/report/review/wording.ts';
+import { evidenceWords } from '../../../src/report/review/wording.ts';
 import {
   APP,
   HASH,
@@ -25,7 +25,7 @@ import {
   times,
   trace,
   write,
-} from './fixture.ts';
+} from '../fixture.ts';
 
 const sdk = times(60, (n) => `~/vendor/sdk/include/m${n % 6}/h${n}.h`);
 const entry = (path, level) => `[[paths]]\npath = "${path}"\n${level}\n`;

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { denial, narrowed, widened } from '../../src/learn/propose/adjust.ts';
-import { grantWords } from '../../src/report/review/wording.ts';
-import { APP, connect, create, env, learn, list, mkdir, read, script } from './fixture.ts';
+import { denial, narrowed, widened } from '../../../src/learn/propose/adjust.ts';
+import { grantWords } from '../../../src/report/review/wording.ts';
+import { APP, connect, create, env, learn, list, mkdir, read, script } from '../fixture.ts';
 
 function adjusted(adjust, accesses) {
   const result = adjust(learn([script(accesses)]).suggestions[0]);

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { TOOL, type World, lit, needs, probe, succeeded, test } from '../support/world.ts';
-import { expectConfined, expectLearned, expectQuiet, nosy, notesOf, readsNotes, reported } from './nosy.ts';
-import { compileC, ownProgram, which } from './programs.ts';
+import { TOOL, type World, lit, needs, probe, succeeded, test } from '../../support/world.ts';
+import { expectConfined, expectLearned, expectQuiet, nosy, notesOf, readsNotes, reported } from '../nosy.ts';
+import { compileC, ownProgram, which } from '../programs.ts';
 
 const CONFINED_RUNS = '[run]\ndefault = "deny"\n';
 

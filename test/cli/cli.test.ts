@@ -1,7 +1,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { ROOT, TOOL, succeeded, test } from './support/world.ts';
+import { ROOT, TOOL, succeeded, test } from '../support/world.ts';
 
 const COMMANDS = [
   'learn',

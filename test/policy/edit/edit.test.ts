@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import type { Scope } from '../../src/policy/config.ts';
-import { type Edit, type NewRule, type Target, applyEdits } from '../../src/policy/edit/edit.ts';
-import { parseConfig } from '../../src/policy/parse/parse.ts';
-import { complaintOf } from '../support/failure.ts';
+import type { Scope } from '../../../src/policy/config.ts';
+import { type Edit, type NewRule, type Target, applyEdits } from '../../../src/policy/edit/edit.ts';
+import { parseConfig } from '../../../src/policy/parse/parse.ts';
+import { complaintOf } from '../../support/failure.ts';
 
 const dep = (scope: Scope = {}, name = 'dep'): Target => ({ section: 'crates', name, scope });
 const add = (rule: NewRule, target = dep(), comment?: string): Edit => ({

@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { TOOL, succeeded, test } from '../support/world.ts';
-import { connect, env, list, read, saveTrace, script, trace } from './fixture.ts';
+import { connect, env, list, read, saveTrace, script, trace } from '../../learn/fixture.ts';
+import { TOOL, succeeded, test } from '../../support/world.ts';
 
 const CTRL_C = '\x03';
 

@@ -12,9 +12,9 @@ import {
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { expect } from 'vitest';
-import { updateConfigFile } from '../../src/policy/file/config-file.ts';
-import { complaintOf } from '../support/failure.ts';
-import { ROOT, type World, succeeded, test } from '../support/world.ts';
+import { updateConfigFile } from '../../../src/policy/file/config-file.ts';
+import { complaintOf } from '../../support/failure.ts';
+import { ROOT, type World, succeeded, test } from '../../support/world.ts';
 
 const append = (line: string) => (text: string) => `${text}${line}\n`;
 const NOBODY = 65534;

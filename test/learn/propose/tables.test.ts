@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseConfig } from '../../src/policy/parse/parse.ts';
+import { parseConfig } from '../../../src/policy/parse/parse.ts';
 import {
   APP,
   HOME,
@@ -14,7 +14,7 @@ import {
   script,
   trace,
   write,
-} from './fixture.ts';
+} from '../fixture.ts';
 
 const by = (macro) => ({ macro });
 const loadable = [{ name: 'mac', source: 'crates-io' }];

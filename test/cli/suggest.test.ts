@@ -1,8 +1,8 @@
 /** `cargo-sandbox suggest` without a terminal, on made-up traces. */
 import { existsSync } from 'node:fs';
 import { expect } from 'vitest';
+import { REFUSED, read, rustc, saveTrace, script, times, trace } from '../learn/fixture.ts';
 import { succeeded, test } from '../support/world.ts';
-import { REFUSED, read, rustc, saveTrace, script, times, trace } from './fixture.ts';
 
 const readsSdk = [script([read('~/sdk/a')])];
 const UNUSED = '# mine\n[[build-scripts.dep.paths]]\npath = "~/old"\nread = "allow"\n';

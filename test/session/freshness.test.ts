@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { expectConfined, expectQuiet, nosy, notesOf, reported } from '../cargo/nosy.ts';
 import { lit, succeeded, test } from '../support/world.ts';
-import { expectConfined, expectQuiet, nosy, notesOf, reported } from './nosy.ts';
 
 const compiled = ({ stderr }) =>
   [...stderr.matchAll(/(?:Compiling|Checking) (\S+)/g)].map(([, name]) => name).sort();

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { type ShowOptions, show } from '../../src/cli/show.ts';
-import { called } from '../support/context.ts';
-import { COMPILER, END, HEADER, OUT_DIR, SCRIPT, access, jsonLines } from '../support/traces.ts';
-import { type World, test } from '../support/world.ts';
+import { type ShowOptions, show } from '../../../src/cli/show.ts';
+import { called } from '../../support/context.ts';
+import { COMPILER, END, HEADER, OUT_DIR, SCRIPT, access, jsonLines } from '../../support/traces.ts';
+import { type World, test } from '../../support/world.ts';
 
 const trace = (...records: object[]) => jsonLines(HEADER, SCRIPT, COMPILER, ...records, END);
 const HEADERS = Array.from({ length: 30 }, (_, n) => access('read', `/usr/include/h${n}.h`));

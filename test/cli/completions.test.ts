@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { describe, expect } from 'vitest';
-import { needs, succeeded, test } from './support/world.ts';
+import { needs, succeeded, test } from '../support/world.ts';
 
 /** For each shell, a program that loads the script in $1 and prints what it offers for the line in $2. */
 const DRIVERS = {

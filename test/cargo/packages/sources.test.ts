@@ -1,10 +1,10 @@
 import { appendFileSync, existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { registryHashes } from '../../src/cargo/packages/cache-names.ts';
-import { type World, lit, needs, succeeded, test } from '../support/world.ts';
-import { expectAllowed, expectConfined, expectLearned, expectQuiet, nosyPackage } from './nosy.ts';
-import { Registry, repository } from './registry.ts';
+import { registryHashes } from '../../../src/cargo/packages/cache-names.ts';
+import { type World, lit, needs, succeeded, test } from '../../support/world.ts';
+import { expectAllowed, expectConfined, expectLearned, expectQuiet, nosyPackage } from '../nosy.ts';
+import { Registry, repository } from '../registry.ts';
 
 const TOKEN = 'let-me-in';
 const PROGRAM = {
