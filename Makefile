@@ -6,6 +6,8 @@ EBPF ?= AUTO
 NATIVE_DIR := $(CURDIR)/dist/linux-$(if $(filter aarch64,$(shell uname -m)),arm64,x64)
 NODE_MODULES := node_modules/.package-lock.json
 BIN := node_modules/.bin
+# Node 20 cannot run TypeScript by itself. The cache would be left behind in the temporary directory.
+TSX := TSX_DISABLE_CACHE=1 node --import tsx
 C_SOURCES = $(shell find native test -name "*.cpp" -o -name "*.[ch]")
 
 # npm hands its own options down to the scripts that it runs, and they would reach the npm below.
@@ -30,10 +32,10 @@ native: build/setup/build $(NODE_MODULES)
 bundle: bin/cargo-sandbox
 
 bin/cargo-sandbox: dist/licenses.txt package.json $(shell find src scripts policies)
-	node scripts/bundle.js
+	$(TSX) scripts/bundle.ts
 
-dist/licenses.txt: $(NODE_MODULES) scripts/licenses.js
-	node scripts/licenses.js
+dist/licenses.txt: $(NODE_MODULES) scripts/licenses.ts
+	$(TSX) scripts/licenses.ts
 
 # Compiles only: nothing here can run the result.
 aarch64: build/setup/aarch64 $(NODE_MODULES)

@@ -7,7 +7,7 @@ export default typescript.config(
   typescript.configs.recommended,
   { rules: { 'no-undef': 'off', eqeqeq: 'error' } },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.ts', '{bench,corpus,examples}/*.ts', 'scripts/*.{ts,js,cjs}'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -17,4 +17,5 @@ export default typescript.config(
       ],
     },
   },
+  { files: ['scripts/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
 );

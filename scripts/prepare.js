@@ -1,4 +1,5 @@
 // npm's `prepare`: builds the package, for `npm pack` and for an install from git.
+// It is JavaScript because it may run before there is a node_modules.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, realpathSync, unlinkSync } from 'node:fs';
 import { join } from 'node:path';
@@ -11,7 +12,11 @@ const { env } = process;
  * link would dangle once the clone is gone.
  */
 function removeLinkToClone() {
-  const destination = join(env.npm_config_global_prefix ?? '', 'lib/node_modules', env.npm_package_name);
+  const destination = join(
+    env.npm_config_global_prefix ?? '',
+    'lib/node_modules',
+    env.npm_package_name ?? '',
+  );
   const isClone = /\/_cacache\/tmp\/git-clone[^/]*$/.test(process.cwd());
   if (!isClone || !existsSync(destination) || realpathSync(destination) !== process.cwd()) return;
   unlinkSync(destination);

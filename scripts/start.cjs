@@ -2,15 +2,17 @@
 'use strict';
 
 // An old Node must be able to parse this file, to be told that it is too old.
+/** @type {(cause: string, cure: string) => never} */
 function refuse(cause, cure) {
   console.error(`error: cargo-sandbox needs ${cause}\nhelp: ${cure}`);
   process.exit(3);
 }
 
 if (process.platform !== 'linux') {
-  const system = { darwin: 'macOS', win32: 'Windows', freebsd: 'FreeBSD' }[process.platform];
+  /** @type {Partial<Record<NodeJS.Platform, string>>} */
+  const names = { darwin: 'macOS', win32: 'Windows', freebsd: 'FreeBSD' };
   refuse(
-    `Linux, and this is ${system || process.platform}`,
+    `Linux, and this is ${names[process.platform] || process.platform}`,
     'run it in a Linux virtual machine or container, or under WSL 2',
   );
 }
@@ -22,18 +24,24 @@ if (process.arch !== 'x64' && process.arch !== 'arm64')
 if (parseInt(process.versions.node) < 20)
   refuse(`Node 20 or later, and this is ${process.versions.node}`, 'put a newer `node` first in PATH');
 
-const { existsSync, readFileSync } = module.require('fs');
-const { Script } = module.require('vm');
+const { existsSync, readFileSync } = require('fs');
+const path = require('path');
+const { Script } = require('vm');
 
-// Compiling a bundle would take a third of our start, so scripts/bundle.js keeps V8's bytecode beside it.
+/** @typedef {(module: { exports: unknown }, require: (id: string) => unknown, filename: string) => void} Body */
+
+// Compiling a bundle would take a third of our start, so scripts/bundle.ts keeps V8's bytecode beside it.
 // It serves only the Node that made it. Any other compiles the source.
+/** @type {(name: string) => unknown} */
 function load(name) {
-  const filename = module.require('path').join(__dirname, '../dist/cli', name);
+  const filename = path.join(__dirname, '../dist/cli', name);
   const bytecode = `${filename}.${process.version}-${process.arch}`;
   const cachedData = existsSync(bytecode) ? readFileSync(bytecode) : undefined;
-  const body = new Script(readFileSync(filename, 'latin1'), { filename, cachedData }).runInThisContext();
+  const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData });
+  /** @type {unknown} */
+  const body = script.runInThisContext();
   const bundle = { exports: {} };
-  body(bundle, (id) => (id.startsWith('./') ? load(id) : module.require(id)), filename);
+  /** @type {Body} */ (body)(bundle, (id) => (id.startsWith('./') ? load(id) : require(id)), filename);
   return bundle.exports;
 }
 

@@ -1,17 +1,27 @@
 // Writes dist/licenses.txt: the licence of each npm package whose code is in dist/. NOTICES.md has the rest.
 import { mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
-import { buildSync } from 'esbuild';
+import { type BuildOptions, buildSync } from 'esbuild';
+
+interface Manifest {
+  name: string;
+  version: string;
+}
 
 const COMPILED_INTO_ADDON = ['node_modules/node-addon-api', 'node_modules/node-api-headers'];
 
-function bundledPackages() {
-  const options = { entryPoints: ['src/cli/main.ts'], bundle: true, platform: 'node', format: 'esm' };
+function bundledPackages(): string[] {
+  const options = {
+    entryPoints: ['src/cli/main.ts'],
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+  } satisfies BuildOptions;
   const { inputs } = buildSync({ ...options, write: false, metafile: true }).metafile;
   return Object.keys(inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []);
 }
 
-function noticeOf(directory) {
-  const { name, version } = JSON.parse(readFileSync(`${directory}/package.json`, 'utf8'));
+function noticeOf(directory: string): string {
+  const { name, version } = JSON.parse(readFileSync(`${directory}/package.json`, 'utf8')) as Manifest;
   const file = readdirSync(directory).find((entry) => /^licen[cs]e/i.test(entry));
   if (file === undefined) throw new Error(`${name} has no licence file, so it cannot be shipped`);
   return `== ${name} ${version}\n\n${readFileSync(`${directory}/${file}`, 'utf8').trim()}\n`;

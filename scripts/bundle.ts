@@ -3,16 +3,18 @@
 import { chmodSync, copyFileSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
-import { build } from 'esbuild';
+import { type Plugin, build } from 'esbuild';
 
-const secondBundle = {
+type Compile = 'eager' | 'lazy';
+
+const secondBundle: Plugin = {
   name: 'second-bundle',
-  setup: ({ onResolve }) =>
-    onResolve({ filter: /^\.\/commands\.ts$/ }, () => ({ path: './commands.js', external: true })),
+  setup: (bundler) =>
+    bundler.onResolve({ filter: /^\.\/commands\.ts$/ }, () => ({ path: './commands.js', external: true })),
 };
 
 /** `eager` compiles every function now, not only the top level. That pays where most of them will run. */
-function bytecodeOf(source, compile) {
+function bytecodeOf(source: string, compile: Compile): Buffer {
   setFlagsFromString(compile === 'eager' ? '--no-lazy' : '--lazy');
   const script = new Script(source);
   // V8 takes bytecode only from a run with the same flags.
@@ -20,12 +22,12 @@ function bytecodeOf(source, compile) {
   return script.createCachedData();
 }
 
-function replace(path, contents) {
+function replace(path: string, contents: string | Buffer): void {
   writeFileSync(`${path}.${process.pid}`, contents);
   renameSync(`${path}.${process.pid}`, path);
 }
 
-async function bundle(name, compile) {
+async function bundle(name: string, compile: Compile): Promise<void> {
   const { outputFiles } = await build({
     entryPoints: [`src/cli/${name}.ts`],
     write: false,
@@ -45,8 +47,10 @@ async function bundle(name, compile) {
     },
     footer: { js: '})' },
   });
+  const [output] = outputFiles;
+  if (!output) throw new Error(`esbuild made nothing of src/cli/${name}.ts`);
   // Read back as Latin-1, which is quickest. esbuild escapes the rest everywhere but in regular expressions.
-  const source = outputFiles[0].text.replace(
+  const source = output.text.replace(
     /[\u0080-\uffff]/g,
     (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
