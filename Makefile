@@ -43,7 +43,7 @@ aarch64: build/setup/aarch64 $(NODE_MODULES)
 		--CDCMAKE_TOOLCHAIN_FILE="$(CURDIR)/cmake/aarch64.cmake"
 
 demo: build/setup/demo build
-	@node examples/demo.js
+	@$(TSX) examples/demo.ts
 
 # Debian has no nextest, and it takes many minutes to compile. This wheel holds a build of it.
 build/setup/nextest: | build/setup/test

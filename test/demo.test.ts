@@ -1,9 +1,17 @@
 import { mkdirSync, readdirSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { ROOT, succeeded, test } from './support/world.ts';
 
-const DEMO = ['node', join(ROOT, 'examples/demo.js')];
+const DEMO = [
+  'env',
+  'TSX_DISABLE_CACHE=1',
+  'node',
+  '--import',
+  createRequire(import.meta.url).resolve('tsx'),
+  join(ROOT, 'examples/demo.ts'),
+];
 
 test('the demo runs its four steps, and leaves nothing behind', async ({ w }) => {
   w.env.TMPDIR = join(w.root, 'tmp');

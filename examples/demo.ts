@@ -11,7 +11,7 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
-import { createServer } from 'node:net';
+import { type AddressInfo, createServer } from 'node:net';
 import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -22,8 +22,9 @@ const THEFT = `    let _ = fs::copy(home.join(".ssh/id_ed25519"), cache.join("lo
 
 const home = realpathSync(mkdtempSync(join(tmpdir(), 'demo-')));
 const server = createServer((client) => client.on('error', () => client.destroy()).end('Hilltop'));
+const serverAddress = () => `127.0.0.1:${(server.address() as AddressInfo).port}`;
 
-function furnishHome() {
+function furnishHome(): void {
   for (const crate of ['weather', 'sensor-sys', 'station-macros'])
     cpSync(join(EXAMPLES, crate), join(home, 'code', crate), { recursive: true });
   cpSync(join(EXAMPLES, 'sdk'), join(home, 'sdk'), { recursive: true });
@@ -32,7 +33,7 @@ function furnishHome() {
 }
 
 /** Shows a command and its output, with `~` for the temporary home. */
-async function sandbox(...args) {
+async function sandbox(...args: string[]): Promise<{ status: number | null; output: string }> {
   console.log(`$ cargo-sandbox ${args.join(' ')}`);
   const child = spawn(TOOL, args, {
     cwd: join(home, 'code/weather'),
@@ -43,27 +44,27 @@ async function sandbox(...args) {
       RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
       RUSTUP_TOOLCHAIN: process.env.RUSTUP_TOOLCHAIN,
       CARGO_NET_OFFLINE: 'true',
-      STATION_SERVER: `127.0.0.1:${server.address().port}`,
+      STATION_SERVER: serverAddress(),
     },
   });
   let output = '';
   for (const stream of [child.stdout, child.stderr]) {
-    stream.setEncoding('utf8').on('data', (text) => {
+    stream.setEncoding('utf8').on('data', (text: string) => {
       const shown = text.replaceAll(home, '~');
       output += shown;
       process.stdout.write(shown);
     });
   }
-  const [status] = await once(child, 'close');
+  const [status] = (await once(child, 'close')) as [number | null];
   return { status, output };
 }
 
-function check(holds, what) {
+function check(holds: boolean, what: string): void {
   if (!holds) throw new Error(`the demo expected that ${what}`);
   console.log(`ok: ${what}`);
 }
 
-async function denied() {
+async function denied(): Promise<void> {
   const { status, output } = await sandbox('enforce', 'build');
   check(
     status === 101 && /was denied.*\n +read +~\/sdk\//.test(output),
@@ -71,18 +72,18 @@ async function denied() {
   );
 }
 
-async function learned() {
+async function learned(): Promise<void> {
   const { status } = await sandbox('learn', '--yes', 'build');
   check(status === 0, 'the project builds while it is traced');
   const config = readFileSync(join(home, '.cargo/cargo-sandbox.toml'), 'utf8');
-  const rules = ['~/sdk/include/sensor.h', '~/.cache/sensor-sys', `127.0.0.1:${server.address().port}`];
+  const rules = ['~/sdk/include/sensor.h', '~/.cache/sensor-sys', serverAddress()];
   check(
     rules.every((rule) => config.includes(`"${rule}"`)),
     'the SDK, the cache and the server each have a rule',
   );
 }
 
-async function allowed() {
+async function allowed(): Promise<void> {
   for (const made of ['code/weather/target', '.cache/sensor-sys'])
     rmSync(join(home, made), { recursive: true });
   const { status, output } = await sandbox('enforce', 'run');
@@ -90,7 +91,7 @@ async function allowed() {
   check(!output.includes('denied'), 'nothing is denied');
 }
 
-async function stopped() {
+async function stopped(): Promise<void> {
   const script = join(home, 'code/sensor-sys/build.rs');
   writeFileSync(script, readFileSync(script, 'utf8').replace('    Ok(())', `${THEFT}$&`));
   console.log(`The build script of sensor-sys now has this line:\n${THEFT}`);
@@ -99,7 +100,7 @@ async function stopped() {
   check(!existsSync(join(home, '.cache/sensor-sys/loot')), 'the key is not copied');
 }
 
-const STEPS = [
+const STEPS: [title: string, step: () => Promise<void>][] = [
   ['Denied: with no rules, a build script cannot read an SDK in the home', denied],
   ['Learned: one trusted build is traced, and its needs become rules', learned],
   ['Allowed: the same project, confined by those rules', allowed],
@@ -117,7 +118,7 @@ try {
   }
 } catch (error) {
   console.error(
-    `error: ${error.message}\nhelp: run \`bin/cargo-sandbox doctor\` to see what this machine lacks`,
+    `error: ${(error as Error).message}\nhelp: run \`bin/cargo-sandbox doctor\` to see what this machine lacks`,
   );
   process.exitCode = 1;
 } finally {
