@@ -72,7 +72,7 @@ test-install: build/setup/test build
 
 # Slow, and downloads crates. PROJECTS chooses some of them, and CORPUS_FLAGS takes the runner's options.
 corpus: build
-	node corpus/run.js $(CORPUS_FLAGS) $(PROJECTS)
+	$(TSX) corpus/run.ts $(CORPUS_FLAGS) $(PROJECTS)
 
 lint: build/setup/lint $(NODE_MODULES)
 	$(BIN)/prettier --check --log-level warn .

@@ -1,8 +1,8 @@
 /** The corpus's runner can fail: on a changed directive, on a failed project, and short of its goal. */
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { contentsOf, differences } from '../../corpus/messages.js';
-import { shortfalls } from '../../corpus/summary.js';
+import { contentsOf, differences } from '../../corpus/messages.ts';
+import { shortfalls } from '../../corpus/summary.ts';
 import { test } from '../support/world.ts';
 
 test("a probe that silently fails shows in a build script's directives", ({ w }) => {

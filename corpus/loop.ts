@@ -1,12 +1,28 @@
 /** The five builds of one project, and what must hold after each. */
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { parse } from 'smol-toml';
-import { contentsOf, differences } from './messages.js';
+import { type TomlTable, type TomlValue, parse } from 'smol-toml';
+import { type Contents, contentsOf, differences } from './messages.ts';
+import type { Project } from './projects.ts';
+import type { Finished, Site } from './site.ts';
+
+export interface LoopResult extends Contents {
+  faults: string[];
+  /** How long each build took, by its step. */
+  seconds: Record<string, number>;
+  /** Absent if the loop ended before anything was learned. */
+  learned?: TomlTable;
+  rules: number;
+  needy: { scripts: string[]; macros: string[] };
+}
 
 const DENIAL = /^warning: (.*?),? was denied \d+ access/gm;
 
-function cargoWords({ install, command = ['check'] }, site, { keepsArtifacts }) {
+function cargoWords(
+  { install, command = ['check'] }: Project,
+  site: Site,
+  { keepsArtifacts }: { keepsArtifacts: boolean },
+): string[] {
   const common = ['--locked', '--message-format=json-render-diagnostics'];
   if (!install) return [...command, ...common];
   // Cargo removes its temporary directory, and with it the output of the build scripts.
@@ -14,30 +30,31 @@ function cargoWords({ install, command = ['check'] }, site, { keepsArtifacts }) 
   return ['install', install, '--debug', '--root', join(site.home, '.local'), ...directory, ...common];
 }
 
-const deniedIn = ({ stderr }) => [...stderr.matchAll(DENIAL)].map(([, actor]) => actor);
+const deniedIn = ({ stderr }: Finished) => [...stderr.matchAll(DENIAL)].flatMap(([, actor]) => actor ?? []);
 
 /** With `{name}` in place of what differs from run to run. */
-function portable(text, placeholders) {
+function portable(text: string, placeholders: Site['placeholders']): string {
   return Object.entries(placeholders).reduce(
-    (all, [name, value]) => all.replaceAll(value, `{${name}}`),
+    (all, [name, value]) => all.replaceAll(String(value), `{${name}}`),
     text,
   );
 }
 
-function countRules(table) {
+function countRules(table: TomlValue): number {
   if (Array.isArray(table)) return table.length;
   if (typeof table !== 'object') return 1;
   const scope = ['source', 'only-in', 'workspace'];
-  return Object.entries(table).reduce(
+  return Object.entries(table as TomlTable).reduce(
     (sum, [key, item]) => sum + (scope.includes(key) ? 0 : countRules(item)),
     0,
   );
 }
 
 /** The scripts and macros that got a table, or that were denied what a top-level rule then allowed. */
-function needyIn(learned, denied) {
-  const tables = (section) => Object.keys(learned[section] ?? {}).map((name) => name.replace(/#.*/, ''));
-  const actors = (pattern) => denied.flatMap((actor) => pattern.exec(actor)?.[1] ?? []);
+function needyIn(learned: TomlTable, denied: string[]): LoopResult['needy'] {
+  const tables = (section: string) =>
+    Object.keys(learned[section] ?? {}).map((name) => name.replace(/#.*/, ''));
+  const actors = (pattern: RegExp) => denied.flatMap((actor) => pattern.exec(actor)?.[1] ?? []);
   return {
     scripts: [...new Set([...tables('build-scripts'), ...actors(/^the build script of `([\w-]+)/)])],
     macros: [...new Set([...tables('proc-macros'), ...actors(/^the macro `([\w-]+)/)])],
@@ -45,18 +62,25 @@ function needyIn(learned, denied) {
 }
 
 /** `quick` leaves out the build with no config, and checks the rules against the first trace in place of a new one. */
-export async function runLoop(project, site, { quick = false } = {}) {
-  const result = { faults: [], seconds: {}, packages: [], scripts: [], macros: [], rules: 0 };
-  result.needy = { scripts: [], macros: [] };
-  const holds = (condition, fault) => {
+export async function runLoop(project: Project, site: Site, { quick = false } = {}): Promise<LoopResult> {
+  const result: LoopResult = {
+    faults: [],
+    seconds: {},
+    packages: [],
+    scripts: [],
+    macros: [],
+    rules: 0,
+    needy: { scripts: [], macros: [] },
+  };
+  const holds = (condition: boolean, fault: string) => {
     if (!condition) result.faults.push(fault);
     return condition;
   };
-  const build = async (step, sandbox, { keepsArtifacts = false } = {}) => {
+  const build = async (step: string, sandbox: string[] | undefined, { keepsArtifacts = false } = {}) => {
     console.error(`${project.name.padStart(12)} ${step}`);
     site.reset();
     const start = performance.now();
-    const words = [...(sandbox ? [site.tool, ...sandbox] : ['cargo'])];
+    const words: [string, ...string[]] = sandbox ? [site.tool, ...sandbox] : ['cargo'];
     const outcome = await site.run(step, [...words, ...cargoWords(project, site, { keepsArtifacts })], {
       downloads: !sandbox && project.install !== undefined,
       variables: { ...project.variables, ...(sandbox ? project.sandboxVariables : {}) },

@@ -1,27 +1,33 @@
 /** The servers that projects talk to while they build. Each listens on this machine alone, and ends with its site. */
 import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { type Server, createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
-import { postgresPrograms } from './prerequisites.js';
+import { postgresPrograms } from './prerequisites.ts';
+import type { Site } from './site.ts';
 
 const NOBODY = 65534;
 
-const listen = (server) =>
-  new Promise((ready) => server.listen(0, '127.0.0.1', () => ready(server.address().port)));
+const listen = (server: Server) =>
+  new Promise<number>((ready) =>
+    server.listen(0, '127.0.0.1', () => ready((server.address() as AddressInfo).port)),
+  );
 
 /** Starts PostgreSQL on loopback and on a Unix socket in `sockets`. */
-export async function startPostgres(site) {
+export async function startPostgres(site: Site): Promise<{ port: number; sockets: string; login: string }> {
+  const programs = postgresPrograms();
+  if (programs === undefined) throw new Error('PostgreSQL is not installed');
   const sockets = join(site.root, 'postgres');
   const data = join(sockets, 'data');
   // Open to all, as /run/postgresql is: a confined root has no capability to enter another user's directory.
   mkdirSync(sockets);
   chmodSync(sockets, 0o755);
   // It refuses to run as root.
-  const user = process.getuid() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
+  const user = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
   if (user.uid) chownSync(sockets, user.uid, user.gid);
-  const run = (name, ...args) =>
-    execFileSync(join(postgresPrograms(), name), ['-D', data, ...args], {
+  const run = (name: string, ...args: string[]) =>
+    execFileSync(join(programs, name), ['-D', data, ...args], {
       ...user,
       cwd: sockets,
       env: site.env,
@@ -43,13 +49,13 @@ export async function startPostgres(site) {
 }
 
 /** Stands in for the release pages of v8 and Swagger UI. `cargo check` never looks inside the library. */
-export async function startMirror(site) {
+export async function startMirror(site: Site): Promise<number> {
   const directory = join(site.root, 'mirror');
   mkdirSync(join(directory, 'swagger-ui/dist'), { recursive: true });
   writeFileSync(join(directory, 'swagger-ui/dist/swagger-initializer.js'), '');
   execFileSync('python3', ['-m', 'zipfile', '-c', 'ui.zip', 'swagger-ui'], { cwd: directory, env: site.env });
   const server = createServer(({ url }, response) =>
-    response.end(url.endsWith('.zip') ? readFileSync(join(directory, 'ui.zip')) : '!<arch>\n'),
+    response.end(url?.endsWith('.zip') ? readFileSync(join(directory, 'ui.zip')) : '!<arch>\n'),
   );
   site.cleanups.push(() => server.close());
   return listen(server);

@@ -5,10 +5,24 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { startMirror, startPostgres } from './servers.js';
+import type { Prerequisite } from './prerequisites.ts';
+import { startMirror, startPostgres } from './servers.ts';
+import type { Finished, Site, Source, Variables } from './site.ts';
 
-function application(name, version, program = name) {
-  const holds = async (site) =>
+export interface Project extends Source {
+  needs?: Prerequisite[];
+  /** Cargo's command, where it is not `check`. */
+  command?: string[];
+  variables?: Variables;
+  /** Left out of the plain build. */
+  sandboxVariables?: Variables;
+  prepare?: (site: Site) => Promise<void> | void;
+  /** What must hold after the build with the learned rules, and the fault if it does not. */
+  outcome?: { holds: (site: Site, build: Finished) => Promise<boolean> | boolean; otherwise: string };
+}
+
+function application(name: string, version: string, program = name): Project {
+  const holds = async (site: Site) =>
     (await site.run('version', [join(site.home, '.local/bin', program), '--version'])).stdout.includes(
       version,
     );
@@ -16,7 +30,7 @@ function application(name, version, program = name) {
   return { name, install: `${name}@${version}`, outcome: { holds, otherwise } };
 }
 
-async function prepareDatabases(site) {
+async function prepareDatabases(site: Site): Promise<void> {
   const { port, sockets, login } = await startPostgres(site);
   site.placeholders = { port, sockets };
   site.additions = {
@@ -25,20 +39,20 @@ async function prepareDatabases(site) {
   };
 }
 
-async function prepareMirror(site) {
+async function prepareMirror(site: Site): Promise<void> {
   const port = await startMirror(site);
   site.placeholders = { port };
   site.env.RUSTY_V8_MIRROR = `http://127.0.0.1:${port}`;
   site.env.SWAGGER_UI_DOWNLOAD_URL = `http://localhost:${port}/ui.zip`;
 }
 
-function activateVenv(site) {
+function activateVenv(site: Site): void {
   const venv = join(site.home, 'venv');
   execFileSync('python3', ['-m', 'venv', '--without-pip', venv], { env: site.env });
   Object.assign(site.env, { VIRTUAL_ENV: venv, PATH: `${venv}/bin:${site.env.PATH}` });
 }
 
-export const PROJECTS = [
+export const PROJECTS: Project[] = [
   { name: 'bench', needs: ['libssl-dev', 'pkg-config'] },
   { name: 'probes' },
   { name: 'native', needs: ['cmake', 'make', 'perl', 'pkg-config'] },

@@ -4,11 +4,11 @@ import { join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { Command } from 'commander';
 import { parse } from 'smol-toml';
-import { runLoop } from './loop.js';
-import { providePrerequisites } from './prerequisites.js';
-import { PROJECTS } from './projects.js';
-import { Site, fingerprintOf } from './site.js';
-import { shortfalls, summary } from './summary.js';
+import { runLoop } from './loop.ts';
+import { providePrerequisites } from './prerequisites.ts';
+import { PROJECTS, type Project } from './projects.ts';
+import { Site, fingerprintOf } from './site.ts';
+import { type Result, shortfalls, summary } from './summary.ts';
 
 const ROOT = resolve(import.meta.dirname, '..');
 const NAMES = PROJECTS.map(({ name }) => name);
@@ -20,22 +20,22 @@ const program = new Command('corpus')
   .option('--quick', 'build three times and not five: plain, `learn` and `enforce`')
   .option('--summary', 'build nothing, and judge the results that were kept')
   .parse();
-const options = program.opts();
+const options = program.opts<{ tool: string; store: string; quick?: boolean; summary?: boolean }>();
 const [tool, store] = [resolve(options.tool), resolve(options.store)];
-const resultFile = (name) => join(store, name, 'result.json');
+const resultFile = (name: string) => join(store, name, 'result.json');
 
-async function build(project) {
+async function build(project: Project): Promise<void> {
   const logs = join(store, project.name);
   rmSync(logs, { recursive: true, force: true });
   mkdirSync(logs, { recursive: true });
   const site = new Site(project, { tool, logs, downloads: join(store, '.registry') });
-  const interrupt = (signal) => {
+  const interrupt = (signal: NodeJS.Signals) => {
     site.dispose();
     process.kill(process.pid, signal);
   };
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, interrupt);
   try {
-    const result = {
+    const result: Result = {
       name: project.name,
       tool: fingerprintOf(tool),
       ...(await runLoop(project, site, options)),
@@ -48,10 +48,12 @@ async function build(project) {
 }
 
 /** The expected rules are compared here, so that a change to them needs no new build. */
-function judged(name) {
-  const result = JSON.parse(readFileSync(resultFile(name), 'utf8'));
+function judged(name: string): Result {
+  const result = JSON.parse(readFileSync(resultFile(name), 'utf8')) as Result;
   const file = join(import.meta.dirname, 'expected', `${name}.toml`);
-  const expected = existsSync(file) ? JSON.parse(JSON.stringify(parse(readFileSync(file, 'utf8')))) : {};
+  const expected: unknown = existsSync(file)
+    ? JSON.parse(JSON.stringify(parse(readFileSync(file, 'utf8'))))
+    : {};
   if (result.learned && !isDeepStrictEqual(result.learned, expected))
     result.faults.push(`learned.toml does not hold the rules of corpus/expected/${name}.toml`);
   for (const fault of result.faults) console.error(`error: ${name}: ${fault}`);

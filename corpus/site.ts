@@ -4,19 +4,37 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { locate } from './prerequisites.js';
+import { locate } from './prerequisites.ts';
 
 /** What Cargo may need to reach crates.io. Only the steps that download get these. */
 const NETWORK_SETTINGS = /^(?:(?:https?|all|no)_proxy|SSL_CERT_\w+|CURL_CA_BUNDLE|CARGO_HTTP_\w+)$/i;
 /** A fixed date gives each copy of a project the same commit, and so the same stamps. */
 const DATE = '2024-01-01T00:00:00Z';
 
+export type Variables = Record<string, string>;
+
+/** What a site lays out. */
+export interface Source {
+  name: string;
+  /** Its directory in projects/, where that is not its name. */
+  directory?: string;
+  /** `name@version` of an application on crates.io, which has no directory. */
+  install?: string;
+}
+
+export interface Finished {
+  /** The exit code, or the signal that ended it. */
+  status: number | NodeJS.Signals | null;
+  stdout: string;
+  stderr: string;
+}
+
 /** Tells one build of the tool from another. */
-export function fingerprintOf(tool) {
+export function fingerprintOf(tool: string): string {
   const root = dirname(dirname(fs.realpathSync(tool)));
   const hash = createHash('sha256');
   for (const part of ['dist', 'policies']) {
-    for (const name of fs.readdirSync(join(root, part), { recursive: true }).sort()) {
+    for (const name of fs.readdirSync(join(root, part), { recursive: true, encoding: 'utf8' }).sort()) {
       const path = join(root, part, name);
       if (fs.statSync(path).isFile() && !name.endsWith('.cache')) hash.update(fs.readFileSync(path));
     }
@@ -25,19 +43,25 @@ export function fingerprintOf(tool) {
 }
 
 export class Site {
-  root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'corpus-')));
-  home = join(this.root, 'home');
-  cargoHome = join(this.home, '.cargo');
-  configFile = join(this.cargoHome, 'cargo-sandbox.toml');
-  checkout = join(this.home, 'code/project');
+  readonly root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'corpus-')));
+  readonly home = join(this.root, 'home');
+  readonly cargoHome = join(this.home, '.cargo');
+  readonly configFile = join(this.cargoHome, 'cargo-sandbox.toml');
+  readonly checkout = join(this.home, 'code/project');
   /** Files to add to each copy of the project, by their path in it. */
-  additions = {};
+  additions: Record<string, string> = {};
   /** What `{name}` stands for in the expected rules. */
-  placeholders = {};
-  cleanups = [];
+  placeholders: Record<string, string | number> = {};
+  readonly cleanups: (() => void)[] = [];
+  readonly env: Variables;
+  readonly tool: string;
+  readonly logs: string;
+  private readonly project: Source;
 
-  constructor(project, { tool, logs, downloads }) {
-    Object.assign(this, { project, tool, logs });
+  constructor(project: Source, { tool, logs, downloads }: { tool: string; logs: string; downloads: string }) {
+    this.project = project;
+    this.tool = tool;
+    this.logs = logs;
     // PostgreSQL's user must be able to pass through.
     fs.chmodSync(this.root, 0o711);
     fs.mkdirSync(join(this.cargoHome, 'registry'), { recursive: true });
@@ -67,7 +91,7 @@ export class Site {
   }
 
   /** Removes all that a build left, caches too, and lays out the project afresh as a git repository. */
-  reset() {
+  reset(): void {
     for (const part of ['code', '.cache', '.config', '.local'])
       fs.rmSync(join(this.home, part), { recursive: true, force: true });
     fs.mkdirSync(this.checkout, { recursive: true });
@@ -82,7 +106,11 @@ export class Site {
   }
 
   /** Runs a command in the project, and keeps its output as the log of `step`. */
-  async run(step, [program, ...args], { variables = {}, downloads = false } = {}) {
+  async run(
+    step: string,
+    [program, ...args]: [string, ...string[]],
+    { variables = {}, downloads = false }: { variables?: Variables; downloads?: boolean } = {},
+  ): Promise<Finished> {
     const network = Object.entries(process.env).filter(([name]) => NETWORK_SETTINGS.test(name));
     const env = {
       ...this.env,
@@ -92,9 +120,9 @@ export class Site {
     const child = spawn(program, args, { cwd: this.checkout, env, stdio: ['ignore', 'pipe', 'pipe'] });
     this.cleanups.push(() => child.kill());
     const output = { stdout: '', stderr: '' };
-    for (const name of ['stdout', 'stderr'])
-      child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
-    const status = await new Promise((finish, fail) => {
+    for (const name of ['stdout', 'stderr'] as const)
+      child[name].setEncoding('utf8').on('data', (text: string) => (output[name] += text));
+    const status = await new Promise<Finished['status']>((finish, fail) => {
       child.on('error', fail).on('close', (code, signal) => finish(code ?? signal));
     });
     const prose = output.stdout.replace(/^\{"reason":.*\n/gm, '');
@@ -105,7 +133,7 @@ export class Site {
     return { status, ...output };
   }
 
-  dispose() {
+  dispose(): void {
     for (const cleanup of this.cleanups.splice(0).reverse()) cleanup();
     fs.rmSync(this.root, { recursive: true, force: true, maxRetries: 5 });
   }

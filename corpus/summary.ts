@@ -1,27 +1,43 @@
 /** Adds up the projects' results, and holds them against the corpus's goal. */
+import type { LoopResult } from './loop.ts';
+import type { Contents, Package } from './messages.ts';
+
+export interface Result extends LoopResult {
+  name: string;
+  /** The fingerprint of the tool that was tried. */
+  tool: string;
+}
+
+interface Totals extends Record<keyof Contents, number> {
+  needy: string[];
+  /** Of the scripts and macros, the part that needs no rule. */
+  share: number;
+}
+
 const GOAL = { packages: 300, scripts: 60, macros: 30, share: 0.95 };
 
-const nameOf = ({ id }) => id.slice(0, id.lastIndexOf('@'));
-const percent = (share) => `${(Math.floor(share * 1000) / 10).toFixed(1)}%`;
+const nameOf = ({ id }: Package) => id.slice(0, id.lastIndexOf('@'));
+const percent = (share: number) => `${(Math.floor(share * 1000) / 10).toFixed(1)}%`;
 
 /** A name counts once, however many projects and versions have it. It needs a rule if it does in any. */
-function totals(results, counts) {
-  const names = (kind) => new Set(results.flatMap((result) => result[kind].filter(counts).map(nameOf)));
-  const needy = ['scripts', 'macros'].flatMap((kind) =>
+function totals(results: Result[], counts: (one: Package) => boolean): Totals {
+  const names = (kind: keyof Contents) =>
+    new Set(results.flatMap((result) => result[kind].filter(counts).map(nameOf)));
+  const needy = (['scripts', 'macros'] as const).flatMap((kind) =>
     [...names(kind)].filter((name) => results.some((result) => result.needy[kind].includes(name))),
   );
-  const [packages, scripts, macros] = ['packages', 'scripts', 'macros'].map((kind) => names(kind).size);
+  const [packages, scripts, macros] = [names('packages').size, names('scripts').size, names('macros').size];
   return { packages, scripts, macros, needy, share: 1 - needy.length / Math.max(1, scripts + macros) };
 }
 
-const publishedIn = (results) => totals(results, ({ isPublished }) => isPublished);
+const publishedIn = (results: Result[]) => totals(results, ({ isPublished }) => isPublished);
 
-function sentence(what, { packages, scripts, macros, needy, share }) {
+function sentence(what: string, { packages, scripts, macros, needy, share }: Totals): string {
   const counts = `${packages} packages, ${scripts} build scripts, ${macros} macros`;
   return `${what}: ${counts}. ${percent(share)} of the scripts and macros need no rule; ${needy.length} need one.`;
 }
 
-export function summary(results) {
+export function summary(results: Result[]): string {
   const rows = [
     ['Project', 'Packages', 'Scripts', 'Macros', 'Rules', 'Who needs them', 'Builds', 'Loop'],
     ['---', '--:', '--:', '--:', '--:', '---', '--:', '---'],
@@ -45,13 +61,13 @@ export function summary(results) {
 }
 
 /** Only the `whole` corpus is held to the counts and the share. */
-export function shortfalls(results, extent) {
+export function shortfalls(results: Result[], extent: 'whole' | 'part'): string[] {
   const failed = results
     .filter(({ faults }) => faults.length > 0)
     .map(({ name }) => `${name} fails the loop`);
   if (extent !== 'whole') return failed;
   const reached = publishedIn(results);
-  const few = ['packages', 'scripts', 'macros']
+  const few = (['packages', 'scripts', 'macros'] as const)
     .filter((kind) => reached[kind] < GOAL[kind])
     .map((kind) => `there are ${reached[kind]} ${kind}, and the goal is ${GOAL[kind]}`);
   const share = `${percent(reached.share)} need no rule, and the goal is ${percent(GOAL.share)}`;

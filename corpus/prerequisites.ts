@@ -1,29 +1,34 @@
 /** The system packages that the projects build with, by their Debian names. */
-import { spawnSync } from 'node:child_process';
+import { type SpawnSyncOptions, spawnSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 
-const namesIn = (directory) => (existsSync(directory) ? readdirSync(directory) : []);
+const namesIn = (directory: string) => (existsSync(directory) ? readdirSync(directory) : []);
 
 /** The first program of that name on PATH. */
-export function locate(name) {
+export function locate(name: string): string | undefined {
   const entries = (process.env.PATH ?? '').split(':').filter((entry) => entry.startsWith('/'));
   return entries.map((entry) => join(entry, name)).find(existsSync);
 }
 
 /** Debian keeps the server's programs off PATH. */
-export function postgresPrograms() {
+export function postgresPrograms(): string | undefined {
   const debian = namesIn('/usr/lib/postgresql').map((version) => `/usr/lib/postgresql/${version}/bin`);
   return [...debian.reverse(), '/usr/bin'].find((directory) => existsSync(join(directory, 'initdb')));
 }
 
-const system = (name) => () => existsSync(`/usr/bin/${name}`);
+const system = (name: string) => () => existsSync(`/usr/bin/${name}`);
 const IS_INSTALLED = {
-  ...Object.fromEntries(
-    ['ccache', 'cmake', 'curl', 'g++', 'git', 'make', 'perl', 'pkg-config', 'python3', 'sccache'].map(
-      (name) => [name, system(name)],
-    ),
-  ),
+  ccache: system('ccache'),
+  cmake: system('cmake'),
+  curl: system('curl'),
+  'g++': system('g++'),
+  git: system('git'),
+  make: system('make'),
+  perl: system('perl'),
+  'pkg-config': system('pkg-config'),
+  python3: system('python3'),
+  sccache: system('sccache'),
   'golang-go': () => locate('go'),
   'libclang-dev': () =>
     ['/usr/lib', '/usr/lib64', ...namesIn('/usr/lib').map((name) => `/usr/lib/${name}/lib`)].some(
@@ -33,13 +38,18 @@ const IS_INSTALLED = {
   postgresql: postgresPrograms,
 };
 
+export type Prerequisite = keyof typeof IS_INSTALLED;
+
 /** Installs what is missing where it may. Gives the cure for what still is. */
-export function providePrerequisites(projects) {
+export function providePrerequisites(projects: { needs?: Prerequisite[] }[]): string | undefined {
   if (!locate('cargo')) return 'there is no `cargo` on PATH; install Rust';
-  const wanted = new Set(['git', 'g++', ...projects.flatMap(({ needs = [] }) => needs)]);
+  const wanted = new Set<Prerequisite>(['git', 'g++', ...projects.flatMap(({ needs = [] }) => needs)]);
   const missing = () => [...wanted].filter((name) => !IS_INSTALLED[name]());
-  if (missing().length > 0 && process.getuid() === 0 && locate('apt-get')) {
-    const options = { stdio: ['ignore', 2, 2], env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' } };
+  if (missing().length > 0 && process.getuid?.() === 0 && locate('apt-get')) {
+    const options: SpawnSyncOptions = {
+      stdio: ['ignore', 2, 2],
+      env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' },
+    };
     spawnSync('apt-get', ['update'], options);
     spawnSync('apt-get', ['install', '-y', '--no-install-recommends', ...missing()], options);
   }
