@@ -65,7 +65,7 @@ fuzz: build/setup/fuzz
 	@scripts/fuzz.sh $(or $(FUZZ_SECONDS),30)
 
 bench: build/setup/bench build
-	@node bench/run.js $(WORK)
+	@$(TSX) bench/run.ts $(WORK)
 
 test-install: build/setup/test build
 	$(BIN)/vitest run test/install

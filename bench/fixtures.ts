@@ -2,14 +2,14 @@
 import { closeSync, mkdirSync, openSync, writeFileSync, writeSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
-function write(path, text) {
+function write(path: string, text: string): void {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, text);
 }
 
-const manifest = (name) => `[package]\nname = "${name}"\nversion = "0.1.0"\nedition = "2021"\n`;
+const manifest = (name: string) => `[package]\nname = "${name}"\nversion = "0.1.0"\nedition = "2021"\n`;
 
-export function tinyCrates(dir, count) {
+export function tinyCrates(dir: string, count: number): string {
   write(join(dir, 'Cargo.toml'), '[workspace]\nmembers = ["crates/*"]\nresolver = "2"\n');
   for (let index = 0; index < count; index++) {
     write(join(dir, `crates/c${index}/Cargo.toml`), manifest(`c${index}`));
@@ -19,7 +19,7 @@ export function tinyCrates(dir, count) {
 }
 
 /** Its build script opens each of 100 files of its package in turn. */
-export function opener(dir, opens) {
+export function opener(dir: string, opens: number): string {
   write(join(dir, 'Cargo.toml'), manifest('opener'));
   write(join(dir, 'src/lib.rs'), '');
   for (let index = 0; index < 100; index++) write(join(dir, `data/${index}`), '');
@@ -28,8 +28,8 @@ export function opener(dir, opens) {
   return dir;
 }
 
-export function largeConfig(path, packages) {
-  const table = (index) =>
+export function largeConfig(path: string, packages: number): string {
+  const table = (index: number) =>
     `[${index % 2 ? 'proc-macros' : 'build-scripts'}.p${index}]\nsource = "crates-io"\n` +
     `paths = [{ path = "~/.cache/p${index}", default = "allow" }]\nnetwork.connect = ["p${index}.example.org:443"]\n`;
   write(path, Array.from({ length: packages }, (_, index) => table(index)).join('\n'));
@@ -37,7 +37,7 @@ export function largeConfig(path, packages) {
 }
 
 /** 50 build scripts over 20,000 distinct files, a tenth of which need a rule. */
-export function longTrace(path, accesses) {
+export function longTrace(path: string, accesses: number): string {
   const home = '/home/dev';
   const workspace = `${home}/app`;
   const roots = {
@@ -48,7 +48,8 @@ export function longTrace(path, accesses) {
     build_dir: `${workspace}/target`,
   };
   const file = openSync(path, 'w');
-  const put = (records) => writeSync(file, records.map((record) => `${JSON.stringify(record)}\n`).join(''));
+  const put = (records: object[]) =>
+    writeSync(file, records.map((record) => `${JSON.stringify(record)}\n`).join(''));
   put([{ type: 'header', version: 1, mode: 'record', backend: 'ptrace', roots }]);
   put(
     Array.from({ length: 50 }, (_, id) => ({
