@@ -76,7 +76,7 @@ describe('the files that ship', () => {
   );
 
   test('the baseline has the shape that its loader assumes', () => {
-    const { open, closed, ...names } = loadBaseline();
+    const { open, closed, tools, ...names } = loadBaseline();
     const own =
       'TOOLCHAIN PATH PATH_LIBS SETTINGS POLICY JOBSERVER SOURCES CHECKOUTS SECRETS PROGRAMS OUTPUTS EDITABLE';
     const heads = ['', '~', ...[...VARIABLES, ...own.split(' ')].map((name) => `$${name}`)];
@@ -88,7 +88,10 @@ describe('the files that ship', () => {
       for (const level of Object.values(levels)) expect(LEVELS).toContain(level);
     }
     for (const entry of closed) expect(Object.values(entry), entry.path).not.toContain('allow');
-    for (const list of Object.values(names))
+    const { reads, ...passing } = tools.passing;
+    for (const list of [names, passing, tools.git, tools.daemons]
+      .flatMap(Object.values)
+      .concat(reads.map(({ program, files }) => [program, ...files])))
       expect(new Set(list.map((name) => typeof name))).toEqual(new Set(['string']));
   });
 });
