@@ -24,5 +24,7 @@ export function startEnvironment(): Record<string, string | undefined> {
       .find((entry) => entry.startsWith(`${name}=`))
       ?.slice(name.length + 1);
   }
-  return env;
+  // The first line of scripts/start.cjs has put it aside.
+  const { CARGO_SANDBOX_NODE_OPTIONS: NODE_OPTIONS, ...rest } = env;
+  return NODE_OPTIONS ? { ...rest, NODE_OPTIONS } : rest;
 }
