@@ -54,7 +54,8 @@ if(FUZZ)
 endif()
 
 # It is loaded into Cargo, so it needs libc and nothing else.
-add_library(interceptor MODULE native/interceptor/interceptor.cpp)
+file(GLOB_RECURSE INTERCEPTOR_SOURCES CONFIGURE_DEPENDS native/interceptor/*.cpp)
+add_library(interceptor MODULE ${INTERCEPTOR_SOURCES} native/observe/syscall_table.cpp)
 set_target_properties(interceptor PROPERTIES PREFIX "" LINKER_LANGUAGE C)
 target_compile_options(interceptor PRIVATE -fno-exceptions -fno-rtti)
 # Before glibc 2.34, dlsym is in libdl. Newer ones keep an empty library of that name.

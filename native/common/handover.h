@@ -7,5 +7,8 @@ constexpr const char* kLauncher = "CARGO_SANDBOX_LAUNCHER";
 constexpr const char* kSession = "CARGO_SANDBOX_SESSION";
 // The process that the variables were meant for. Any other got them from a program that ignores LD_PRELOAD.
 constexpr const char* kPid = "CARGO_SANDBOX_PID";
+// Given only to a Cargo whose writes are to be held.
+constexpr const char* kCargoGrants = "CARGO_SANDBOX_CARGO_GRANTS";
+constexpr unsigned kMaxGrantsLength = 65536;
 
 }  // namespace sandbox::handover

@@ -21,7 +21,8 @@ inline void RemoveVariable(char** entry) {
   for (; *entry != nullptr; ++entry) entry[0] = entry[1];
 }
 
-inline void TakeVariable(const char* name, char (&value)[PATH_MAX]) {
+template <size_t Size>
+void TakeVariable(const char* name, char (&value)[Size]) {
   char** entry = FindVariable(name);
   if (*entry == nullptr) return;
   static_cast<void>(std::snprintf(value, sizeof value, "%s", std::strchr(*entry, '=') + 1));

@@ -1,7 +1,6 @@
 // Preloaded into Cargo. Every way to start a program becomes: launcher unit SESSION FILE ARGS...
 // The hooks run between fork and exec in a threaded process, so they allocate on the stack only.
 #include <alloca.h>
-#include <dlfcn.h>
 #include <fcntl.h>
 #include <spawn.h>
 #include <sys/auxv.h>
@@ -18,22 +17,19 @@
 
 #include "common/handover.h"
 #include "interceptor/environment.h"
-
-// The first version of dlsym, so that this library loads on a glibc older than the one that built it.
-#ifdef __x86_64__
-asm(".symver dlsym, dlsym@GLIBC_2.2.5");
-#else
-asm(".symver dlsym, dlsym@GLIBC_2.17");
-#endif
+#include "interceptor/free_thread.h"
+#include "interceptor/hold/hold.h"
+#include "interceptor/libc.h"
 
 namespace {
 
 namespace handover = sandbox::handover;
-using sandbox::LeavePreloadList, sandbox::TakeVariable;
+using sandbox::LeavePreloadList, sandbox::OnFreeThread, sandbox::TakeVariable;
 using Words = char* const*;
 
 char launcher[PATH_MAX];
 char session[PATH_MAX];
+char cargo_grants[handover::kMaxGrantsLength];
 
 size_t Count(Words words) {
   size_t count = 0;
@@ -56,7 +52,7 @@ int ThroughLauncher(const char* file, Words argv, Start start) {
   for (const char* word : prefix) *next++ = word;
   for (size_t index = 0; index < count; ++index) *next++ = argv[index];
   *next = nullptr;
-  return start(const_cast<Words>(words));
+  return static_cast<int>(OnFreeThread([&] { return start(const_cast<Words>(words)); }));
 }
 
 // Cargo tries programs that may not be there, and must get the error that it would get without us.
@@ -118,7 +114,7 @@ int WithList(const char* first, va_list rest, Start start) {
 
 int Spawn(const char* real_name, int* handle, const char* file, const posix_spawn_file_actions_t* actions,
           const posix_spawnattr_t* attributes, Words argv, Words envp) {
-  const auto real = reinterpret_cast<decltype(&posix_spawn)>(dlsym(RTLD_NEXT, real_name));
+  const auto real = sandbox::NextSymbol<decltype(posix_spawn)>(real_name);
   if (real == nullptr) return ENOSYS;
   // A relative path counts from a directory that `actions` may yet change to.
   const bool is_relative = file[0] != '/' && std::strchr(file, '/') != nullptr;
@@ -145,8 +141,12 @@ __attribute__((constructor)) void TakeOver(int /*argc*/, char** argv) {
   TakeVariable(handover::kLauncher, launcher);
   TakeVariable(handover::kSession, session);
   TakeVariable(handover::kPid, pid);
+  TakeVariable(handover::kCargoGrants, cargo_grants);
   LeavePreloadList();
-  if (std::strtol(pid, nullptr, 10) == getpid()) return;
+  if (std::strtol(pid, nullptr, 10) == getpid()) {
+    if (cargo_grants[0] != '\0') sandbox::hold::HoldWrites(session, cargo_grants);
+    return;
+  }
 
   // A static program started this one behind our back. Start it again, through the launcher.
   ExecPath(OwnName(), argv, environ);
@@ -160,6 +160,8 @@ __attribute__((constructor)) void TakeOver(int /*argc*/, char** argv) {
 // these are libc's signatures.
 #pragma GCC visibility push(default)
 extern "C" {
+
+pid_t fork() noexcept { return sandbox::ForkFreely(); }
 
 int execve(const char* path, Words argv, Words envp) noexcept { return ExecPath(path, argv, envp); }
 int execv(const char* path, Words argv) noexcept { return ExecPath(path, argv, environ); }

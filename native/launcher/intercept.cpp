@@ -49,6 +49,9 @@ void PreloadInterceptor(const Command& command, const Plan& plan, const std::str
   Set(handover::kLauncher, launcher);
   Set(handover::kSession, session_dir);
   Set(handover::kPid, std::to_string(getpid()));
+  if (plan.cargo_grants.size() >= handover::kMaxGrantsLength)
+    throw std::runtime_error("Cargo's grants are too long");
+  Set(handover::kCargoGrants, plan.cargo_grants);
   if (plan.needs_interception && !LoadsInterceptor(command.File(), plan.interceptor)) {
     throw std::runtime_error(command.File() +
                              " does not load the interceptor: it is static or set-uid, or uses another libc");

@@ -17,7 +17,6 @@
 #include "common/files.h"
 #include "common/tag.h"
 #include "launcher/confine/confine.h"
-#include "launcher/held_output.h"
 #include "launcher/intercept.h"
 #include "launcher/supervisor.h"
 #include "launcher/tracer/tracer.h"
@@ -61,9 +60,7 @@ Fields AskForPlan(Channel& channel, const Fields& spawn) {
     if (plan.mode == Mode::kIntercept) PreloadInterceptor(command, plan, launcher, session_dir);
     if (plan.mode == Mode::kIntercept || plan.mode == Mode::kExec) command.Exec();
     Supervisor supervisor(command, plan, channel);
-    const auto output = plan.holds_output ? std::make_optional<HeldOutput>() : std::nullopt;
-    const int status = Supervise(supervisor, plan, channel);
-    supervisor.Finish(!output || output->Release(channel) ? status : W_EXITCODE(kLauncherFailed, 0));
+    supervisor.Finish(Supervise(supervisor, plan, channel));
   } catch (const std::exception& error) {
     channel.Send({"error", error.what()});
     _exit(kLauncherFailed);

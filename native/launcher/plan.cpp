@@ -35,6 +35,7 @@ void Set(Plan& plan, std::string_view key, const std::string& value) {
   else if (key == "diesWithParent") plan.dies_with_parent = value == "true";
   else if (key == "interceptor") plan.interceptor = value;
   else if (key == "needsInterception") plan.needs_interception = value == "true";
+  else if (key == "cargoGrants") plan.cargo_grants = value;
   else if (key == "tag") plan.tag = ParseNumber(value);
   else if (key == "tmpdir") plan.tmpdir = value;
   else if (key == "buildDir") plan.build_dir = value;
@@ -43,7 +44,6 @@ void Set(Plan& plan, std::string_view key, const std::string& value) {
   else if (key == "jobserverFd") plan.jobserver_fds.push_back(static_cast<int>(ParseNumber(value)));
   else if (key == "keepsTerminalInput") plan.keeps_terminal_input = value == "true";
   else if (key == "overridesPermissions") plan.overrides_permissions = value == "true";
-  else if (key == "holdsOutput") plan.holds_output = value == "true";
   else if (key == "reportsAll") plan.reports_all = value == "true";
   else if (key == "reportsAtOnce") plan.reports_at_once = value == "true";
   else throw std::runtime_error("the plan has an unknown key: " + std::string(key));

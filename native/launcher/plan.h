@@ -45,6 +45,7 @@ struct Plan {
 
   std::string interceptor;
   bool needs_interception = false;
+  std::string cargo_grants;  // For the interceptor. Empty where Cargo's writes are not held.
 
   uint64_t tag = 0;
   std::string tmpdir;
@@ -56,7 +57,6 @@ struct Plan {
   std::vector<int> jobserver_fds;
   bool keeps_terminal_input = false;
   bool overrides_permissions = false;
-  bool holds_output = false;
   bool reports_all = false;
   bool reports_at_once = false;  // Refusals do not wait for the unit's end.
 };

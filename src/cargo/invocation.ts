@@ -1,24 +1,28 @@
 /** One Cargo process: its command, its configuration, its workspace and its directories. */
 import { dirname, join, resolve } from 'node:path';
+import { BadInput } from '../system/failure.ts';
 import { realPath } from '../system/files.ts';
 import { lazy, memoized } from '../system/lazy.ts';
 import type { Environment, User } from '../system/user.ts';
 import type { Roots } from '../trace/records.ts';
+import { unitsIn } from './build-layout.ts';
+import { Checkout } from './checkout/checkout.ts';
+import { vetToolchainFile } from './checkout/toolchain-file.ts';
 import { type Expansion, expandAliases } from './command/aliases.ts';
 import { CommandLine } from './command/command-line.ts';
-import { unitsIn } from './build-layout.ts';
+import { findCargo, isRustupProxy } from './command/find-program.ts';
+import { type Metadata, askCargo } from './packages/metadata.ts';
 import { Origins } from './packages/origins.ts';
 import { Packages } from './packages/packages.ts';
-import { askBuildDir } from './command/find-program.ts';
+import { Workspace, isPlainWorkspace, nearestManifestDir, workspaceRootOf } from './packages/workspace.ts';
 import {
   type CargoSetting,
   type IsTrusted,
   Settings,
   argumentLayers,
   discoverLayers,
-  pathIn,
+  spelledIn,
 } from './settings/settings.ts';
-import { Workspace, nearestManifestDir, workspaceRootOf } from './packages/workspace.ts';
 
 export interface CargoCall {
   args: readonly string[];
@@ -32,11 +36,15 @@ export class Invocation {
   readonly cwd: string;
   readonly settings: Settings;
   readonly workspace: Workspace;
+  readonly checkout: Checkout;
   /** False for `cargo install` of a published crate, and where there is no manifest. */
   readonly hasProject: boolean;
   /** Absent where Cargo's default holds. */
   readonly targetDirSetting: CargoSetting | undefined;
   readonly buildDirSetting: CargoSetting | undefined;
+  private readonly manifestDir: string | undefined;
+  /** Given where our own reading is not certain, and Cargo has answered. */
+  private readonly metadata: Metadata | undefined;
 
   constructor(
     readonly call: CargoCall,
@@ -53,29 +61,59 @@ export class Invocation {
     const installs = line.command === 'install';
     const installPath = installs ? line.value('--path') : undefined;
     const manifestPath = line.value('--manifest-path');
-    const start = realPath(
-      resolve(this.cwd, installPath ?? (manifestPath === undefined ? '.' : dirname(manifestPath))),
+    const named = resolve(
+      this.cwd,
+      installPath ?? (manifestPath === undefined ? '.' : dirname(manifestPath)),
     );
+    const start = realPath(named);
     const manifestDir = installs && installPath === undefined ? undefined : nearestManifestDir(start);
+    this.manifestDir = manifestDir;
     this.hasProject = manifestDir !== undefined;
 
     // `install` forgets the current directory's configuration.
     const effective = installs
       ? discoverLayers(installPath === undefined ? user.cargoHome : start, user, isTrusted)
       : files;
-    const given = line
-      .values('--config')
-      .flatMap((value) => argumentLayers(value, this.cwd, this.aliasWith(value)?.layer).reverse());
-    this.settings = new Settings(given.reverse(), effective, call.env, this.cwd);
-    this.workspace = new Workspace(
-      manifestDir === undefined ? this.cwd : workspaceRootOf(manifestDir),
-      this.settings,
+    const given = this.expansion.configs.flatMap((value) =>
+      argumentLayers(value, this.cwd, this.aliasWith(value)?.layer).reverse(),
     );
+    this.settings = new Settings(given.reverse(), effective, call.env, this.cwd);
     this.targetDirSetting =
       this.option('--target-dir') ??
       this.settings.variable('CARGO_TARGET_DIR') ??
       this.settings.get('build', 'target-dir');
     this.buildDirSetting = this.settings.get('build', 'build-dir');
+
+    const isPlain =
+      manifestDir === undefined ||
+      (named === start && isPlainWorkspace(manifestDir) && this.hasPlainDirectories());
+    const answer = isPlain ? undefined : this.askCargo(named === start ? manifestDir : named);
+    this.metadata = answer && 'root' in answer ? answer : undefined;
+    const root = this.metadata?.root ?? (manifestDir === undefined ? this.cwd : workspaceRootOf(manifestDir));
+    this.workspace = new Workspace(root, this.settings, this.metadata?.members);
+    this.checkout = new Checkout([root, manifestDir ?? root], this.settings.layers, user.home, isTrusted);
+  }
+
+  /** A hash only Cargo can work out, and what an older Cargo does with these two keys depends on its age. */
+  private hasPlainDirectories(): boolean {
+    const isIncluded = this.settings.layers.some(({ data }) => data.include !== undefined);
+    return this.buildDirSetting === undefined && !(isIncluded && this.targetDirSetting?.layer.file);
+  }
+
+  /** `env` adds variables. It does not start a Cargo that a checkout's tool chain file has chosen. */
+  askCargo(
+    directory = this.manifestDir ?? this.cwd,
+    env: Environment = {},
+  ): Metadata | { complaint: string } {
+    const cargo = findCargo(this.user);
+    try {
+      if (isRustupProxy(cargo)) vetToolchainFile(this);
+    } catch (error) {
+      if (!(error instanceof BadInput)) throw error;
+      return { complaint: error.message };
+    }
+    const call = { cwd: this.cwd, env: { ...this.call.env, ...env } };
+    return askCargo(cargo, this.expansion, join(directory, 'Cargo.toml'), call);
   }
 
   get command(): string | undefined {
@@ -96,37 +134,30 @@ export class Invocation {
     );
   }
 
-  /** The build directory, or as much of it as lies before a hash that only Cargo can work out. */
-  readonly buildDirStem = lazy((): { path: string; isWhole: boolean } | undefined => {
-    if (!this.buildDirSetting) return undefined;
-    const [stem = '', rest] = String(this.buildDirSetting.value)
-      .replaceAll('{workspace-root}', this.workspace.root)
+  /** Both directories as Cargo spells them, with their links and `..`. */
+  readonly directories = lazy((): { target: string; build: string } => {
+    const { targetDirSetting: setting, buildDirSetting, metadata, workspace } = this;
+    const read = setting ? spelledIn(setting.layer, String(setting.value)) : join(workspace.root, 'target');
+    // `cargo metadata` does not take that option, and `install` has rules of its own for the config.
+    const isAnswered = metadata && this.command !== 'install';
+    const target = isAnswered && !this.option('--target-dir') ? metadata.targetDir : read;
+    if (!buildDirSetting || (metadata && metadata.buildDir === undefined)) return { target, build: target };
+    // Without Cargo's answer, as much as lies before a hash that only it can work out.
+    const [stem = '', rest] = String(buildDirSetting.value)
+      .replaceAll('{workspace-root}', workspace.root)
       .replaceAll('{cargo-cache-home}', this.user.cargoHome)
       .split('{');
-    return { path: pathIn(this.buildDirSetting.layer, stem), isWhole: rest === undefined };
+    const answered = isAnswered || rest !== undefined ? metadata?.buildDir : undefined;
+    return { target, build: answered ?? spelledIn(buildDirSetting.layer, stem) };
   });
 
-  readonly targetDir = lazy((): string => {
-    const setting = this.targetDirSetting;
-    return setting
-      ? pathIn(setting.layer, String(setting.value))
-      : realPath(join(this.workspace.root, 'target'));
-  });
-
-  readonly roots = lazy((): Roots => {
-    const stem = this.buildDirStem();
-    const manifest = join(this.workspace.root, 'Cargo.toml');
-    const needsCargo = stem?.isWhole === false && this.hasProject;
-    return {
-      home: this.user.home,
-      cargo_home: this.user.cargoHome,
-      workspace: this.workspace.root,
-      target_dir: this.targetDir(),
-      build_dir: needsCargo
-        ? askBuildDir(this.expansion.line, manifest, this.call, this.user)
-        : (stem?.path ?? this.targetDir()),
-    };
-  });
+  readonly roots = lazy((): Roots => ({
+    home: this.user.home,
+    cargo_home: this.user.cargoHome,
+    workspace: this.workspace.root,
+    target_dir: realPath(this.directories().target),
+    build_dir: realPath(this.directories().build),
+  }));
 
   readonly packages = lazy(
     () =>
@@ -135,6 +166,7 @@ export class Invocation {
         this.settings,
         new Origins(this.settings, this.expansion.line),
         this.roots(),
+        this.checkout,
       ),
   );
   readonly unitsIn = memoized(unitsIn);

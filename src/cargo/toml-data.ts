@@ -40,3 +40,13 @@ export function stringsOf(value: unknown): string[] {
 export function wordsOf(value: unknown): string[] {
   return typeof value === 'string' ? value.split(/\s+/).filter((word) => word !== '') : stringsOf(value);
 }
+
+/** Every string in the data, with the keys that lead to it. The items of a list have the list's keys. */
+export function leavesOf(
+  data: unknown,
+  keys: readonly string[] = [],
+): { keys: readonly string[]; value: string }[] {
+  if (typeof data === 'string') return [{ keys, value: data }];
+  if (Array.isArray(data)) return data.flatMap((item) => leavesOf(item, keys));
+  return entriesAt(data).flatMap(([key, value]) => leavesOf(value, [...keys, key]));
+}

@@ -1,11 +1,11 @@
 /** `cargo-sandbox proc-macro-server`: rust-analyzer's macro server, as one confined unit. */
 import { devNull } from 'node:os';
-import { editedManifest, findMacroServer } from '../cargo/spawns/macro-server.ts';
 import { findCargo } from '../cargo/command/find-program.ts';
+import { editedManifest, findMacroServer } from '../cargo/spawns/macro-server.ts';
 import { loadPolicy } from '../policy/load.ts';
 import { PTRACE } from '../session/backends/backend.ts';
+import { vetCheckout } from '../session/hold/vet-checkout.ts';
 import type { Exit } from '../session/run/cargo-process.ts';
-import { vetCheckout } from '../session/launchers/dispatcher.ts';
 import { invocationOf, runSession } from '../session/session.ts';
 import { suggestCommand } from './build.ts';
 import type { Context } from './context.ts';

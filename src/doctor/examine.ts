@@ -10,12 +10,11 @@ import { PTRACE } from '../session/backends/backend.ts';
 import { type BackendChoice, openBackend } from '../session/backends/open-backend.ts';
 import { statusOf } from '../session/run/cargo-process.ts';
 import { availableLandlock, requireProtections } from '../session/run/protections.ts';
-import { temporaryRoot } from '../session/run/temp-dirs.ts';
 import { type SessionOptions, invocationOf, runSession } from '../session/session.ts';
 import { Failure } from '../system/failure.ts';
 import { withFileAdvice } from '../system/file-failure.ts';
 import { textOf } from '../system/files.ts';
-import type { User } from '../system/user.ts';
+import { type User, temporaryRoot } from '../system/user.ts';
 import { readTrace } from '../trace/read.ts';
 import { SECRET, type Trial, readProbe, trialsIn } from './trials.ts';
 

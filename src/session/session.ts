@@ -10,7 +10,9 @@ import { lazy } from '../system/lazy.ts';
 import { requireDescriptors } from '../system/shortage.ts';
 import type { User } from '../system/user.ts';
 import type { Backend } from './backends/backend.ts';
-import { Dispatcher, type Entry, vetCheckout } from './launchers/dispatcher.ts';
+import { announceSharing, sharingOf } from './hold/shared-target.ts';
+import { guardsCheckout, vetCheckout } from './hold/vet-checkout.ts';
+import { Dispatcher, type Entry } from './launchers/dispatcher.ts';
 import { LauncherLink } from './launchers/launcher-link.ts';
 import { MessageRouter } from './launchers/message-router.ts';
 import { UnitPlanner } from './planning/unit-planner.ts';
@@ -19,7 +21,7 @@ import { Project } from './project/project.ts';
 import { type Exit, type Streams, runInOurPlace, statusOf } from './run/cargo-process.ts';
 import { Journal } from './run/journal.ts';
 import { confinesAnything, requireProtections } from './run/protections.ts';
-import { forgetOutdated, noteRefusals } from './run/reruns.ts';
+import { noteRefusals } from './run/reruns.ts';
 import { type Redirection, redirectionFor } from './run/scratch.ts';
 import { LAUNCHER, TempDirs } from './run/temp-dirs.ts';
 import type { UnitFacts } from './unit/unit-facts.ts';
@@ -50,8 +52,13 @@ export interface Outcome {
   trace: string | undefined;
 }
 
+/** Where an entry of the config's `trust` leads. */
+export function trustedDirectory(entry: string, user: User): string {
+  return realPath(entry.replace(/^~|^\$CARGO_HOME/, (head) => (head === '~' ? user.home : user.cargoHome)));
+}
+
 export function invocationOf(args: readonly string[], user: User, { config }: Policy): Invocation {
-  const trusted = config.trust.map(({ value }) => realPath(value.replace(/^~/, user.home)));
+  const trusted = config.trust.map(({ value }) => trustedDirectory(value, user));
   return new Invocation({ args, cwd: user.cwd, env: user.env }, user, trustOf(user, trusted));
 }
 
@@ -65,13 +72,14 @@ export async function runSession(invocation: Invocation, options: SessionOptions
   const tempDirs = new TempDirs(user);
   let redirection: Redirection | undefined;
   try {
-    redirection = redirectionFor(invocation, mode, tempDirs);
+    const sharing = guardsCheckout('enforce', policy) && !options.entry ? sharingOf(invocation) : {};
+    if (mode === 'enforce') announceSharing(sharing, options.terminal);
+    redirection = redirectionFor(invocation, mode, tempDirs, sharing);
     const env = { ...user.env, ...variables, ...redirection.variables };
     const isRedirected = Object.keys(redirection.variables).length > 0;
     const actual = isRedirected
       ? new Invocation({ args: redirection.args, cwd: user.cwd, env }, user, invocation.isTrusted)
       : invocation;
-    if (mode === 'enforce') forgetOutdated(actual.roots().build_dir, policy);
     const project = new Project(actual, cargo, policy, redirection.relocate);
     return await new Session(project, options, tempDirs, redirection, landlockAbi).run(env);
   } finally {
@@ -84,6 +92,7 @@ class Session {
   private readonly journal: Journal;
   private readonly planner: UnitPlanner;
   private readonly dispatcher: Dispatcher;
+  private readonly warnings = new Set<string>();
   private readonly settled = new Set<UnitRun>();
 
   constructor(
@@ -126,7 +135,13 @@ class Session {
       journal,
       beforeProgram: () => this.report(),
     }));
-    this.dispatcher = new Dispatcher(project, { ...shared, planner, entry: options.entry });
+    this.dispatcher = new Dispatcher(project, {
+      ...shared,
+      planner,
+      entry: options.entry,
+      sharedTarget: redirection.sharedTarget,
+      warn: (warning) => this.warnings.add(warning),
+    });
   }
 
   async run(env: User['env']): Promise<Outcome> {
@@ -182,6 +197,8 @@ class Session {
         `${this.planner.bypassed} was bypassed, because its daemon would compile outside the sandbox`,
       );
     this.planner.bypassed = undefined;
+    for (const warning of this.warnings) announceSharing({ warning }, terminal);
+    this.warnings.clear();
     denials.print(terminal, suggestCommand);
   }
 

@@ -11,12 +11,15 @@ import {
   realpathSync,
   statSync,
 } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { resolve } from 'node:path';
+import { fromBytes, hasRawBytes, toBytes } from './bytes.ts';
 import { errorCode } from './failure.ts';
-import { child } from './paths.ts';
+import { walkPath } from './path-walk.ts';
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EACCES', 'ELOOP', 'ENAMETOOLONG', 'EINVAL', 'EISDIR', 'ESRCH']);
-const MAX_LINKS = 40;
+
+/** A link with a name that is not UTF-8 leads somewhere like any other. */
+const native = (path: string): string | Buffer => (hasRawBytes(path) ? toBytes(path) : path);
 
 function unlessAbsent<T>(read: () => T): T | undefined {
   try {
@@ -28,15 +31,17 @@ function unlessAbsent<T>(read: () => T): T | undefined {
 }
 
 export function statOf(path: string): Stats | undefined {
-  return unlessAbsent(() => statSync(path, { throwIfNoEntry: false }));
+  return unlessAbsent(() => statSync(native(path), { throwIfNoEntry: false }));
 }
 
 export function linkStatOf(path: string): Stats | undefined {
-  return unlessAbsent(() => lstatSync(path, { throwIfNoEntry: false }));
+  return unlessAbsent(() => lstatSync(native(path), { throwIfNoEntry: false }));
 }
 
 export function linkTarget(path: string): string | undefined {
-  return linkStatOf(path)?.isSymbolicLink() ? unlessAbsent(() => readlinkSync(path)) : undefined;
+  return linkStatOf(path)?.isSymbolicLink()
+    ? unlessAbsent(() => fromBytes(readlinkSync(native(path), 'buffer')))
+    : undefined;
 }
 
 /** The text of a regular file. Anything else, such as a FIFO that would never end, counts as absent. */
@@ -61,11 +66,7 @@ export function namesIn(directory: string): string[] {
 }
 
 /** Where an absolute path leads, or would lead once made: every link is followed, a dangling one too. */
-export function realPath(path: string, linksLeft = MAX_LINKS): string {
-  const existing = statOf(path) && unlessAbsent(() => realpathSync.native(path));
-  if (existing) return existing;
-  const parent = realPath(dirname(path), linksLeft);
-  const here = child(parent, basename(path));
-  const target = linksLeft > 0 ? linkTarget(here) : undefined;
-  return target === undefined ? resolve(here) : realPath(resolve(parent, target), linksLeft - 1);
+export function realPath(path: string): string {
+  const existing = statOf(path) && unlessAbsent(() => fromBytes(realpathSync.native(native(path), 'buffer')));
+  return existing ?? walkPath(path, linkTarget).end ?? resolve(path);
 }

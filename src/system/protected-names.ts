@@ -3,18 +3,21 @@
 /** No unit reads these without a rule. They are shell patterns for one name. */
 export const CLOSED_NAMES = ['.env*', '.git'];
 
+/** Nor is Cargo made to write these. */
+export const PROTECTED_NAMES = [...CLOSED_NAMES, '.cargo'];
+
 const anyOf = (patterns: readonly string[]): RegExp =>
   new RegExp(`(?:^|/)(?:${patterns.join('|').replaceAll('.', '\\.').replaceAll('*', '[^/]*')})(?:/|$)`);
 
 const CLOSED = anyOf(CLOSED_NAMES);
-const PROTECTED = anyOf([...CLOSED_NAMES, '.cargo']);
+const PROTECTED = anyOf(PROTECTED_NAMES);
 
 /** Whether any name in the path is a closed one. */
 export function hasClosedName(path: string): boolean {
   return CLOSED.test(path);
 }
 
-/** Whether the path leads through a closed name or `.cargo`: Cargo must not be made to write there. */
+/** Whether any name in the path is a protected one. */
 export function hasProtectedName(path: string): boolean {
   return PROTECTED.test(path);
 }

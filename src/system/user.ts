@@ -28,3 +28,7 @@ export function currentUser(env: Environment = startEnvironment(), cwd = current
   const rustupHome = realPath(resolve(cwd, env.RUSTUP_HOME || join(home, '.rustup')));
   return { env, cwd, home, cargoHome, rustupHome, stateDir: join(cargoHome, 'cargo-sandbox') };
 }
+
+export function temporaryRoot({ env }: User): string {
+  return realPath(env.TMPDIR?.startsWith('/') ? env.TMPDIR : '/tmp');
+}

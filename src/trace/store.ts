@@ -5,6 +5,7 @@ import { makeDirectories } from '../system/directories.ts';
 import { BadInput } from '../system/failure.ts';
 import { withFileAdvice } from '../system/file-failure.ts';
 import { linkStatOf, namesIn } from '../system/files.ts';
+import { nameFor } from '../system/path-names.ts';
 import { isAbandoned, ownTag } from '../system/process-tag.ts';
 import type { User } from '../system/user.ts';
 import { TRACE_ELSEWHERE } from './write.ts';
@@ -18,18 +19,8 @@ const PARTIAL = /^(.*)\.\d+\.partial$/;
 
 let started = 0;
 
-/** FNV-1a. Loading node:crypto would add to the time of every build. */
-function hashOf(text: string): string {
-  let hash = 0xcbf29ce484222325n;
-  for (const byte of Buffer.from(text)) hash = BigInt.asUintN(64, (hash ^ BigInt(byte)) * 0x100000001b3n);
-  return hash.toString(16).padStart(16, '0');
-}
-
 function directoryOf(user: User, workspace: string): string {
-  const name = basename(workspace)
-    .replace(/[^\w-]/g, '_')
-    .slice(0, 40);
-  return join(user.stateDir, 'traces', `${name}-${hashOf(workspace)}`);
+  return join(user.stateDir, 'traces', nameFor(workspace));
 }
 
 /** Oldest first. */

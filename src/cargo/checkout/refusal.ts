@@ -1,6 +1,12 @@
 import { BadInput } from '../../system/failure.ts';
 import type { CargoSetting } from '../settings/settings.ts';
 
+/** How a user takes these directories' files as their own. */
+export function trustCure(directories: readonly string[]): string {
+  const entry = `trust = ${JSON.stringify(directories).replaceAll('","', '", "')}`;
+  return `if you have read the checkout's Cargo files and trust them, run \`cargo-sandbox trust\` (or put \`${entry}\` at the top of your cargo-sandbox.toml)`;
+}
+
 /** A checkout's file asks for something that cannot be confined. */
 export function refusal(
   subject: string,
@@ -10,12 +16,11 @@ export function refusal(
 ): BadInput {
   return new BadInput(
     `refusing this checkout: ${subject} ${reason}`,
-    `${otherwise}; or, if you have read the checkout's Cargo files and trust them, put ` +
-      `\`trust = [${JSON.stringify(checkout)}]\` at the top of your cargo-sandbox.toml`,
+    `${otherwise}; or, ${trustCure([checkout])}`,
   );
 }
 
-export function refuseSetting({ key, layer }: CargoSetting, reason: string): never {
+export function settingRefusal({ key, layer }: CargoSetting, reason: string): BadInput {
   const cure = 'set it in your own ~/.cargo/config.toml instead';
-  throw refusal(`\`${key}\` in ${layer.name}`, reason, layer.checkout ?? layer.base, cure);
+  return refusal(`\`${key}\` in ${layer.name}`, reason, layer.checkout ?? layer.base, cure);
 }

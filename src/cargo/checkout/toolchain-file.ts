@@ -2,7 +2,9 @@
 import { join } from 'node:path';
 import { linkStatOf, namesIn, textOf } from '../../system/files.ts';
 import { ancestry } from '../../system/paths.ts';
-import type { Invocation } from '../invocation.ts';
+import type { Environment, User } from '../../system/user.ts';
+import type { CommandLine } from '../command/command-line.ts';
+import type { IsTrusted } from '../settings/settings.ts';
 import { type TomlTable, parseToml, stringAt, valueAt } from '../toml-data.ts';
 import { refusal } from './refusal.ts';
 
@@ -49,7 +51,17 @@ function vetFile(file: string, checkout: string, rustupHome: string): void {
 }
 
 /** Throws if the file in force names a path or would install a tool chain. True if it is a checkout's. */
-export function vetToolchainFile({ typed, call, user, isTrusted }: Invocation): boolean {
+export function vetToolchainFile({
+  typed,
+  call,
+  user,
+  isTrusted,
+}: {
+  typed: CommandLine;
+  call: { cwd: string; env: Environment };
+  user: User;
+  isTrusted: IsTrusted;
+}): boolean {
   if (typed.toolchain !== undefined || call.env.RUSTUP_TOOLCHAIN) return false;
   for (const directory of ancestry(call.cwd)) {
     const files = ['rust-toolchain', 'rust-toolchain.toml']

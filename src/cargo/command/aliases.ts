@@ -1,7 +1,7 @@
 /** Expands Cargo's aliases as Cargo does, and keeps track of whose words the result holds. */
-import type { CommandLine } from './command-line.ts';
 import type { CargoSetting, Settings } from '../settings/settings.ts';
 import { wordsOf } from '../toml-data.ts';
+import { CommandLine } from './command-line.ts';
 
 /** No alias replaces these. */
 const BUILT_IN = new Set(
@@ -31,6 +31,8 @@ export interface Expansion {
   line: CommandLine;
   /** The aliases of a checkout that went into `line`. */
   foreign: Alias[];
+  /** The values of `--config` that Cargo obeys, weakest first. */
+  configs: string[];
 }
 
 export function isBuiltIn(command: string): boolean {
@@ -54,6 +56,8 @@ function definitionOf(name: string, settings: Settings): Alias[] {
 export function expandAliases(typed: CommandLine, settings: Settings): Expansion {
   let line = typed;
   const foreign: Alias[] = [];
+  // Cargo parses an alias's words afresh, and adds only the options that stood before that alias.
+  let [latest, carried] = [typed, [] as string[]];
   for (let depth = 0; depth < MAX_DEPTH && line.command !== undefined && !isBuiltIn(line.command); depth++) {
     const parts = definitionOf(line.command, settings);
     const words =
@@ -61,8 +65,10 @@ export function expandAliases(typed: CommandLine, settings: Settings): Expansion
     if (words.length === 0) break;
     foreign.push(...parts.filter(({ layer }) => layer.checkout));
     line = line.expanded(words);
+    carried = new CommandLine(latest.words.slice(0, latest.commandIndex)).values('--config');
+    latest = new CommandLine([...words, ...latest.words.slice(latest.commandIndex + 1)]);
   }
-  return { line, foreign };
+  return { line, foreign, configs: [...carried, ...latest.configs] };
 }
 
 /** Whether the command exists to run the project's programs. */

@@ -47,6 +47,22 @@ export class CommandLine {
     return this.values(option).at(-1);
   }
 
+  /** The values of `--config` that count: any after the command replace those before it. */
+  get configs(): string[] {
+    const after = new CommandLine(this.words.slice(this.commandIndex)).values('--config');
+    return after.length > 0 ? after : this.values('--config');
+  }
+
+  /** The words after the command that are neither an option nor the value of one of `valueOptions`. */
+  operands(valueOptions: readonly string[]): string[] {
+    const takesValue = (word = ''): boolean => GLOBAL_VALUE_OPTIONS.has(word) || valueOptions.includes(word);
+    const own = this.ownWords.slice(this.commandIndex + 1);
+    return [
+      ...own.filter((word, index) => !word.startsWith('-') && !takesValue(own[index - 1])),
+      ...this.words.slice(this.ownWords.length + 1),
+    ];
+  }
+
   /** With an alias's words in place of the command. */
   expanded(words: readonly string[]): CommandLine {
     return this.withWords([

@@ -1,12 +1,10 @@
 /** Finds programs as the user would, and never in the current directory. */
-import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { BadInput } from '../../system/failure.ts';
 import { realPath, startOf, statOf } from '../../system/files.ts';
 import { isWithin } from '../../system/paths.ts';
 import type { Environment, User } from '../../system/user.ts';
-import type { CommandLine } from './command-line.ts';
-import { stringAt } from '../toml-data.ts';
 
 /** An empty or relative entry would find a checkout's own file. */
 export function pathEntries(env: Environment): string[] {
@@ -61,34 +59,11 @@ export function isScript(program: string): boolean {
   return startOf(program, 2) === '#!';
 }
 
-/** For a `build-dir` with `{workspace-path-hash}` in it. This Cargo builds nothing, and may start no wrapper. */
-export function askBuildDir(
-  line: CommandLine,
-  manifest: string,
-  { cwd, env }: { cwd: string; env: Environment },
-  user: User,
-): string {
-  const configs = line.values('--config').flatMap((value) => ['--config', value]);
-  const { args } = line.withWords([
-    'metadata',
-    '--no-deps',
-    '--offline',
-    '--format-version=1',
-    '--manifest-path',
-    manifest,
-    ...configs,
-  ]);
-  const { stdout, stderr, status } = spawnSync(findCargo(user), args, {
-    cwd,
-    env: { ...env, RUSTC: 'rustc', RUSTC_WRAPPER: '', RUSTC_WORKSPACE_WRAPPER: '' },
-    encoding: 'utf8',
-    maxBuffer: 1 << 28,
-  });
-  const metadata: unknown = status === 0 ? JSON.parse(stdout) : undefined;
-  const directory = stringAt(metadata, 'build_directory') ?? stringAt(metadata, 'target_directory');
-  if (directory !== undefined) return realPath(directory);
-  throw new BadInput(
-    `cannot learn the build directory from Cargo: ${stderr.trim()}`,
-    'mend what Cargo reports',
-  );
+/** A variable that only Cargo itself knows. */
+const CARGOS_MARK = '__CARGO_FIX_PLZ';
+
+/** Whether this is Cargo itself, under whatever name, and no script or version manager that starts it. */
+export function isRealCargo(program: string): boolean {
+  if (isScript(program) || isRustupProxy(program) || !statOf(program)?.isFile()) return false;
+  return basename(realPath(program)) === 'cargo' || readFileSync(program).includes(CARGOS_MARK);
 }

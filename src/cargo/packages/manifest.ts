@@ -1,19 +1,46 @@
 /** What we need of a `Cargo.toml`. */
 import { basename, join, resolve } from 'node:path';
+import { TomlError } from 'smol-toml';
+import { BadInput, errorMessage } from '../../system/failure.ts';
 import { realPath, statOf, textOf } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
 import type { Hints } from '../../trace/records.ts';
 import { type TomlTable, entriesAt, listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
 
-/** A manifest that does not parse counts as empty: Cargo says what is wrong with it, and builds nothing. */
-export const manifestIn = memoized((directory: string): TomlTable | undefined => {
-  const text = textOf(join(directory, 'Cargo.toml'));
+const parsedIn = memoized((directory: string): TomlTable | BadInput | undefined => {
+  const file = join(directory, 'Cargo.toml');
+  const text = textOf(file);
   try {
     return text === undefined ? undefined : parseToml(text);
-  } catch {
-    return {};
+  } catch (error) {
+    const [cause] = errorMessage(error).split('\n');
+    const line = error instanceof TomlError ? `:${error.line}` : '';
+    return new BadInput(
+      `cannot read ${file}${line}, though Cargo can: ${cause}`,
+      'spell that line another way, so that it can be checked',
+    );
   }
 });
+
+let unreadable: BadInput | undefined;
+
+/** One that does not parse counts as empty until `requireReadableManifests`: most likely Cargo rejects it, and says why. */
+export function manifestIn(directory: string): TomlTable | undefined {
+  const parsed = parsedIn(directory);
+  if (!(parsed instanceof BadInput)) return parsed;
+  unreadable ??= parsed;
+  return {};
+}
+
+/** Call it once Cargo has shown that it could read them all. */
+export function requireReadableManifests(): void {
+  if (unreadable) throw unreadable;
+}
+
+/** For a manifest that Cargo may never look at, such as a template in a repository. */
+export function hasReadableManifest(directory: string): boolean {
+  return !(parsedIn(directory) instanceof BadInput);
+}
 
 export function packageNameIn(directory: string): string | undefined {
   const manifest = manifestIn(directory);

@@ -4,15 +4,25 @@
  */
 import { pathToFileURL } from 'node:url';
 import { lazy, memoized } from '../../system/lazy.ts';
-import { registryHashes, repositoryHashes } from './cache-names.ts';
 import type { CommandLine } from '../command/command-line.ts';
 import { type CargoSetting, type Settings, pathIn } from '../settings/settings.ts';
+import { registryHashes, repositoryHashes } from './cache-names.ts';
 
 /** Origins are spelled as in a lock file: `registry+URL`, `sparse+URL`, `git+URL`, and here also `local+URL`. */
 const CRATES_IO = 'registry+https://github.com/rust-lang/crates.io-index';
-/** Known by heart, since nearly every build asks. GitHub hosts other indexes too. */
-const CRATES_IO_DIRECTORY =
-  /^(?:index\.crates\.io-[0-9a-f]{16}|github\.com-(?:1ecc6299db9ec823|25cdd57fae9f0462))$/;
+/** Known by heart, since nearly every build asks: both protocols, under a current Cargo and under an old one. */
+const CRATES_IO_DIRECTORIES = new Set([
+  'index.crates.io-1949cf8c6b5b557f',
+  'index.crates.io-6f17d22bba15001f',
+  'github.com-25cdd57fae9f0462',
+  'github.com-1ecc6299db9ec823',
+]);
+
+/** A directory directly below `registry/src` or `git/checkouts`. */
+export interface CacheDirectory {
+  cache: 'registry' | 'git';
+  name: string;
+}
 
 const normalised = (url: string): string => (URL.canParse(url) ? new URL(url).href : url);
 const indexOrigin = (url: string): string =>
@@ -22,7 +32,7 @@ const urlOf = (origin: string): string =>
   origin.replace(/^(?:git|registry|local)\+/, '').replace(/[?#].*/, '');
 
 /** As a table's `source` has it, and without a password. */
-function sourceOf(origin: string): string {
+export function sourceOf(origin: string): string {
   return origin === CRATES_IO ? 'crates-io' : urlOf(origin).replace(/\/\/[^/@]*:[^/@]*@/, '//');
 }
 
@@ -34,9 +44,10 @@ const hashesOf = memoized((origin: string): string[] => {
     : [];
 });
 
-function holds(directory: string, origin: string): boolean {
-  if (origin === CRATES_IO) return CRATES_IO_DIRECTORY.test(directory);
-  return hashesOf(origin).some((hash) => directory.endsWith(`-${hash}`));
+function holds({ cache, name }: CacheDirectory, origin: string): boolean {
+  if ((cache === 'git') !== origin.startsWith('git+')) return false;
+  if (origin === CRATES_IO) return CRATES_IO_DIRECTORIES.has(name);
+  return hashesOf(origin).some((hash) => name.endsWith(`-${hash}`));
 }
 
 interface Replacement {
@@ -54,7 +65,7 @@ export class Origins {
   ) {}
 
   /** The source of a package in this directory. `locked` gives what the lock file says of the package. */
-  sourceIn(directory: string, locked: () => string[]): string | undefined {
+  sourceIn(directory: CacheDirectory, locked: () => string[]): string | undefined {
     if (holds(directory, CRATES_IO)) return sourceOf(CRATES_IO);
     const isHere = (origin: string | undefined): boolean => origin !== undefined && holds(directory, origin);
     const origin =
@@ -65,7 +76,7 @@ export class Origins {
   }
 
   /** Whether Cargo keeps in this directory what the lock file says comes from `origin`. */
-  keeps(directory: string, origin: string): boolean {
+  keeps(directory: CacheDirectory, origin: string): boolean {
     const replacement = this.replacements().find((other) => urlOf(other.origin) === urlOf(origin));
     const actual = replacement ? replacement.by : origin;
     return actual !== undefined && holds(directory, actual);

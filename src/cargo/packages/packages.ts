@@ -8,11 +8,12 @@ import { namesIn, realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import type { Roots } from '../../trace/records.ts';
-import { type Locked, Lockfile } from './lockfile.ts';
-import { manifestIn, packageNameIn } from './manifest.ts';
-import { type Origins, localOrigin } from './origins.ts';
+import type { Checkout } from '../checkout/checkout.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';
 import { stringAt } from '../toml-data.ts';
+import { type Locked, Lockfile } from './lockfile.ts';
+import { hasReadableManifest, manifestIn, packageNameIn } from './manifest.ts';
+import { type CacheDirectory, type Origins, localOrigin } from './origins.ts';
 import { type Workspace, workspaceRootOf } from './workspace.ts';
 
 export interface Package {
@@ -26,7 +27,9 @@ export interface Package {
 const UNPACKED = /^(.+?)-(\d+\.\d+\.\d+.*)$/;
 
 const manifestDirsIn = memoized((tree: string): string[] =>
-  searchTree(tree, { wanted: ['Cargo.toml'], skipped: ['.git'] }).map((file) => dirname(file)),
+  searchTree(tree, { wanted: ['Cargo.toml'], skipped: ['.git'] })
+    .map((file) => dirname(file))
+    .filter(hasReadableManifest),
 );
 
 export class Packages {
@@ -39,6 +42,7 @@ export class Packages {
     private readonly settings: Settings,
     private readonly origins: Origins,
     private readonly roots: Roots,
+    private readonly checkout: Checkout,
   ) {
     this.registryDir = realPath(join(roots.cargo_home, 'registry/src'));
     this.gitDir = realPath(join(roots.cargo_home, 'git/checkouts'));
@@ -74,7 +78,7 @@ export class Packages {
     const fits = (dir: string): boolean => packageNameIn(dir) === name && versionIn(dir) === version;
     if (source === undefined) return this.firstOf([...this.workspace.localPackages()].filter(fits));
     const standIns = [
-      ...this.workspace.patches().filter((dir) => packageNameIn(dir) === name),
+      ...this.workspace.patches('all').filter((dir) => packageNameIn(dir) === name),
       ...this.vendorDirs().flatMap((vendor) =>
         [join(vendor, `${name}-${version}`), join(vendor, name)].filter(fits),
       ),
@@ -82,7 +86,9 @@ export class Packages {
     if (standIns.length > 0) return this.firstOf(standIns);
     const keeping = (cache: string): string[] =>
       this.cachesIn(cache)
-        .filter((directory) => this.origins.keeps(directory, source))
+        .filter((directory) =>
+          this.origins.keeps({ cache: cache === this.gitDir ? 'git' : 'registry', name: directory }, source),
+        )
         .map((directory) => join(cache, directory));
     if (!source.startsWith('git+'))
       return this.firstOf(
@@ -105,8 +111,7 @@ export class Packages {
 
   private sourceOf(name: string, version: string, dir: string): string {
     if (this.workspace.members().has(dir)) return 'workspace';
-    const cache = [this.registryDir, this.gitDir].find((top) => isBelow(dir, top));
-    const directory = cache && dir.slice(cache.length + 1).split('/')[0];
+    const directory = this.cacheDirectoryOf(dir);
     const locked = (): string[] =>
       this.lockfile()
         .named(name, version)
@@ -115,26 +120,54 @@ export class Packages {
     return origin ?? (this.isPackagedMember(name, dir) ? 'workspace' : dir);
   }
 
+  /** A repository may hold many packages. A manifest further down in a published crate is not the registry's. */
+  private cacheDirectoryOf(dir: string): CacheDirectory | undefined {
+    if (dirname(dirname(dir)) === this.registryDir)
+      return { cache: 'registry', name: basename(dirname(dir)) };
+    const [name = ''] = dir.slice(this.gitDir.length + 1).split('/');
+    return isBelow(dir, this.gitDir) ? { cache: 'git', name } : undefined;
+  }
+
   /** `cargo package` builds a copy of each member, and takes the other members from a registry of such copies. */
   private isPackagedMember(name: string, dir: string): boolean {
     const isCopy = [this.roots.build_dir, this.roots.target_dir].some((top) =>
       dirname(dirname(dir)) === this.registryDir
-        ? this.origins.keeps(basename(dirname(dir)), localOrigin(join(top, 'package/tmp-registry')))
+        ? this.origins.keeps(
+            { cache: 'registry', name: basename(dirname(dir)) },
+            localOrigin(join(top, 'package/tmp-registry')),
+          )
         : dirname(dir) === join(top, 'package'),
     );
     return isCopy && [...this.workspace.members()].some((member) => packageNameIn(member) === name);
   }
 
+  /** Whether the code in this directory came with the checkout. */
+  isCheckouts(dir: string): boolean {
+    if (this.isFetched(dir)) return false;
+    return (
+      this.checkout.holds(dir) ||
+      (this.workspace.members().has(dir) && workspaceRootOf(dir) === this.workspace.root)
+    );
+  }
+
+  /** INVARIANT(no-other-project): a checkout does not get to read a directory of the user's by naming it. */
+  isOpenToCheckout(dir: string): boolean {
+    return this.checkout.isTrusted || this.isCheckouts(dir) || this.workspace.patches('users').includes(dir);
+  }
+
   /** The trees that the code of `found` and of its local dependencies lies in. */
   treesOf(found: Package): string[] {
     const { workspace } = this;
-    const isMember = workspace.members().has(found.dir);
-    const local = isMember
+    const isOpen = (dir: string): boolean => this.isOpenToCheckout(dir);
+    const isMember = workspace.members().has(found.dir) && isOpen(found.dir);
+    const below = isMember
       ? [workspace.root, ...this.outsiders()]
       : this.isFetched(found.dir)
         ? []
-        : workspace.withDependencies([found.dir]);
-    const patches = workspace.patches().filter((dir) => !isWithin(workspace.root, dir));
+        : [...workspace.withDependencies([found.dir])];
+    // Another project of the user's has chosen its own dependencies.
+    const local = isOpen(found.dir) ? below.filter(isOpen) : below;
+    const patches = workspace.patches('all').filter((dir) => !isWithin(workspace.root, dir) && isOpen(dir));
     return [...new Set([found.dir, ...local, ...patches, ...this.vendorDirs()])];
   }
 

@@ -1,12 +1,12 @@
-/** A workspace, read from its manifests: `cargo metadata` would cost more than the rest of our start. */
-import { resolve } from 'node:path';
-import { realPath } from '../../system/files.ts';
+/** A workspace, read from its manifests where they are plain: `cargo metadata` costs more than the rest of our start. */
+import { join, resolve } from 'node:path';
+import { linkTarget, realPath } from '../../system/files.ts';
 import { expandGlob } from '../../system/glob.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
-import { manifestIn, packageNameIn, pathDependencies } from './manifest.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';
 import { entriesAt, stringAt, stringsOf, valueAt } from '../toml-data.ts';
+import { hasReadableManifest, manifestIn, packageNameIn, pathDependencies } from './manifest.ts';
 
 export function nearestManifestDir(start: string): string | undefined {
   return ancestry(start).find((directory) => manifestIn(directory));
@@ -30,6 +30,26 @@ export const workspaceRootOf = memoized((directory: string): string => {
   return ancestry(directory).find(isRoot) ?? directory;
 });
 
+/** Whether Cargo is sure to find the root and the members that we do, from the package in `directory`. */
+export function isPlainWorkspace(directory: string): boolean {
+  const root = workspaceRootOf(directory);
+  const isPlain = (dir: string): boolean =>
+    hasReadableManifest(dir) &&
+    linkTarget(join(dir, 'Cargo.toml')) === undefined &&
+    valueAt(manifestIn(dir), 'project') === undefined &&
+    valueAt(manifestIn(dir), 'package', 'workspace') === undefined;
+  const members = stringsOf(valueAt(manifestIn(root), 'workspace', 'members'));
+  const searched = ancestry(directory).filter((dir) => isWithin(dir, root));
+  // Cargo's search for a root ends at a directory of its own.
+  const endsEarly = /\/(?:target\/package|registry\/src|git\/checkouts)\//.test(directory);
+  return (
+    isPlain(directory) &&
+    searched.every(isPlain) &&
+    !endsEarly &&
+    !members.some((glob) => /\*\*|\[|\.\./.test(glob))
+  );
+}
+
 function closure(starts: Iterable<string>, next: (directory: string) => string[]): Set<string> {
   const found = new Set(starts);
   for (const directory of found) for (const other of next(directory)) found.add(other);
@@ -40,10 +60,13 @@ export class Workspace {
   constructor(
     readonly root: string,
     private readonly settings: Settings,
+    /** Cargo's own list, where it was asked. */
+    private readonly knownMembers?: readonly string[],
   ) {}
 
   /** The directories of the members. */
   readonly members = lazy((): ReadonlySet<string> => {
+    if (this.knownMembers) return new Set(this.knownMembers);
     const table = valueAt(manifestIn(this.root), 'workspace');
     const own = packageNameIn(this.root) === undefined ? [] : [this.root];
     if (table === undefined) return new Set(own);
@@ -58,17 +81,18 @@ export class Workspace {
   });
 
   /** The directories that stand in for other sources, by `[patch]`, `[replace]` or Cargo's `paths`. */
-  readonly patches = lazy((): string[] => {
+  readonly patches = memoized((whose: 'all' | 'users'): string[] => {
     const pathsOf = (entries: [string, unknown][]): string[] =>
       entries.flatMap(([, entry]) => stringAt(entry, 'path') ?? []);
     const patched = (data: unknown): string[] =>
       entriesAt(data, 'patch').flatMap(([, table]) => pathsOf(entriesAt(table)));
-    const manifest = manifestIn(this.root);
+    const manifest = whose === 'all' ? manifestIn(this.root) : undefined;
+    const layers = this.settings.layers.filter(({ checkout }) => whose === 'all' || checkout === undefined);
     return [
       ...[...patched(manifest), ...pathsOf(entriesAt(manifest, 'replace'))].map((path) =>
         realPath(resolve(this.root, path)),
       ),
-      ...this.settings.layers.flatMap((layer) =>
+      ...layers.flatMap((layer) =>
         [...patched(layer.data), ...stringsOf(layer.data.paths)].map((path) => pathIn(layer, path)),
       ),
     ].filter((directory) => packageNameIn(directory) !== undefined);
@@ -76,7 +100,7 @@ export class Workspace {
 
   /** Every package that is built from a directory of the user's. */
   readonly localPackages = lazy((): ReadonlySet<string> =>
-    this.withDependencies([...this.members(), ...this.patches()]),
+    this.withDependencies([...this.members(), ...this.patches('all')]),
   );
 
   /** These packages, and all that they depend on by path. */

@@ -1,5 +1,5 @@
 /** Cargo's own configuration, with the origin of each value: the user's, or a checkout's. */
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { BadInput, errorMessage } from '../../system/failure.ts';
 import { linkStatOf, realPath, statOf, textOf } from '../../system/files.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
@@ -32,6 +32,8 @@ export function trustOf(user: User, trusted: readonly string[]): IsTrusted {
   return (directory) => isWithin(user.home, directory) || trusted.some((tree) => isWithin(directory, tree));
 }
 
+const MAX_INCLUDES = 256;
+
 function parseLayer(text: string, name: string): TomlTable {
   try {
     return parseToml(text);
@@ -44,55 +46,88 @@ function parseLayer(text: string, name: string): TomlTable {
   }
 }
 
+/** Whose an included file is. It is given the file, and the checkout of the one that includes it. */
+type OwnerOf = (file: string, includedBy: string | undefined) => string | undefined;
+
 /** A file and those that it includes, strongest first. A missing one counts as empty: it may yet appear. */
-function fileLayers(file: string, checkout: string | undefined, seen: Set<string>): Layer[] {
-  if (seen.has(realPath(file))) return [];
-  seen.add(realPath(file));
+function fileLayers(
+  file: string,
+  checkout: string | undefined,
+  ownerOf: OwnerOf,
+  seen = new Set<string>(),
+): Layer[] {
+  // Cargo tells files apart by their spelling, and refuses one that it meets twice.
+  if (seen.has(file) || seen.size > MAX_INCLUDES)
+    throw new BadInput(`${file} is included more than once`, 'mend the `include` lists');
+  seen.add(file);
   if (statOf(file)?.isFile() === false) throw new BadInput(`${file} is not a regular file`, 'remove it');
   const data = parseLayer(textOf(file) ?? '', file);
   return withIncludes(
     { name: file, file, data, base: dirname(dirname(file)), checkout },
     dirname(file),
+    ownerOf,
     seen,
   );
 }
 
-function withIncludes(layer: Layer, directory: string, seen: Set<string>): Layer[] {
+function withIncludes(layer: Layer, directory: string, ownerOf: OwnerOf, seen = new Set<string>()): Layer[] {
   const includes = listOf(layer.data.include).flatMap((item) =>
     typeof item === 'string' ? item : (stringAt(item, 'path') ?? []),
   );
   // Not `resolve`, which would drop a `..` that follows a symlink.
   const paths = includes.reverse().map((path) => (path.startsWith('/') ? path : `${directory}/${path}`));
-  return [layer, ...paths.flatMap((path) => fileLayers(path, layer.checkout, seen))];
+  return [layer, ...paths.flatMap((path) => fileLayers(path, ownerOf(path, layer.checkout), ownerOf, seen))];
 }
+
+const AS_INCLUDER: OwnerOf = (_, includedBy) => includedBy;
 
 /** The layers of one `--config` argument. `from` is given where an alias supplied it. */
 export function argumentLayers(argument: string, cwd: string, from?: Layer): Layer[] {
-  const file = resolve(cwd, argument);
-  if (statOf(file)) return fileLayers(file, from?.checkout, new Set());
+  const file = argument.startsWith('/') ? argument : `${cwd}/${argument}`;
+  if (statOf(file)) return fileLayers(file, from?.checkout, AS_INCLUDER);
   const name = from?.name ?? `\`--config ${argument}\``;
   return withIncludes(
     { name, data: parseLayer(argument, name), base: cwd, checkout: from?.checkout },
     cwd,
-    new Set(),
+    AS_INCLUDER,
   );
 }
 
 /** The files that Cargo finds from `start` upwards and in its home, strongest first. */
 export function discoverLayers(start: string, user: User, isTrusted: IsTrusted): Layer[] {
-  const isPresent = (path: string): boolean => linkStatOf(path) !== undefined;
-  const seen = new Set<string>();
-  const inDirectory = (directory: string, checkout: string | undefined): Layer[] =>
-    ['config', 'config.toml']
-      .map((name) => join(directory, name))
-      .filter(isPresent)
-      .flatMap((file) => fileLayers(file, checkout, seen));
-  const found = ancestry(start).flatMap((directory) => {
-    const dotCargo = join(directory, '.cargo');
-    if (!isPresent(dotCargo)) return [];
-    return inDirectory(dotCargo, isTrusted(directory) || dotCargo === user.cargoHome ? undefined : directory);
-  });
-  return [...found, ...inDirectory(user.cargoHome, undefined)];
+  const layersIn = (directory: string, checkout: string | undefined, ownerOf: OwnerOf): Layer[] => {
+    // Where there are both, Cargo reads the first alone.
+    const names = ['config', 'config.toml'].map((name) => join(directory, name));
+    const file = names.find(statOf) ?? names.findLast(linkStatOf);
+    return file === undefined ? [] : fileLayers(file, checkout, ownerOf);
+  };
+  const own = layersIn(user.cargoHome, undefined, AS_INCLUDER);
+  // Through a link, the relative paths in the user's file would count from a directory of the checkout's.
+  const isUsers = (file: string): boolean =>
+    own.some(
+      (layer) =>
+        realPath(layer.file ?? '/') === realPath(file) &&
+        realPath(layer.base) === realPath(dirname(dirname(file))),
+    );
+  const ownerOf: OwnerOf = (file, includedBy) =>
+    includedBy !== undefined && isUsers(file) ? undefined : includedBy;
+
+  const directories = ancestry(start).filter((directory) => linkStatOf(join(directory, '.cargo')));
+  const isHome = (directory: string): boolean =>
+    isTrusted(directory)
+      ? realPath(join(directory, '.cargo')) === user.cargoHome
+      : join(directory, '.cargo') === user.cargoHome;
+  const found = directories.flatMap((directory) =>
+    isHome(directory)
+      ? own
+      : layersIn(join(directory, '.cargo'), isTrusted(directory) ? undefined : directory, ownerOf),
+  );
+  return directories.some(isHome) ? found : [...found, ...own];
+}
+
+/** Cargo looks a key up as a variable too, so two names with one variable are one name. */
+export function asVariable(name: string): string {
+  return name.toUpperCase().replace(/[-.]/g, '_');
 }
 
 export class Settings {
@@ -115,7 +150,7 @@ export class Settings {
       layers
         .map((layer) => ({ key, value: valueAt(layer.data, ...keys), layer }))
         .filter(({ value }) => value !== undefined);
-    const variable = this.variable(`CARGO_${keys.join('_').toUpperCase().replace(/[-.]/g, '_')}`, key);
+    const variable = this.variable(`CARGO_${asVariable(keys.join('_'))}`, key);
     return [...from(this.argumentLayers), ...(variable ? [variable] : []), ...from(this.fileLayers)];
   }
 
@@ -144,9 +179,22 @@ export class Settings {
     );
     return [...variables, ...inFiles.filter(({ value }) => value !== undefined)];
   }
+
+  /** Every definition of a registry's index, each with the registry's name as its variables spell it. */
+  registries(): (CargoSetting & { registry: string })[] {
+    return this.each('registries', 'index').map((setting) => ({
+      ...setting,
+      registry: asVariable(setting.key).replace(/^(?:CARGO_)?REGISTRIES_|_INDEX$/g, ''),
+    }));
+  }
 }
 
-/** Where a path that a layer gives really leads. */
+/** A path that a layer gives, made absolute and otherwise as it is spelled. */
+export function spelledIn(layer: Layer, path: string): string {
+  return path.startsWith('/') ? path : `${layer.base}/${path}`;
+}
+
+/** Where it really leads. */
 export function pathIn(layer: Layer, path: string): string {
-  return realPath(path.startsWith('/') ? path : `${layer.base}/${path}`);
+  return realPath(spelledIn(layer, path));
 }

@@ -8,7 +8,7 @@ import { INSTALL_ROOT } from '../../system/installation.ts';
 import { isWithin } from '../../system/paths.ts';
 import { isBuildScript } from '../build-layout.ts';
 import { isBuiltIn, runsPrograms } from '../command/aliases.ts';
-import { findProgram } from '../command/find-program.ts';
+import { findProgram, isRealCargo } from '../command/find-program.ts';
 import type { Invocation } from '../invocation.ts';
 import type { Tools } from '../settings/tools.ts';
 import { CompilerArguments } from './compiler-arguments.ts';
@@ -77,11 +77,10 @@ function nextestRole(spawn: Spawn, invocation: Invocation, starter: Starter): Un
 function usersProgram(spawn: Spawn, invocation: Invocation): string | undefined {
   const program = findProgram(spawn.file, invocation.user.env);
   if (program === undefined) return undefined;
-  const { workspace, settings, user, isTrusted } = invocation;
-  const checkouts = [
-    ...(invocation.hasProject ? [workspace.root] : []),
-    ...settings.layers.flatMap(({ checkout }) => checkout ?? []),
-  ];
+  const { checkout, user, isTrusted } = invocation;
+  const checkouts = invocation.hasProject
+    ? checkout.untrusted
+    : invocation.settings.layers.flatMap((layer) => layer.checkout ?? []);
   const isCheckouts = (path: string): boolean =>
     !isWithin(path, user.cargoHome) &&
     !isWithin(path, user.rustupHome) &&
@@ -125,7 +124,11 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
     return { kind: isOurs ? 'helper' : 'subcommand', program };
   }
   // A wrapper script that has taken the name calls the real one `cargo.real`, `.cargo-wrapped` or the like.
-  if (name === 'cargo' || name === '.cargo-wrapped' || (starter.kind === 'shim' && /^cargo[-._]/.test(name)))
+  if (
+    name === 'cargo' ||
+    name === '.cargo-wrapped' ||
+    (starter.kind === 'shim' && (/^cargo[-._]/.test(name) || isRealCargo(program)))
+  )
     return { kind: 'cargo', program };
   if (command === 'fmt' && name === 'rustfmt') return { kind: 'formatter' };
   if (isHelper(spawn, invocation, tools)) return { kind: 'helper', program };

@@ -53,7 +53,7 @@ export function relayKind(
   spawn: Spawn,
   program: string,
   starter: Starter,
-  { workspace, isTrusted }: Invocation,
+  { checkout }: Invocation,
 ): StarterKind | undefined {
   if (starter.kind === 'cargo') return undefined;
   const name = basename(program);
@@ -61,8 +61,8 @@ export function relayKind(
   const interprets = spawn.pid === starter.pid && starter.script !== undefined;
   if (interprets && spawn.argv[1] === starter.script) return isScript(program) ? 'shim' : 'subcommand';
   if (starter.kind === 'shim') {
-    // Any other binary may be the real Cargo under another name.
+    // Any other binary may obey the checkout, as a version manager does.
     return isScript(program) || SHELLS.has(name) || PREFIXES.has(name) ? 'shim' : 'cargo';
   }
-  return isTrusted(workspace.root) || runsNoOtherCode(spawn, starter) ? 'subcommand' : undefined;
+  return checkout.isTrusted || runsNoOtherCode(spawn, starter) ? 'subcommand' : undefined;
 }

@@ -46,8 +46,11 @@ export class TableIndex {
   private isSource(wanted: string, actual: string | undefined): boolean {
     if (actual === undefined) return false;
     if (/^[/~$]/.test(wanted)) return this.isDirectory(wanted, actual);
+    if (wanted === 'crates-io' || wanted === 'workspace') return wanted === actual;
     const { registries = {} } = this.expander.machine;
-    const url = Object.hasOwn(registries, wanted) ? registries[wanted] : undefined;
+    // Cargo takes names that have one variable for one registry.
+    const spelling = (name: string): string => canonicalName(name).toLowerCase();
+    const url = Object.entries(registries).findLast(([name]) => spelling(name) === spelling(wanted))?.[1];
     return wanted === actual || canonicalUrl(url ?? wanted) === canonicalUrl(actual);
   }
 

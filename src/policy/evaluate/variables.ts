@@ -1,5 +1,6 @@
 /** Turns the path of an entry into the places that it stands for, on one machine and for one unit. */
 import { posix } from 'node:path';
+import { walkPath } from '../../system/path-walk.ts';
 import { child, isBelow, isWithin } from '../../system/paths.ts';
 import { hasClosedName } from '../../system/protected-names.ts';
 import type { Places, Roots, Unit } from '../../trace/records.ts';
@@ -160,27 +161,12 @@ export class PathExpander {
   }
 }
 
-const MAX_LINKS = 40;
-
 /** A link inside a fence is followed only while it stays inside. Otherwise the path keeps it, and so matches nothing. */
 function followLinks(path: string, readLink: (path: string) => string | undefined, fences: string[]): string {
-  const pending = path.split('/').reverse();
-  const entered: string[] = [];
-  let current = '/';
-  for (let links = 0, name = pending.pop(); name !== undefined; name = pending.pop()) {
-    if (name === '' || name === '.') continue;
-    const next = name === '..' ? posix.dirname(current) : child(current, name);
-    const target = readLink(next);
-    if (target === undefined) {
-      current = next;
-      continue;
-    }
-    if (++links > MAX_LINKS) return path;
-    entered.push(...fences.filter((fence) => isBelow(next, fence)));
-    if (target.startsWith('/')) current = '/';
-    pending.push(...target.split('/').reverse());
-  }
+  const { end, turns } = walkPath(path, readLink);
+  if (end === undefined) return path;
+  const entered = fences.filter((fence) => turns.some(({ by, at }) => by === 'link' && isBelow(at, fence)));
   // Nor may such a link lead to a closed name, which a rule at that name would open.
-  const opensClosedName = entered.length > 0 && hasClosedName(current);
-  return entered.every((fence) => isWithin(current, fence)) && !opensClosedName ? current : path;
+  const opensClosedName = entered.length > 0 && hasClosedName(end);
+  return entered.every((fence) => isWithin(end, fence)) && !opensClosedName ? end : path;
 }

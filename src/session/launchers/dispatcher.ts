@@ -1,17 +1,17 @@
 /** Decides, for each spawn of a run, what its launcher is to do. */
-import { vetStoredAnswers } from '../../cargo/checkout/compiler-answers.ts';
-import { vetConfigKeys } from '../../cargo/checkout/config-keys.ts';
-import { vetLinks } from '../../cargo/checkout/links.ts';
-import { vetToolchainFile } from '../../cargo/checkout/toolchain-file.ts';
+import { type CargoCall, CargoCalls } from '../../cargo/checkout/cargo-calls.ts';
 import { runsPrograms } from '../../cargo/command/aliases.ts';
 import { CommandLine } from '../../cargo/command/command-line.ts';
-import { isRustupProxy, isScript } from '../../cargo/command/find-program.ts';
+import { isRealCargo, isRustupProxy, isScript } from '../../cargo/command/find-program.ts';
 import { Invocation } from '../../cargo/invocation.ts';
 import { classify } from '../../cargo/spawns/classify.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { hasRawBytes } from '../../system/bytes.ts';
 import { Unprotected } from '../../system/failure.ts';
+import { cargoGrants } from '../hold/cargo-grants.ts';
+import { judgeCargoCall } from '../hold/cargo-hold.ts';
+import { guardsCheckout, vetCheckout } from '../hold/vet-checkout.ts';
 import type { Launch, UnitPlanner } from '../planning/unit-planner.ts';
 import type { WithheldVariables } from '../planning/withheld-variables.ts';
 import { prepareWhileIdle } from '../project/preparation.ts';
@@ -37,23 +37,12 @@ export interface DispatcherOptions {
   tempDirs: TempDirs;
   redirection: Redirection;
   planner: UnitPlanner;
+  sharedTarget: string | undefined;
+  warn: (warning: string) => void;
 }
 
-/** Refuses a checkout whose own files would act outside the sandbox. Gives what else it takes to keep it so. */
-export function vetCheckout(
-  invocation: Invocation,
-  cargo: string,
-  mode: 'record' | 'enforce',
-  { config }: Policy,
-): VariableChanges {
-  if (mode === 'record' || (config.global.default?.value ?? 'deny') !== 'deny') return {};
-  const hasToolchainFile = isRustupProxy(cargo) && vetToolchainFile(invocation);
-  vetConfigKeys(invocation);
-  vetLinks(invocation);
-  vetStoredAnswers(invocation);
-  // The file may also list components and targets.
-  return hasToolchainFile ? { RUSTUP_AUTO_INSTALL: '0' } : {};
-}
+const strangerError = (): Unprotected =>
+  new Unprotected('a stranger is using our control socket', 'check who can write to TMPDIR');
 
 export class Dispatcher {
   private readonly lineage = new Lineage();
@@ -74,8 +63,7 @@ export class Dispatcher {
     const { secrets, planner } = this.options;
     if (!this.hasStarted) {
       this.hasStarted = true;
-      if (spawn.pid !== this.firstPid)
-        throw new Unprotected('a stranger is using our control socket', 'check who can write to TMPDIR');
+      if (spawn.pid !== this.firstPid) throw strangerError();
       const { entry } = this.options;
       if (entry) return planner.plan(spawn, entry.role, this.first);
       // Node can start a process only with UTF-8, so the launcher puts other bytes back.
@@ -133,7 +121,6 @@ export class Dispatcher {
     }
     const invocation = new Invocation({ args, cwd: spawn.cwd, env: spawn.env }, user, isTrusted);
     const variables = vetCheckout(invocation, program, mode, policy);
-    if (mode === 'enforce') forgetOutdated(invocation.roots().build_dir, policy);
     return this.asCargo(
       spawn,
       new Project(invocation, program, policy, redirection.relocate),
@@ -143,10 +130,27 @@ export class Dispatcher {
   }
 
   private asCargo(spawn: Spawn, project: Project, program: string, variables: VariableChanges): Interception {
-    const kind = isScript(program) ? 'shim' : 'cargo';
-    this.lineage.add(spawn, { project, kind });
-    if (kind === 'cargo' && !isRustupProxy(program)) prepareWhileIdle(project);
-    return this.intercepting(spawn, program, { ...variables, ...this.options.secrets.forCargo() });
+    const { mode, policy, secrets, sharedTarget } = this.options;
+    const { invocation } = project;
+    const isReal = isRealCargo(program);
+    // With no project, `install` builds a stranger's manifest, and `init` writes where it is told.
+    const isHeld =
+      isReal && guardsCheckout(mode, policy) && !(invocation.hasProject && invocation.checkout.isTrusted);
+    const calls = isHeld ? new CargoCalls(invocation, sharedTarget) : undefined;
+    this.lineage.add(spawn, { project, kind: isScript(program) ? 'shim' : 'cargo', calls });
+    if (isReal && mode === 'enforce') forgetOutdated(invocation.roots().build_dir, policy);
+    if (isReal) prepareWhileIdle(project);
+    const plan = this.intercepting(spawn, program, { ...variables, ...secrets.forCargo() });
+    return { ...plan, cargoGrants: calls && cargoGrants(calls) };
+  }
+
+  /** Answers a held Cargo, or throws the refusal. */
+  judge(call: CargoCall): string[] {
+    const calls = this.lineage.living(call.pid)?.calls;
+    if (!calls) throw strangerError();
+    const warning = judgeCargoCall(call, calls);
+    if (warning !== undefined) this.options.warn(warning);
+    return ['allow'];
   }
 
   private intercepting(spawn: Spawn, program: string, variables: VariableChanges): Interception {

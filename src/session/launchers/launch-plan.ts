@@ -26,8 +26,6 @@ export interface Confinement {
   grants: Grant[];
   jobserverFds: number[];
   keepsTerminalInput: boolean;
-  /** Cargo gets the unit's stdout only once we have checked it. */
-  holdsOutput: boolean;
   /** For root in another user's checkout: file permissions do not bind it, though the policy does. */
   overridesPermissions: boolean;
   reportsAll: boolean;
@@ -41,6 +39,8 @@ export type LaunchPlan =
       mode: 'intercept';
       interceptor: string;
       needsInterception: boolean;
+      /** Given for a Cargo whose own writes are held. */
+      cargoGrants?: string;
       diesWithParent: boolean;
     } & Command)
   | ({ mode: 'trace' | 'watch' } & Supervision)

@@ -1,4 +1,5 @@
 /** The processes of a run that have the interceptor, and which of them a spawn comes from. */
+import type { CargoCalls } from '../../cargo/checkout/cargo-calls.ts';
 import type { Starter } from '../../cargo/spawns/relays.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { parentPidOf, startTimeOf } from '../../system/process-tag.ts';
@@ -7,6 +8,8 @@ import type { Project } from '../project/project.ts';
 export interface Intercepted extends Starter {
   /** The Cargo that it is, or that started it. */
   project: Project;
+  /** Given where it is a Cargo whose own writes are held. */
+  calls?: CargoCalls;
 }
 
 export class Lineage {
@@ -26,7 +29,7 @@ export class Lineage {
   }
 
   /** A unit can use up process ids until Cargo's next child gets that of a finished shim. */
-  private living(pid: number): Intercepted | undefined {
+  living(pid: number): Intercepted | undefined {
     const known = this.byPid.get(pid);
     return known && known.startTime === startTimeOf(pid) ? known.process : undefined;
   }

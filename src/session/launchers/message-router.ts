@@ -1,4 +1,5 @@
 /** Takes each launcher's messages to whoever answers them, and stops the run at the first that goes wrong. */
+import { cargoCallOf } from '../hold/cargo-hold.ts';
 import type { Journal } from '../run/journal.ts';
 import { launcherFailure } from '../run/protections.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
@@ -29,6 +30,7 @@ export class MessageRouter {
     const handle = (fields: string[]): string[] | Promise<string[]> | undefined => {
       if (fields[0] === 'error') throw launcherFailure(mode, fields[1] ?? '');
       if (fields[0] === 'untouched') return void this.tempDirs.returnTmpdir(fields[1] ?? '');
+      if (fields[0] === 'cargo-call') return this.dispatcher.judge(cargoCallOf(fields));
       if (fields[0] !== 'spawn') return run?.receive(fields);
       if (this.failure) return planFields({ mode: 'refuse' });
       if (this.journal.holdsAll && this.journal.failure) throw this.journal.failure;
@@ -41,7 +43,13 @@ export class MessageRouter {
       this.fail(error);
       if (kind === 'spawn') reply(planFields({ mode: 'refuse' }));
       else if (run) this.tempDirs.killUnit(run.id);
-      if (kind === 'ask' || kind === 'dns-query' || kind === 'output') reply(['deny', '', '']);
+      if (
+        kind === 'ask' ||
+        (kind === 'error' && mode === undefined) ||
+        kind === 'dns-query' ||
+        kind === 'cargo-call'
+      )
+        reply(['deny', '', '']);
     };
     return {
       onMessage: (fields) => {

@@ -20,7 +20,6 @@ export function confinementOf(
     keepsTerminalInput: unit.kind === 'run',
     // An editor's server runs for hours, and is then killed.
     reportsAtOnce: unit.members !== undefined,
-    holdsOutput: unit.kind === 'rustc' && found === undefined && unit.members === undefined,
     overridesPermissions: project.isAnotherUsers(),
   };
 }

@@ -1,7 +1,7 @@
 /** Turns a spawn that runs someone's code into a unit, with its policy and its launcher's plan. */
 import { isBuiltIn } from '../../cargo/command/aliases.ts';
 import { EVERY_NAME, type Interest } from '../../cargo/packages/macro-graph.ts';
-import { hintsIn } from '../../cargo/packages/manifest.ts';
+import { hintsIn, requireReadableManifests } from '../../cargo/packages/manifest.ts';
 import { type Identity, identify } from '../../cargo/spawns/identify.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
 import { canonicalName } from '../../policy/config.ts';
@@ -92,6 +92,8 @@ export class UnitPlanner {
     const identity = identify(spawn, role, project.invocation);
     const tmpdir = this.options.tempDirs.takeTmpdir(id);
     const unit = project.describe(id, spawn, role, identity, tmpdir);
+    // Cargo probes the compiler before it has read every manifest, and builds only afterwards.
+    if (identity.profileDir !== undefined && this.options.mode === 'enforce') requireReadableManifests();
     if (unit.kind === 'run' && !this.options.runsPrograms) unit.unasked = true;
     return { spawn, role, project, identity, tmpdir, unit, variables: {}, skippedWords: 0 };
   }

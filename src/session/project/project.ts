@@ -159,7 +159,9 @@ export class Project {
   private localSources(others: readonly string[]): string[] {
     const { workspace } = this.invocation;
     const members = this.closedFiles().checkouts.filter((dir) => workspace.members().has(dir));
-    return [workspace.root, ...members, ...others].flatMap((tree) => this.closedFiles().readableParts(tree));
+    return [workspace.root, ...members, ...others]
+      .filter((tree) => tree === workspace.root || this.invocation.packages().isOpenToCheckout(tree))
+      .flatMap((tree) => this.closedFiles().readableParts(tree));
   }
 
   private programsOf(role: UnitRole): string[] {

@@ -10,6 +10,7 @@ import { makeDirectories } from '../../system/directories.ts';
 import { errorCode } from '../../system/failure.ts';
 import { withFileAdvice } from '../../system/file-failure.ts';
 import { ancestry, isWithin, rebase } from '../../system/paths.ts';
+import type { Sharing } from '../hold/shared-target.ts';
 import type { TempDirs } from './temp-dirs.ts';
 
 /** Gives a value with the usual directories in place of the scratch ones, in every string that it holds. */
@@ -20,6 +21,8 @@ export interface Redirection {
   /** For Cargo. Units keep only those that the user had set too. */
   variables: Record<string, string>;
   relocate: Relocate;
+  /** A target directory in which this build may leave only its final products. */
+  sharedTarget?: string;
   /** Once the temporary directories are gone. */
   cleanUp(): void;
 }
@@ -65,8 +68,9 @@ function removeIfEmpty(directory: string): void {
   }
 }
 
-function coldBuild(invocation: Invocation, tempDirs: TempDirs): Redirection {
-  const { target_dir, build_dir } = invocation.roots();
+function coldBuild(invocation: Invocation, tempDirs: TempDirs, sharing: Sharing): Redirection {
+  const { target_dir } = invocation.roots();
+  const build_dir = sharing.buildDir ?? invocation.roots().build_dir;
   // Inside the usual directory: it has the room, and crates that look for the workspace above `OUT_DIR` find it.
   const { firstMade, scratch } = withFileAdvice(
     `make a directory in ${build_dir}`,
@@ -77,7 +81,7 @@ function coldBuild(invocation: Invocation, tempDirs: TempDirs): Redirection {
     }),
   );
   const targetDir = join(scratch, 'target');
-  const buildDir = invocation.buildDirSetting ? join(scratch, 'build') : targetDir;
+  const buildDir = invocation.buildDirSetting || sharing.buildDir ? join(scratch, 'build') : targetDir;
   const relocatePath = (text: string): string =>
     text.startsWith('unix:')
       ? `unix:${relocatePath(text.slice('unix:'.length))}`
@@ -112,6 +116,7 @@ export function redirectionFor(
   invocation: Invocation,
   mode: 'record' | 'enforce',
   tempDirs: TempDirs,
+  sharing: Sharing,
 ): Redirection {
   const none: Redirection = {
     args: invocation.typed.args,
@@ -119,11 +124,13 @@ export function redirectionFor(
     relocate: (value) => value,
     cleanUp: () => undefined,
   };
+  if (mode === 'enforce' && sharing.buildDir !== undefined)
+    return { ...none, variables: { CARGO_BUILD_BUILD_DIR: sharing.buildDir }, sharedTarget: sharing.target };
   if (!mayBuild(invocation.expansion.line)) return none;
   const installsPublished = invocation.command === 'install' && !invocation.hasProject;
   if (installsPublished && (mode === 'enforce' || !invocation.targetDirSetting))
     return { ...none, variables: installDirectories(invocation, tempDirs) };
   return mode === 'record' && (invocation.hasProject || installsPublished)
-    ? coldBuild(invocation, tempDirs)
+    ? coldBuild(invocation, tempDirs, sharing)
     : none;
 }

@@ -5,11 +5,11 @@ import { mkdtempSync, openSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { addon } from '../../system/addon.ts';
 import { withFileAdvice } from '../../system/file-failure.ts';
-import { linkStatOf, namesIn, realPath } from '../../system/files.ts';
+import { linkStatOf, namesIn } from '../../system/files.ts';
 import { NATIVE_DIR } from '../../system/installation.ts';
 import { lazy } from '../../system/lazy.ts';
 import { isAbandoned, ownTag } from '../../system/process-tag.ts';
-import type { User } from '../../system/user.ts';
+import { type User, temporaryRoot } from '../../system/user.ts';
 
 export const LAUNCHER = process.env.CARGO_SANDBOX_TEST_LAUNCHER ?? join(NATIVE_DIR, 'launcher');
 
@@ -26,10 +26,6 @@ function temporaryDirectory(parent: string, prefix: '' | '.'): string {
       addon().removeTree(path);
   }
   return mkdtempSync(join(parent, `${prefix}cargo-sandbox.${ownTag()}.`));
-}
-
-export function temporaryRoot({ env }: User): string {
-  return realPath(env.TMPDIR?.startsWith('/') ? env.TMPDIR : '/tmp');
 }
 
 export class TempDirs {

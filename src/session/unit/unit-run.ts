@@ -1,6 +1,5 @@
 /** A unit while it runs: its launcher's questions get answers, and its events become records. */
 import { getSystemErrorName } from 'node:util';
-import { vetAnswer } from '../../cargo/checkout/compiler-answers.ts';
 import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
 import { lazy } from '../../system/lazy.ts';
@@ -43,9 +42,6 @@ export class UnitRun {
       }
       case 'dns-query':
         return answerQuery(policy, first, this.names());
-      case 'output':
-        vetAnswer(Buffer.from(first, 'hex').toString());
-        return ['allow'];
       case 'access':
         this.addAccess(fields);
         break;

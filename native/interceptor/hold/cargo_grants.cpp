@@ -1,0 +1,92 @@
+#include "interceptor/hold/cargo_grants.h"
+
+#include <sys/syscall.h>
+
+#include <cstring>
+
+#include "interceptor/hold/own_call.h"
+
+namespace sandbox::hold {
+namespace {
+
+constexpr char kTree = 't';       // All below it, but for the names that are asked about.
+constexpr char kCache = 'c';      // All below it, while Cargo has the lock.
+constexpr char kFile = 'f';       // It may be opened, and no more.
+constexpr char kCacheLock = 'l';  // The same.
+
+// What follows `tree` in `path`, or null.
+const char* Beyond(const char* path, const char* tree) {
+  const size_t length = std::strlen(tree);
+  const bool is_within =
+      std::strncmp(path, tree, length) == 0 && (path[length] == '/' || path[length] == '\0');
+  return is_within ? path + length : nullptr;
+}
+
+// `names` is a list such as "/.git/.env*".
+bool HasOneOf(const char* path, const char* names) {
+  for (size_t length = 0; *names == '/'; names += length) {
+    length = 1 + std::strcspn(names + 1, "/");
+    const bool is_open_ended = names[length - 1] == '*';
+    for (const char* at = path; (at = std::strchr(at, '/')) != nullptr; ++at) {
+      if (std::strncmp(at, names, is_open_ended ? length - 1 : length) != 0) continue;
+      if (is_open_ended || at[length] == '/' || at[length] == '\0') return true;
+    }
+  }
+  return false;
+}
+
+ino_t InodeOfDescriptor(int fd) {
+  struct stat status {};
+  return OwnCall(SYS_fstat, fd, &status) == 0 ? status.st_ino : 0;
+}
+
+}  // namespace
+
+bool CargoGrants::Parse(char* text) {
+  const char* reads = strsep(&text, "\n");
+  asked_names_ = strsep(&text, "\n");
+  if (asked_names_ == nullptr) return false;
+  holds_reads_ = std::strcmp(reads, "reads") == 0;
+  while (text != nullptr) {
+    const char* spelled = strsep(&text, "\n");
+    const char* real = strsep(&text, "\n");
+    if (real == nullptr || spelled[0] == '\0' || count_ == kMaxGrants) return false;
+    grants_[count_++] = {spelled[0], spelled + 1, real};
+  }
+  return true;
+}
+
+const CargoGrants::Grant* CargoGrants::Find(const PinnedPath& path) const {
+  if (S_ISCHR(path.Type()) || S_ISBLK(path.Type())) return nullptr;
+  for (const Grant* grant = grants_; grant != grants_ + count_; ++grant) {
+    const char* spelled = Beyond(path.Spelled(), grant->spelled);
+    const char* real = Beyond(path.Real(), grant->real);
+    if (spelled == nullptr || real == nullptr || std::strcmp(spelled, real) != 0) continue;
+    if (grant->kind == kTree) return HasOneOf(real, asked_names_) ? nullptr : grant;
+    if (grant->kind == kCache ? HasCacheLock() : *real == '\0') return grant;
+  }
+  return nullptr;
+}
+
+bool CargoGrants::CoversOpen(const PinnedPath& path) const { return Find(path) != nullptr; }
+
+bool CargoGrants::CoversChange(const PinnedPath& path) const {
+  const Grant* grant = Find(path);
+  return grant != nullptr && (grant->kind == kTree || grant->kind == kCache);
+}
+
+bool CargoGrants::CoversMove(const PinnedPath& from, const PinnedPath& to) const {
+  const Grant* grant = Find(from);
+  return grant != nullptr && grant->kind == kCache && grant == Find(to);
+}
+
+void CargoGrants::NoteOpen(const PinnedPath& path, int fd) {
+  const Grant* grant = Find(path);
+  if (grant == nullptr || grant->kind != kCacheLock || HasCacheLock()) return;
+  lock_inode_ = InodeOfDescriptor(fd);
+  lock_ = fd;
+}
+
+bool CargoGrants::HasCacheLock() const { return lock_ >= 0 && InodeOfDescriptor(lock_) == lock_inode_; }
+
+}  // namespace sandbox::hold

@@ -1,0 +1,46 @@
+// The places that Cargo may change without a question to Node. src/session/hold/cargo-grants.ts writes them.
+#pragma once
+
+#include <cstddef>
+
+#include "interceptor/hold/pinned_path.h"
+
+namespace sandbox::hold {
+
+class CargoGrants {
+ public:
+  // Keeps `text`, and cuts it into its lines. False if it is malformed.
+  bool Parse(char* text);
+
+  [[nodiscard]] bool HoldsReads() const { return holds_reads_; }
+
+  // Each of these is false for a path that reaches its place by `..`, or by a link that Node has not seen.
+  [[nodiscard]] bool CoversOpen(const PinnedPath& path) const;
+  [[nodiscard]] bool CoversChange(const PinnedPath& path) const;
+  [[nodiscard]] bool CoversMove(const PinnedPath& from, const PinnedPath& to) const;
+
+  void NoteOpen(const PinnedPath& path, int fd);
+
+  // Whether Cargo has the lock open that it takes to change its caches.
+  [[nodiscard]] bool HasCacheLock() const;
+
+ private:
+  static constexpr size_t kMaxGrants = 16;
+
+  struct Grant {
+    char kind;
+    const char* spelled;
+    const char* real;
+  };
+
+  [[nodiscard]] const Grant* Find(const PinnedPath& path) const;
+
+  bool holds_reads_ = false;
+  const char* asked_names_ = "";
+  Grant grants_[kMaxGrants] = {};
+  size_t count_ = 0;
+  int lock_ = -1;
+  ino_t lock_inode_ = 0;
+};
+
+}  // namespace sandbox::hold

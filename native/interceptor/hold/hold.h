@@ -1,0 +1,13 @@
+// Holds Cargo's own writes. INVARIANT(cargo-is-held)
+//
+// A filter turns each call that would change a file into a signal, raw system calls too. The handler resolves
+// the path, finds a grant for it or asks Node, and makes the call itself. A refusal ends Cargo, which would
+// otherwise try another way, such as a copy in place of a link.
+#pragma once
+
+namespace sandbox::hold {
+
+// Both strings must last. It ends the process if the hold cannot be had.
+void HoldWrites(const char* session_dir, char* grants_text);
+
+}  // namespace sandbox::hold

@@ -1,0 +1,95 @@
+#include "interceptor/hold/trap_filter.h"
+
+#include <fcntl.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+#include <cstddef>
+#include <initializer_list>
+
+#include "common/kernel.h"
+#include "interceptor/hold/own_call.h"
+#include "observe/syscall_table.h"
+
+namespace sandbox::hold {
+namespace {
+
+// launcher/bpf_filter.h would bring the C++ library into Cargo.
+class Program {
+ public:
+  void Load(size_t offset) { Add(BPF_LD | BPF_W | BPF_ABS, offset); }
+  void LoadArgument(int index, size_t half = 0) {
+    Load(offsetof(seccomp_data, args) + 8UL * index + 4 * half);
+  }
+  void Return(uint32_t action) { Add(BPF_RET | BPF_K, action); }
+  void SkipUnless(uint16_t test, uint32_t operand, uint8_t count) {
+    Add(BPF_JMP | test | BPF_K, operand, 0, count);
+  }
+  void SkipIf(uint16_t test, uint32_t operand, uint8_t count) {
+    Add(BPF_JMP | test | BPF_K, operand, count, 0);
+  }
+
+  [[nodiscard]] long Install() {
+    const sock_fprog program{size_, code_};
+    if (size_ == kRoom) return -E2BIG;
+    return OwnCall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_SPEC_ALLOW, &program);
+  }
+
+ private:
+  static constexpr uint16_t kRoom = 512;
+
+  void Add(uint16_t code, size_t operand, uint8_t if_true = 0, uint8_t if_false = 0) {
+    if (size_ < kRoom) code_[size_++] = {code, if_true, if_false, static_cast<uint32_t>(operand)};
+  }
+
+  sock_filter code_[kRoom] = {};
+  uint16_t size_ = 0;
+};
+
+constexpr uint32_t kNoSuchCall = SECCOMP_RET_ERRNO | ENOSYS;
+constexpr uint8_t kTrapLength = 6;
+
+void TrapUnlessOwn(Program& program) {
+  program.LoadArgument(kMarkArgument);
+  program.SkipUnless(BPF_JEQ, static_cast<uint32_t>(kOwnCallMark), 3);
+  program.LoadArgument(kMarkArgument, 1);
+  program.SkipUnless(BPF_JEQ, kOwnCallMark >> 32, 1);
+  program.Return(SECCOMP_RET_ALLOW);
+  program.Return(SECCOMP_RET_TRAP);
+}
+
+}  // namespace
+
+int InstallTrapFilter(bool traps_reads) {
+  Program program;
+  // INVARIANT(known-calls-only). Whoever uses openat2 or a ring falls back to the ordinary calls.
+  program.Load(offsetof(seccomp_data, arch));
+  program.SkipIf(BPF_JEQ, kernel::kAuditArch, 1);
+  program.Return(kNoSuchCall);
+  program.Load(offsetof(seccomp_data, nr));
+  program.SkipUnless(BPF_JGE, kernel::kFirstUnknownCall, 1);
+  program.Return(kNoSuchCall);
+  for (const int number : {SYS_openat2, SYS_io_uring_setup}) {
+    program.SkipUnless(BPF_JEQ, number, 1);
+    program.Return(kNoSuchCall);
+  }
+
+  for (const Syscall& call : SyscallTable()) {
+    if (call.NamesSocket() || call.call == Call::kExec || call.call == Call::kOpenHow) continue;
+    const bool lets_read = call.call == Call::kOpen && call.flags != kNoArgument && !traps_reads;
+    program.SkipUnless(BPF_JEQ, call.number, kTrapLength + (lets_read ? 3 : 0));
+    if (lets_read) {
+      program.LoadArgument(call.flags);
+      program.SkipIf(BPF_JSET, O_ACCMODE | O_CREAT | O_TRUNC, 1);
+      program.Return(SECCOMP_RET_ALLOW);
+    }
+    TrapUnlessOwn(program);
+  }
+  program.Return(SECCOMP_RET_ALLOW);
+  if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0) return errno;
+  return static_cast<int>(-program.Install());
+}
+
+}  // namespace sandbox::hold

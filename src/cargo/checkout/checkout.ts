@@ -1,0 +1,53 @@
+/** The files that came with a clone: all of its repository, or without one its workspace. */
+import { join } from 'node:path';
+import { linkStatOf } from '../../system/files.ts';
+import { ancestry, isBelow, isWithin, parentOf } from '../../system/paths.ts';
+import type { IsTrusted, Layer } from '../settings/settings.ts';
+
+export class Checkout {
+  /** One, unless the workspace's root lies beside the package that Cargo was started in. */
+  readonly trees: string[];
+  /** The directories that `trust` would have to name, those with a Cargo config above the trees included. */
+  readonly untrusted: string[];
+
+  /** `directories` are the workspace's root and the package's, or else the current one. */
+  constructor(
+    directories: readonly string[],
+    layers: readonly Layer[],
+    home: string,
+    private readonly trusts: IsTrusted,
+  ) {
+    const repositoryOf = (directory: string): string =>
+      ancestry(directory).find((above) => !isWithin(home, above) && linkStatOf(join(above, '.git'))) ??
+      directory;
+    this.trees = outermost(directories.filter((directory) => !isWithin(home, directory)).map(repositoryOf));
+    this.untrusted = outermost([
+      ...directories.filter((directory) => !trusts(directory)).map(repositoryOf),
+      ...layers.flatMap(({ checkout }) => checkout ?? []),
+    ]);
+  }
+
+  get isTrusted(): boolean {
+    return this.untrusted.length === 0;
+  }
+
+  /** The directory for a message to name. */
+  get toTrust(): string {
+    return this.untrusted[0] ?? this.trees[0] ?? '/';
+  }
+
+  /** Whether this path came with the checkout, and the user has not taken it as their own. */
+  isUntrusted(path: string): boolean {
+    return this.trees.some((tree) => isBelow(path, tree)) && !this.trusts(parentOf(path) ?? '/');
+  }
+
+  holds(path: string): boolean {
+    return this.trees.some((tree) => isWithin(path, tree));
+  }
+}
+
+function outermost(trees: readonly string[]): string[] {
+  return [...new Set(trees)].filter(
+    (tree) => !trees.some((other) => other !== tree && isWithin(tree, other)),
+  );
+}

@@ -1,0 +1,127 @@
+/** The places that the typed command is meant to change. A checkout may move them, but only within itself. */
+import { dirname, join } from 'node:path';
+import type { BadInput } from '../../system/failure.ts';
+import { linkTarget, realPath } from '../../system/files.ts';
+import { walkPath } from '../../system/path-walk.ts';
+import { isBelow, isWithin } from '../../system/paths.ts';
+import { hasProtectedName } from '../../system/protected-names.ts';
+import type { Invocation } from '../invocation.ts';
+import { workspaceRootOf } from '../packages/workspace.ts';
+import { type CargoSetting, spelledIn } from '../settings/settings.ts';
+import { refusal, settingRefusal } from './refusal.ts';
+
+export interface Place {
+  /**
+   * - `build`: a target, build or artifact directory.
+   * - `product`: what `vendor` or `install` fills.
+   * - `package`: what `new` or `init` makes, with its repository.
+   * - `file`: one file.
+   */
+  kind: 'build' | 'product' | 'package' | 'file';
+  path: string;
+  spelled: string;
+  /** Whether a setting or a link of the checkout's chose it. */
+  isMoved: boolean;
+}
+
+const VALUE_OPTIONS = [
+  '--vcs',
+  '--edition',
+  '--name',
+  '--registry',
+  '--sync',
+  '-s',
+  '--manifest-path',
+  '--lockfile-path',
+];
+
+export class WritablePlaces {
+  readonly places: Place[] = [];
+  /** Where the checkout would have put one of them, and why that is refused. */
+  readonly rejected: { path: string; error: BadInput }[] = [];
+
+  constructor(private readonly invocation: Invocation) {
+    if (invocation.hasProject || invocation.command === 'install') this.addBuildDirectories();
+    if (invocation.hasProject) this.addLockFile();
+    this.addCommandsOwn();
+  }
+
+  private addBuildDirectories(): void {
+    const { directories, targetDirSetting, buildDirSetting, settings } = this.invocation;
+    const { target, build } = directories();
+    this.add('build', target, targetDirSetting);
+    if (build !== target) this.add('build', build, buildDirSetting);
+    for (const name of ['artifact-dir', 'out-dir'])
+      this.addSetting('build', this.invocation.option(`--${name}`) ?? settings.get('build', name));
+  }
+
+  private addLockFile(): void {
+    const { settings, workspace } = this.invocation;
+    this.addSetting(
+      'file',
+      this.invocation.option('--lockfile-path') ?? settings.get('resolver', 'lockfile-path'),
+    );
+    this.add('file', join(workspace.root, 'Cargo.lock'));
+  }
+
+  private addCommandsOwn(): void {
+    const { command, expansion, cwd, user, settings } = this.invocation;
+    const { line } = expansion;
+    const typed = (path: string): string => (path.startsWith('/') ? path : `${cwd}/${path}`);
+    const [operand] = line.operands(VALUE_OPTIONS);
+    if (command === 'new' || command === 'init') this.add('package', typed(operand ?? '.'));
+    else if (command === 'login' || command === 'logout')
+      for (const name of ['credentials', 'credentials.toml']) this.add('file', join(user.cargoHome, name));
+    else if (command === 'vendor') {
+      this.add('product', typed(operand ?? 'vendor'));
+      for (const manifest of [...line.values('--sync'), ...line.values('-s')])
+        this.add('file', join(workspaceRootOf(realPath(dirname(typed(manifest)))), 'Cargo.lock'));
+    } else if (command === 'install' || command === 'uninstall') {
+      const setting = this.invocation.option('--root') ?? settings.get('install', 'root');
+      const root = setting ? spelledIn(setting.layer, String(setting.value)) : user.cargoHome;
+      if (setting?.layer.checkout !== undefined) {
+        const error = settingRefusal(setting, 'chooses where programs are installed');
+        return void this.rejected.push({ path: realPath(root), error });
+      }
+      // Cargo has counted a relative `install.root` from the current directory too.
+      for (const top of new Set([root, setting ? typed(String(setting.value)) : root])) {
+        this.add('product', `${top}/bin`);
+        for (const name of ['.crates.toml', '.crates2.json']) this.add('file', `${top}/${name}`);
+      }
+    }
+  }
+
+  private addSetting(kind: Place['kind'], setting: CargoSetting | undefined): void {
+    if (setting) this.add(kind, spelledIn(setting.layer, String(setting.value)), setting);
+  }
+
+  private add(kind: Place['kind'], spelled: string, setting?: CargoSetting): void {
+    const { checkout, workspace, user } = this.invocation;
+    const { end: path = spelled, turns } = walkPath(spelled, linkTarget);
+    const isInside = (tree: string): boolean =>
+      !isWithin(user.home, tree) &&
+      isBelow(path, tree) &&
+      !hasProtectedName(path.slice(tree.length)) &&
+      !isWithin(workspace.root, path) &&
+      !isWithin(path, user.cargoHome);
+
+    const links = turns.filter(({ by, at }) => by === 'link' && checkout.isUntrusted(at));
+    const escaping = links.find(
+      ({ at }) => !checkout.trees.some((tree) => isBelow(at, tree) && isInside(tree)),
+    );
+    const namedBy = setting?.layer.checkout;
+    const reason = `would have Cargo write to ${path}`;
+    if (escaping) {
+      const otherwise =
+        kind === 'build'
+          ? 'remove it, or set `build.target-dir` in your own ~/.cargo/config.toml'
+          : undefined;
+      this.rejected.push({
+        path,
+        error: refusal(`the symlink ${escaping.at}`, reason, checkout.toTrust, otherwise),
+      });
+    } else if (setting && namedBy !== undefined && ![namedBy, ...checkout.trees].some(isInside)) {
+      this.rejected.push({ path, error: settingRefusal(setting, reason) });
+    } else this.places.push({ kind, path, spelled, isMoved: namedBy !== undefined || links.length > 0 });
+  }
+}

@@ -1,0 +1,48 @@
+/** Asks Cargo itself for a workspace's layout. That Cargo builds nothing, writes nothing and may start no wrapper. */
+import { spawnSync } from 'node:child_process';
+import { dirname } from 'node:path';
+import { realPath } from '../../system/files.ts';
+import type { Environment } from '../../system/user.ts';
+import type { Expansion } from '../command/aliases.ts';
+import { listOf, stringAt, valueAt } from '../toml-data.ts';
+
+export interface Metadata {
+  root: string;
+  members: string[];
+  /** As Cargo spells them. One from before `build.build-dir` gives no `buildDir`. */
+  targetDir: string;
+  buildDir: string | undefined;
+}
+
+/** Gives Cargo's complaint where it has no answer. */
+export function askCargo(
+  cargo: string,
+  { line, configs }: Expansion,
+  manifest: string,
+  { cwd, env }: { cwd: string; env: Environment },
+): Metadata | { complaint: string } {
+  const { args } = line.withWords([
+    ...['metadata', '--no-deps', '--offline', '--format-version=1', '--manifest-path', manifest],
+    ...configs.flatMap((value) => ['--config', value]),
+    ...line.values('-Z').flatMap((value) => ['-Z', value]),
+  ]);
+  const { stdout, stderr, status, error } = spawnSync(cargo, args, {
+    cwd,
+    env: { ...env, RUSTC: 'rustc', RUSTC_WRAPPER: '', RUSTC_WORKSPACE_WRAPPER: '', RUSTUP_AUTO_INSTALL: '0' },
+    encoding: 'utf8',
+    maxBuffer: 1 << 28,
+  });
+  // A script that stands for Cargo may have printed lines of its own.
+  const answer: unknown = status === 0 ? JSON.parse(/^\{.*\}$/m.exec(stdout)?.[0] ?? '{}') : undefined;
+  const [root, targetDir] = [stringAt(answer, 'workspace_root'), stringAt(answer, 'target_directory')];
+  if (root === undefined || targetDir === undefined) return { complaint: error?.message ?? stderr.trim() };
+  const manifests = listOf(valueAt(answer, 'packages')).flatMap(
+    (member) => stringAt(member, 'manifest_path') ?? [],
+  );
+  return {
+    root: realPath(root),
+    members: manifests.map((file) => realPath(dirname(file))),
+    targetDir,
+    buildDir: stringAt(answer, 'build_directory'),
+  };
+}

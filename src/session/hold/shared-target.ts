@@ -1,0 +1,87 @@
+/**
+ * Cargo tells a package by its name and its place in the workspace, and puts its libraries on every unit's search
+ * path. So whatever one workspace builds in a directory, another's build there may load.
+ * INVARIANT(nothing-left-to-load): an untrusted checkout gets a build directory of its own inside a shared one.
+ */
+import { writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { mayBuild } from '../../cargo/command/aliases.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
+import { type Terminal, printable } from '../../report/terminal.ts';
+import { makeDirectories } from '../../system/directories.ts';
+import { errorCode } from '../../system/failure.ts';
+import { statOf, textOf } from '../../system/files.ts';
+import { nameFor } from '../../system/path-names.ts';
+
+const CURE =
+  'give this checkout a target directory of its own, as in `CARGO_TARGET_DIR=target`; or, if you have read it, run `cargo-sandbox trust`';
+
+export interface Sharing {
+  /** The value for `CARGO_BUILD_BUILD_DIR`. */
+  buildDir?: string;
+  /** The target directory, if other workspaces have it too. */
+  target?: string;
+  note?: string;
+  warning?: string;
+}
+
+/** A directory that was typed for one command is shared only once we have seen a second workspace use it. */
+function otherUserOf(directory: string, { user, workspace }: Invocation): string | undefined {
+  const file = join(user.stateDir, 'target-dirs', nameFor(directory));
+  const first = statOf(directory) && textOf(file);
+  if (first !== undefined) return first === workspace.root ? undefined : first;
+  try {
+    makeDirectories(dirname(file), 0o700);
+    writeFileSync(file, workspace.root);
+  } catch (error) {
+    // A Cargo home that cannot be written serves one job, which shares with nobody.
+    if (errorCode(error) === undefined) throw error;
+  }
+  return undefined;
+}
+
+export function sharingOf(invocation: Invocation): Sharing {
+  const { checkout, hasProject, workspace, targetDirSetting, buildDirSetting, expansion } = invocation;
+  const { build_dir, target_dir } = invocation.roots();
+  const setting = buildDirSetting ?? targetDirSetting;
+  if (
+    !hasProject ||
+    !setting ||
+    !(mayBuild(expansion.line) || ['clean', 'metadata'].includes(invocation.command ?? ''))
+  )
+    return {};
+  const isOwn =
+    checkout.holds(build_dir) ||
+    String(setting.value).includes('{workspace-') ||
+    build_dir.endsWith(`/${nameFor(workspace.root)}`);
+  if (isOwn) return {};
+
+  const isTyped = setting.layer.name.replace('`', '').startsWith('--');
+  const other = isTyped ? otherUserOf(build_dir, invocation) : undefined;
+  if (checkout.isTrusted || (isTyped && other === undefined)) return {};
+  const buildDir = join(build_dir, 'cargo-sandbox', nameFor(workspace.root));
+  const answer = invocation.askCargo(undefined, { CARGO_BUILD_BUILD_DIR: buildDir });
+  // Where Cargo has no answer, it is about to say why.
+  if ('root' in answer && answer.buildDir !== buildDir) {
+    const cause =
+      answer.buildDir === undefined ? 'this Cargo has no `build.build-dir`' : '`--config` fixes it';
+    return {
+      warning: `this checkout is not trusted, and what it builds in ${build_dir} may be loaded by other workspaces' builds there; ${cause}, so it cannot be kept apart`,
+    };
+  }
+  return {
+    buildDir,
+    target: checkout.holds(target_dir) ? undefined : target_dir,
+    note:
+      statOf(buildDir) || !mayBuild(expansion.line)
+        ? undefined
+        : `other workspaces may build in ${build_dir}, so this one keeps its intermediate files in ${buildDir} until you run \`cargo-sandbox trust\``,
+  };
+}
+
+export function announceSharing({ note, warning }: Sharing, terminal: Terminal): void {
+  if (note !== undefined) terminal.note(printable(note));
+  if (warning === undefined) return;
+  terminal.err.labelled('warning', printable(warning));
+  terminal.err.labelled('help', CURE);
+}
