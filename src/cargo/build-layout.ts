@@ -87,3 +87,8 @@ export function recordsOfUnit(fingerprint: string): string[] {
       : join(above, 'out');
   return [fingerprint, ...scriptOutputFiles(outDir)];
 }
+
+/** With `--target`, build scripts and macros are in the host's profile directory, one level up. */
+export function hostProfileOf(profileDir: string, buildDir: string): string {
+  return join(buildDir, basename(profileDir));
+}

@@ -1,19 +1,20 @@
 /** `cargo-sandbox explain`: a package's effective policy, and the lines that decide it. */
 import { resolve } from 'node:path';
 import { parseAddress } from '../policy/address.ts';
-import { readConfigText } from '../policy/file/config-file.ts';
 import { type Section, type Table, canonicalName } from '../policy/config.ts';
 import type { Evaluator } from '../policy/evaluate/evaluate.ts';
+import { TableIndex } from '../policy/evaluate/scope.ts';
+import { readConfigText } from '../policy/file/config-file.ts';
 import { loadPolicy } from '../policy/load.ts';
 import { placeOf } from '../policy/parse/locate.ts';
-import { TableIndex } from '../policy/evaluate/scope.ts';
 import { spellKeys } from '../policy/toml/spell.ts';
 import { Explainer } from '../report/explanation.ts';
 import { printable } from '../report/terminal.ts';
+import { interferenceWords } from '../report/withheld-rules.ts';
 import { describePackage } from '../session/describe.ts';
 import { BadInput } from '../system/failure.ts';
 import { linkStatOf, realPath } from '../system/files.ts';
-import type { Operation, Request, Unit } from '../trace/records.ts';
+import type { Loadable, Operation, Request, Unit } from '../trace/records.ts';
 import type { Context } from './context.ts';
 
 type Described = ReturnType<typeof describePackage>['units'][number];
@@ -61,16 +62,27 @@ function whyNotApplied(table: Table, units: readonly Described[], { policy, expa
   const role = ROLES[table.section];
   const candidates = units.filter((described) => described.role === role);
   if (candidates.length === 0) return `this package has no ${role}`;
+  const owners = candidates.flatMap(({ unit }): (Unit | Loadable)[] =>
+    table.section === 'proc-macros' ? (unit.loadable ?? []) : [unit],
+  );
+  const interference = owners.find((owner) => owner.interference)?.interference;
   const fails = (scope: Table['scope']): boolean => {
-    const index = new TableIndex({ ...policy.config, tables: [{ ...table, scope }] }, expander);
+    const index = new TableIndex(
+      { ...policy, config: { ...policy.config, tables: [{ ...table, scope }] } },
+      expander,
+    );
     return candidates.every(({ unit }) => index.own(unit).length + index.ofMacros(unit).length === 0);
   };
   const { source, onlyIn, workspace } = table.scope;
   const reasons = [
-    source !== undefined && fails({ source }) && `for the source ${source}`,
+    source !== undefined &&
+      fails({ source, workspace: interference && expander.machine.roots.workspace }) &&
+      `for the source ${source}`,
     workspace !== undefined && fails({ workspace }) && `in the workspace ${workspace}`,
     onlyIn !== undefined && fails({ onlyIn }) && `while compiling ${onlyIn.join(' or ') || 'no package'}`,
   ].filter((reason) => reason !== false);
+  if (reasons.length === 0 && interference && fails({ source }))
+    return `it is withheld, because ${interferenceWords(interference)}; \`cargo-sandbox trust\` cures that`;
   return reasons.length > 0
     ? `it applies only ${reasons.join(', and only ')}`
     : 'no compiler here loads this macro';

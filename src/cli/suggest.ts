@@ -66,7 +66,7 @@ function analyse(
   const learner = new Learner({
     text,
     travels: policyOption !== undefined,
-    policyOf: (edited) => policyOf(edited, file),
+    policyOf: (edited) => ({ ...policyOf(edited, file), isNamed: policyOption !== undefined }),
     presets: () => new Map(presetNames().map((name) => [name, loadPreset(name)])),
     disk: { home: user.home, readLink: linkTarget, listTree: listTree },
     prune,

@@ -14,6 +14,8 @@ export interface Owner {
   onlyIn?: string[];
   /** The reasons that the package's manifest gives. They grant nothing. */
   hints?: Hints;
+  /** Whether the checkout had a hand in the code, so that only a table for that checkout applies. */
+  isInterferedWith?: boolean;
 }
 
 export const EVERY_UNIT: Owner = { section: 'global', name: '' };
@@ -27,17 +29,34 @@ function sourceOf(source: string | undefined, machine: Machine): string | undefi
   return source.startsWith('/') ? spelled(source, machine) : canonicalUrl(source);
 }
 
+function interferedWith({ interference }: Unit | Loadable): Pick<Owner, 'isInterferedWith'> {
+  return interference ? { isInterferedWith: true } : {};
+}
+
 /** The owner of what a unit does, or of what a macro does inside it. */
 export function ownerOf(unit: Unit, macro: Loadable | undefined, machine: Machine): Owner {
   if (unit.kind === 'run') return { section: 'run', name: '' };
   if (macro) {
     const onlyIn = unit.package === null ? undefined : [unit.package];
     const source = sourceOf(macro.source, machine);
-    return { section: 'proc-macros', name: macro.name, source, onlyIn, hints: macro.hints };
+    return {
+      section: 'proc-macros',
+      name: macro.name,
+      source,
+      onlyIn,
+      hints: macro.hints,
+      ...interferedWith(macro),
+    };
   }
   if (unit.package === null || unit.kind === 'other') return EVERY_UNIT;
   const section = unit.kind === 'build-script' ? 'build-scripts' : 'crates';
-  return { section, name: unit.package, source: sourceOf(unit.source, machine), hints: unit.hints };
+  return {
+    section,
+    name: unit.package,
+    source: sourceOf(unit.source, machine),
+    hints: unit.hints,
+    ...interferedWith(unit),
+  };
 }
 
 /** Whether any clone can have a table of this owner applied, by giving one of its packages the right name. */

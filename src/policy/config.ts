@@ -47,7 +47,8 @@ export interface Scope {
   workspace?: string;
 }
 
-export type Section = 'build-scripts' | 'proc-macros' | 'crates' | 'run';
+export const PACKAGE_SECTIONS = ['build-scripts', 'proc-macros', 'crates'] as const;
+export type Section = (typeof PACKAGE_SECTIONS)[number] | 'run';
 
 export interface Table extends Rules {
   section: Section;

@@ -94,5 +94,5 @@ export function loadPolicy(
       'check the path after `--policy`, or create the file with `cargo-sandbox learn --policy FILE`',
     );
   }
-  return policyOf(text, file);
+  return { ...policyOf(text, file), isNamed: policyOption !== undefined };
 }

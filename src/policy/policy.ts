@@ -32,6 +32,8 @@ export interface Policy {
   /** The presets that the config includes, in order. Only their top level counts. */
   presets: Config[];
   config: Config;
+  /** Whether the user named the file for this run, which says that its rules are meant for this checkout. */
+  isNamed?: boolean;
 }
 
 /** What decided: nothing matched (`default`), policies/baseline (`baseline`, `closed`), a preset, or the config. */

@@ -79,6 +79,10 @@ export class Denials {
     else group.more++;
   }
 
+  addNote(note: string): void {
+    if (this.notes.size < MAX_GROUPS) this.notes.add(note);
+  }
+
   addWithheld(unit: Unit, names: readonly string[]): void {
     this.notes.add(
       `${actorOf(unit)} failed, and these variables were withheld from it: ${names.join(', ')}; if it needs one, add \`env = ["NAME"]\` to its table`,

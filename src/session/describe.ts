@@ -1,11 +1,11 @@
 /** A package's units as a build here would have them, without building. */
-import { EVERY_NAME } from '../cargo/packages/macro-graph.ts';
 import { findCargo } from '../cargo/command/find-program.ts';
+import { EVERY_NAME } from '../cargo/packages/macro-graph.ts';
+import { hasBuildScript, isMacroPackage } from '../cargo/packages/manifest.ts';
 import type { Package } from '../cargo/packages/packages.ts';
 import { canonicalName } from '../policy/config.ts';
 import type { Evaluator } from '../policy/evaluate/evaluate.ts';
 import type { Policy } from '../policy/policy.ts';
-import { hasBuildScript, isMacroPackage } from '../cargo/packages/manifest.ts';
 import { realPath } from '../system/files.ts';
 import type { User } from '../system/user.ts';
 import type { Unit, UnitKind } from '../trace/records.ts';
@@ -21,7 +21,7 @@ export interface Description {
 
 export function describePackage(user: User, policy: Policy, name: string): Description {
   const invocation = invocationOf(['build'], user, policy);
-  const project = new Project(invocation, findCargo(user), policy, (value) => value);
+  const project = new Project(invocation, findCargo(user), policy, (value) => value, 'enforce');
   const packages = invocation.packages();
   const isIt = (other: { name: string }): boolean => canonicalName(other.name) === canonicalName(name);
   const local = [...invocation.workspace.localPackages()].flatMap((dir) => packages.inDirectory(dir) ?? []);
@@ -30,12 +30,14 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
   );
   const found = local.find(isIt) ?? locked.flatMap((entry) => packages.locate(entry) ?? []).at(-1);
 
+  const interference = found && project.provenance()?.anyInterferenceWith(found);
   const unitOf = (kind: UnitKind, of: Package | undefined): Unit => {
     const unit = project.outline(0, kind, of);
     // With no outputs of its own, a unit gets the outputs that any unit of its kind and package may have.
     return {
       ...unit,
       ...(of ? {} : { package: name, source: 'crates-io' }),
+      interference,
       profile_dir: realPath(`${invocation.roots().build_dir}/debug`),
     };
   };
@@ -48,9 +50,9 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
   if (isMacro || hasTables('proc-macros')) {
     const members = packages.members();
     const users = members.filter(
-      (member) => member !== found && project.macros.loadableBy(member, EVERY_NAME).some(isIt),
+      (member) => member !== found && project.macros.lockedReach(member, EVERY_NAME).some(isIt),
     );
-    const loadable = [{ name: found?.name ?? name, source: found?.source ?? 'crates-io' }];
+    const loadable = [{ name: found?.name ?? name, source: found?.source ?? 'crates-io', interference }];
     for (const member of users.length > 0 ? users : [members[0]]) {
       units.push({ role: 'macro', unit: { ...project.outline(0, 'rustc', member), loadable } });
     }

@@ -80,7 +80,7 @@ export async function runSession(invocation: Invocation, options: SessionOptions
     const actual = isRedirected
       ? new Invocation({ args: redirection.args, cwd: user.cwd, env }, user, invocation.isTrusted)
       : invocation;
-    const project = new Project(actual, cargo, policy, redirection.relocate);
+    const project = new Project(actual, cargo, policy, redirection.relocate, mode);
     return await new Session(project, options, tempDirs, redirection, landlockAbi).run(env);
   } finally {
     await tempDirs.close();
@@ -183,6 +183,7 @@ class Session {
     const { terminal, suggestCommand } = this.options;
     const { denials } = this.journal;
     this.options.backend.catchUp();
+    if (!this.options.entry) this.planner.settle();
     for (const run of this.planner.runs.filter(
       (candidate) => candidate.waitStatus !== undefined && !this.settled.has(candidate),
     )) {

@@ -26,6 +26,8 @@ export interface Places {
   jobserver?: string[];
   /** The unit's package, its local dependencies and, for a member, the workspace. */
   sources?: string[];
+  /** In place of `sources`, for a project of the user's that the checkout interferes with: only its Rust files. */
+  code?: string[];
   /** Checkouts outside the workspace, whose `.env*` and `.git` are closed like the workspace's. */
   checkouts?: string[];
   /** The `.env*` and `.git` that were found there, and what those that are links lead to. */
@@ -63,11 +65,24 @@ export type UnitKind = 'build-script' | 'rustc' | 'rustdoc' | 'run' | 'other';
 /** A package author's reasons, by the key of the manifest's hint, such as `allow-network`. */
 export type Hints = Record<string, string>;
 
+/** How an untrusted checkout had a hand in another package's code. */
+export interface Interference {
+  /**
+   * - `setting`: `keys` in `file`, a Cargo config or a manifest.
+   * - `unseen`: `file` lay in the build directory, and we did not see it being built.
+   * - `searched`: `file` is found by a search of the build directory, where any package can put one of its name.
+   */
+  by: 'setting' | 'unseen' | 'searched';
+  file: string;
+  keys?: readonly string[];
+}
+
 /** A package whose `[proc-macros]` tables can apply to a compiler: a direct dependency, or a macro further down. */
 export interface Loadable {
   name: string;
   source: string;
   hints?: Hints;
+  interference?: Interference;
 }
 
 export interface Unit {
@@ -87,6 +102,8 @@ export interface Unit {
   roots?: Roots;
   places?: Places;
   loadable?: Loadable[];
+  /** A table that names only this package's `source` is then withheld. */
+  interference?: Interference;
   hints?: Hints;
   /** A program that Cargo ran although the user typed no command that runs programs. */
   unasked?: boolean;

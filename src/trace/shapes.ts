@@ -57,6 +57,7 @@ function shaped(shape: Record<string, Check>): Check {
 const roots = shaped({ home: path, cargo_home: path, workspace: path, target_dir: path, build_dir: path });
 const places = optional(mapOf(listOf(string)));
 const hints = optional(mapOf(string));
+const interference = optional(shaped({ by: string, file: string, keys: optional(listOf(string)) }));
 
 const HEADER: Shape<Header> = {
   version: integer,
@@ -81,7 +82,8 @@ const UNIT: Shape<Unit> = {
   profile_dir: optional(string),
   roots: optional(roots),
   places,
-  loadable: optional(listOf(shaped({ name: string, source: string, hints }))),
+  loadable: optional(listOf(shaped({ name: string, source: string, hints, interference }))),
+  interference,
   hints,
   unasked: optional(boolean),
   members: optional(listOf(string)),

@@ -78,7 +78,7 @@ describe('the files that ship', () => {
   test('the baseline has the shape that its loader assumes', () => {
     const { open, closed, tools, ...names } = loadBaseline();
     const own =
-      'TOOLCHAIN PATH PATH_LIBS SETTINGS POLICY JOBSERVER SOURCES CHECKOUTS SECRETS PROGRAMS OUTPUTS EDITABLE';
+      'TOOLCHAIN PATH PATH_LIBS SETTINGS POLICY JOBSERVER SOURCES CODE CHECKOUTS SECRETS PROGRAMS OUTPUTS EDITABLE';
     const heads = ['', '~', ...[...VARIABLES, ...own.split(' ')].map((name) => `$${name}`)];
     for (const { path, origin, ...levels } of [...open, ...closed]) {
       expect(heads, `${origin.file}: ${path}`).toContain(path.split('/')[0]);

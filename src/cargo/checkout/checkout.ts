@@ -12,7 +12,7 @@ export class Checkout {
 
   /** `directories` are the workspace's root and the package's, or else the current one. */
   constructor(
-    directories: readonly string[],
+    private readonly directories: readonly string[],
     layers: readonly Layer[],
     home: string,
     private readonly trusts: IsTrusted,
@@ -25,6 +25,11 @@ export class Checkout {
       ...directories.filter((directory) => !trusts(directory)).map(repositoryOf),
       ...layers.flatMap(({ checkout }) => checkout ?? []),
     ]);
+  }
+
+  /** Whether the user has taken its own files as theirs. A Cargo config above it may still be nobody's. */
+  get hasTrustedTrees(): boolean {
+    return this.directories.every(this.trusts);
   }
 
   get isTrusted(): boolean {

@@ -10,7 +10,7 @@ import { stringAt } from '../toml-data.ts';
 import { refusal } from './refusal.ts';
 
 export function* vetPackagedFiles({ command, checkout, workspace }: Invocation): Generator<BadInput> {
-  if (checkout.isTrusted || (command !== 'package' && command !== 'publish')) return;
+  if (checkout.hasTrustedTrees || (command !== 'package' && command !== 'publish')) return;
   const tables = [
     { directory: workspace.root, keys: ['workspace', 'package'] },
     ...[...workspace.members()].flatMap((directory) =>

@@ -27,6 +27,10 @@ export class Lockfile {
     }
   }
 
+  all(): Locked[] {
+    return [...this.byName.values()].flat();
+  }
+
   named(name: string, version?: string): Locked[] {
     return (this.byName.get(name) ?? []).filter(
       (locked) => version === undefined || locked.version === version,

@@ -1,63 +1,145 @@
-/** Which macros a compiler can load. A re-exported one is not among its `--extern`s, so this follows the graph. */
-import { memoized } from '../../system/lazy.ts';
+/**
+ * Which macros a compiler can load. A re-exported one is not among its `--extern`s, so this follows the libraries
+ * that those were compiled against, in this build or an earlier one. A macro's own dependencies are linked into it.
+ */
+import { dirname, join, resolve } from 'node:path';
+import { statOf } from '../../system/files.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
 import type { Invocation } from '../invocation.ts';
 import { type CompilerArguments, artifactOf } from '../spawns/compiler-arguments.ts';
-import type { UnitRole } from '../spawns/spawn.ts';
+import { type Identity, inRealTree } from '../spawns/identify.ts';
+import type { Spawn, UnitRole } from '../spawns/spawn.ts';
+import { BuiltGraph, type BuiltLibrary } from './built-graph.ts';
 import type { Locked } from './lockfile.ts';
 import { isMacroPackage } from './manifest.ts';
 import type { Package } from './packages.ts';
-
-interface Reach {
-  direct: Package[];
-  /** Among its dependencies, at any depth. */
-  macros: Package[];
-}
 
 /** Which names the caller cares about. Finding a locked package means reading its manifest, and a build has hundreds. */
 export type Interest = (name: string) => boolean;
 export const EVERY_NAME: Interest = () => true;
 
-interface Crate {
+/** A package whose `[proc-macros]` tables can apply: a direct dependency, or a macro further down. */
+export interface Reachable {
   package: Package;
+  /** Its library if it is a macro, and otherwise those of the macros that it brings along. */
+  libraries: string[];
   isMacro: boolean;
-  reach: (interest: Interest) => Reach;
 }
 
-const packagesIn = ({ direct, macros }: Reach): Package[] => [...new Set([...direct, ...macros])];
+interface Crate {
+  name: string;
+  package: () => Package | undefined;
+  /** Its library, if it is a macro. */
+  macro: () => string | undefined;
+  /** Itself if it is a macro, and otherwise the macros among its dependencies, at any depth. */
+  macros: () => Crate[];
+}
+
+function crateOf(facts: Omit<Crate, 'macros'>, dependencies: () => Crate[]): Crate {
+  let macros: Crate[] | undefined;
+  const crate: Crate = {
+    ...facts,
+    macros: () => {
+      if (macros) return macros;
+      // A checkout can bring fingerprints that form a loop.
+      macros = [];
+      return (macros = facts.macro() ? [crate] : [...new Set(dependencies().flatMap((one) => one.macros()))]);
+    },
+  };
+  return crate;
+}
+
+/** The same for a library's `.rmeta`, `.rlib` and `.so`. */
+export function libraryKey(file: string): string {
+  return join(dirname(file), artifactOf(file) ?? '');
+}
 
 export class MacroGraph {
-  private readonly byArtifact = new Map<string, Crate>();
+  private readonly compiled = new Map<string, Crate>();
+  private readonly built: BuiltGraph;
 
-  constructor(private readonly invocation: Invocation) {}
+  constructor(private readonly invocation: Invocation) {
+    this.built = new BuiltGraph(invocation);
+  }
 
-  /** Notes a unit. The result gives the packages whose `[proc-macros]` tables can apply to it. */
-  note(role: UnitRole, found: Package | undefined): (interest: Interest) => Package[] {
-    if (role.kind === 'compiler' && found) return this.add(found, role.args);
+  /** Notes a unit. The result gives what it can reach. */
+  note(spawn: Spawn, role: UnitRole, identity: Identity): (interest: Interest) => Reachable[] {
+    if (role.kind === 'compiler' && identity.package)
+      return this.add(spawn, role.args, identity.package, identity.outputs[0]);
     const users = role.kind === 'macro-server' ? this.invocation.packages().members() : [];
-    return (interest) => [...new Set(users.flatMap((member) => this.loadableBy(member, interest)))];
+    return (interest) =>
+      [...new Set(users.flatMap((member) => this.lockedReach(member, interest)))].map((found) => ({
+        package: found,
+        libraries: [],
+        isMacro: isMacroPackage(found.dir),
+      }));
   }
 
-  private add(compiled: Package, args: CompilerArguments): (interest: Interest) => Package[] {
-    const externs = args.externArtifacts.map((artifact) => this.byArtifact.get(artifact));
-    const reach = memoized((interest: Interest): Reach => {
-      // What an earlier build compiled, only the lock file knows.
-      if (!externs.every((crate) => crate !== undefined)) return this.lockedReach(compiled, interest);
-      const macros = externs.flatMap((crate) => [
-        ...(crate.isMacro ? [crate.package] : []),
-        ...crate.reach(interest).macros,
-      ]);
-      return { direct: externs.map((crate) => crate.package), macros: [...new Set(macros)] };
-    });
+  private add(
+    { cwd }: Spawn,
+    args: CompilerArguments,
+    found: Package,
+    outDir: string | undefined,
+  ): (interest: Interest) => Reachable[] {
+    const files = lazy(() =>
+      args.externs.map((file) => inRealTree(resolve(cwd, file), this.invocation.roots().build_dir)),
+    );
+    const externs = lazy(() => [...new Set(files().flatMap((file) => this.crateAt(file) ?? []))]);
     const types = args.all('--crate-type');
-    if (args.first('--out-dir') && types.length > 0 && !types.includes('bin')) {
-      this.byArtifact.set(args.artifact, { package: compiled, isMacro: types.includes('proc-macro'), reach });
+    if (outDir !== undefined && types.length > 0 && !types.includes('bin')) {
+      const macro = types.includes('proc-macro') ? join(outDir, `lib${args.artifact}.so`) : undefined;
+      this.compiled.set(
+        join(outDir, args.artifact),
+        crateOf({ name: found.name, package: () => found, macro: () => macro }, externs),
+      );
     }
-    return (interest) => packagesIn(reach(interest));
+    return (interest) => {
+      // The lock file is quicker to ask, and has at least all that is built.
+      const names = interest === EVERY_NAME ? undefined : this.namesBelow(found);
+      if (names && ![...names].some(interest)) return [];
+      const crates = new Set([...externs(), ...externs().flatMap((crate) => crate.macros())]);
+      return [...crates]
+        .filter(({ name }) => interest(name))
+        .flatMap((crate) => {
+          const reached = crate.package();
+          const libraries = crate.macros().flatMap((one) => one.macro() ?? []);
+          return reached ? { package: reached, libraries, isMacro: crate.macro() !== undefined } : [];
+        });
+    };
   }
 
-  /** The direct dependencies of a package, and the macros further down, by the lock file alone. */
-  loadableBy(compiled: Package, interest: Interest): Package[] {
-    return packagesIn(this.lockedReach(compiled, interest));
+  private crateAt(file: string): Crate | undefined {
+    const known = this.compiled.get(libraryKey(file));
+    const library = known ? undefined : this.built.at(file);
+    return known ?? (library && this.builtCrate(library));
+  }
+
+  private readonly builtCrate = memoized((library: BuiltLibrary): Crate => {
+    const found = (): Package | undefined => this.built.packageOf(library);
+    const file = join(library.directory, `lib${library.artifact}.so`);
+    const macro = lazy(() => (statOf(file) && isMacroPackage(found()?.dir ?? '/') ? file : undefined));
+    return crateOf({ name: library.packageName, package: found, macro }, () =>
+      this.built.dependenciesOf(library).map(this.builtCrate),
+    );
+  });
+
+  /** Without a build to ask: a package's direct dependencies and the macros further down, by the lock file. */
+  lockedReach(user: Package, interest: Interest): Package[] {
+    const { packages, workspace } = this.invocation;
+    const lockfile = packages().lockfile();
+    const entries = lockfile.named(user.name, user.version);
+    const located = (some: Iterable<Locked>): Package[] =>
+      [...some].filter(({ name }) => interest(name)).flatMap((locked) => packages().locate(locked) ?? []);
+    const local = (dirs: Iterable<string>): Package[] =>
+      [...dirs].flatMap((dir) => packages().inDirectory(dir) ?? []);
+    // Before the first build there is no lock file. The manifests still tell of the path dependencies.
+    const direct =
+      entries.length > 0
+        ? located(entries.flatMap((locked) => lockfile.dependenciesOf(locked)))
+        : local(workspace.dependenciesOf(user.dir));
+    const all =
+      entries.length > 0 ? located(lockfile.closureOf(user)) : local(workspace.withDependencies([user.dir]));
+    return [...new Set([...direct, ...all.filter(({ dir }) => isMacroPackage(dir))])];
   }
 
   /** The names of a package and of all that it depends on. Nothing where there is no lock file to say. */
@@ -68,33 +150,6 @@ export class MacroGraph {
 
   /** The name of the package whose macro library this is. */
   ownerOf(library: string): string | undefined {
-    const artifact = artifactOf(library) ?? '';
-    const profileDir = /^(.*?)\/(?:deps|build\/[^/]+\/[0-9a-f]{16}\/[^/]+)\/[^/]+$/.exec(library)?.[1];
-    const known = this.byArtifact.get(artifact)?.package.name;
-    if (known !== undefined || profileDir === undefined) return known;
-    return this.invocation.unitsIn(profileDir).find(({ hash }) => artifact.endsWith(`-${hash}`))?.packageName;
-  }
-
-  private lockedReach(compiled: Package, interest: Interest): Reach {
-    const packages = this.invocation.packages();
-    const lockfile = packages.lockfile();
-    const entries = lockfile.named(compiled.name, compiled.version);
-    if (entries.length === 0) return this.localReach(compiled);
-    const direct = entries.flatMap((locked) => lockfile.dependenciesOf(locked));
-    const all = lockfile.closureOf(compiled);
-    const located = (some: Iterable<Locked>): Package[] =>
-      [...some].filter(({ name }) => interest(name)).flatMap((locked) => packages.locate(locked) ?? []);
-    // A package's binaries and tests use its library, which may be a macro itself.
-    return { direct: located(direct), macros: located(all).filter(({ dir }) => isMacroPackage(dir)) };
-  }
-
-  /** `cargo install --path` writes no lock file. The manifests still tell of the path dependencies. */
-  private localReach({ dir }: Package): Reach {
-    const { workspace, packages } = this.invocation;
-    const found = (dirs: string[]): Package[] => dirs.flatMap((other) => packages().inDirectory(other) ?? []);
-    return {
-      direct: found(workspace.dependenciesOf(dir)),
-      macros: found([...workspace.withDependencies([dir])].filter(isMacroPackage)),
-    };
+    return this.crateAt(library)?.name;
   }
 }

@@ -113,3 +113,8 @@ export function isMacroPackage(directory: string): boolean {
     (Array.isArray(types) && types.includes('proc-macro'))
   );
 }
+
+/** The name under which a package's build script speaks to those of its dependents. */
+export function linksOf(directory: string): string | undefined {
+  return stringAt(manifestIn(directory), 'package', 'links');
+}

@@ -36,6 +36,11 @@ export function sourceOf(origin: string): string {
   return origin === CRATES_IO ? 'crates-io' : urlOf(origin).replace(/\/\/[^/@]*:[^/@]*@/, '//');
 }
 
+/** The `source` of a package from the registry with this index. */
+export function canonicalIndex(url: string): string {
+  return sourceOf(indexOrigin(url));
+}
+
 const hashesOf = memoized((origin: string): string[] => {
   const kind = origin.slice(0, origin.indexOf('+'));
   if (kind === 'git') return repositoryHashes(urlOf(origin));

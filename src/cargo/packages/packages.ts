@@ -152,7 +152,9 @@ export class Packages {
 
   /** INVARIANT(no-other-project): a checkout does not get to read a directory of the user's by naming it. */
   isOpenToCheckout(dir: string): boolean {
-    return this.checkout.isTrusted || this.isCheckouts(dir) || this.workspace.patches('users').includes(dir);
+    return (
+      this.checkout.hasTrustedTrees || this.isCheckouts(dir) || this.workspace.patches('users').includes(dir)
+    );
   }
 
   /** The trees that the code of `found` and of its local dependencies lies in. */

@@ -13,6 +13,8 @@ export class CompilerArguments {
   readonly programs: string[];
   /** The file that holds a command line too long for the kernel. */
   readonly argumentFile: string | undefined;
+  /** All that follows the compiler, from the argument file if there is one. */
+  readonly words: readonly string[];
   readonly source: string | undefined;
   private readonly options = new Map<string, string[]>();
 
@@ -25,6 +27,7 @@ export class CompilerArguments {
       this.argumentFile = only.slice(1);
       words = (textOf(this.argumentFile) ?? '').split('\n');
     }
+    this.words = words;
     for (let index = 0; index < words.length; index++) {
       const word = words[index] ?? '';
       const equals = word.startsWith('--') ? word.indexOf('=') : -1;
@@ -60,9 +63,18 @@ export class CompilerArguments {
     return `${this.first('--crate-name') ?? ''}${this.codegen('extra-filename') ?? ''}`;
   }
 
-  /** The same for each `--extern`. */
-  get externArtifacts(): string[] {
-    return this.all('--extern').flatMap((value) => artifactOf(value) ?? []);
+  /** The path of each `--extern` library. */
+  get externs(): string[] {
+    return this.all('--extern').flatMap((value) =>
+      artifactOf(value) === undefined ? [] : value.slice(value.indexOf('=') + 1),
+    );
+  }
+
+  /** The directories in which it looks for the dependencies of those. */
+  get dependencyDirs(): string[] {
+    return this.all('-L').flatMap((value) =>
+      value.startsWith('dependency=') ? value.slice('dependency='.length) : [],
+    );
   }
 }
 

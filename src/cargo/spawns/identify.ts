@@ -25,7 +25,7 @@ export interface Identity {
 }
 
 /** Only the part above the build directory may hold links. One below it then matches no access. */
-function inRealTree(path: string, tree: string): string {
+export function inRealTree(path: string, tree: string): string {
   const normal = resolve(path);
   if (isBelow(normal, tree)) return normal;
   for (let top = dirname(normal); top !== '/'; top = dirname(top)) {
@@ -85,10 +85,7 @@ function identifyCompiler(spawn: Spawn, args: CompilerArguments, invocation: Inv
   const { build_dir, target_dir } = invocation.roots();
   const named = args.first('--out-dir') ?? args.first('-o');
   const out = outputDir(named, spawn.cwd, invocation);
-  const searched = args
-    .all('-L')
-    .flatMap((value) => (value.startsWith('dependency=') ? value.slice('dependency='.length) : []));
-  const profileDir = (out ?? outputDir(searched[0], spawn.cwd, invocation))?.profileDir;
+  const profileDir = (out ?? outputDir(args.dependencyDirs[0], spawn.cwd, invocation))?.profileDir;
   const hash = out?.hash ?? args.codegen('extra-filename')?.slice(1);
   const nameByHash =
     out?.packageName ??

@@ -64,5 +64,5 @@ export function relayKind(
     // Any other binary may obey the checkout, as a version manager does.
     return isScript(program) || SHELLS.has(name) || PREFIXES.has(name) ? 'shim' : 'cargo';
   }
-  return checkout.isTrusted || runsNoOtherCode(spawn, starter) ? 'subcommand' : undefined;
+  return checkout.hasTrustedTrees || runsNoOtherCode(spawn, starter) ? 'subcommand' : undefined;
 }

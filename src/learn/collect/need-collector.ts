@@ -2,14 +2,14 @@
 import type { Origin } from '../../policy/config.ts';
 import type { Decision } from '../../policy/policy.ts';
 import type { Access } from '../../trace/records.ts';
-import type { Actor } from './actors.ts';
-import { FloodLimit } from './flood-limit.ts';
-import { DecisionCache } from './decision-cache.ts';
-import { failureMarks, marksOf, needOp, spellableAncestor, understood } from './access-marks.ts';
-import { Mark, type Need, Needs, addPrograms, has } from './needs.ts';
-import { type Owner, ownerKey } from '../owner.ts';
 import { isInProject, spelled } from '../generalize/portable.ts';
 import { sortedBy } from '../order.ts';
+import { type Owner, ownerKey } from '../owner.ts';
+import { failureMarks, marksOf, needOp, spellableAncestor, understood } from './access-marks.ts';
+import type { Actor } from './actors.ts';
+import { DecisionCache } from './decision-cache.ts';
+import { FloodLimit } from './flood-limit.ts';
+import { Mark, type Need, Needs, addPrograms, has } from './needs.ts';
 
 /** Accesses that one `deny` of the user's refuses. */
 export interface Upheld {
@@ -124,7 +124,14 @@ export class NeedCollector {
     let group = this.groupOfActor.get(actor);
     if (group) return group;
     const { unit, evaluator } = actor.policy;
-    const where = [evaluator.machine.roots, unit.dir, unit.profile_dir, unit.version, unit.unasked];
+    const where = [
+      evaluator.machine.roots,
+      unit.dir,
+      unit.profile_dir,
+      unit.version,
+      unit.unasked,
+      actor.owner.isInterferedWith,
+    ];
     const key = `${ownerKey(actor.owner)}\0${JSON.stringify(where)}`;
     group = this.groups.get(key) ?? new Needs(actor.owner, actor.policy);
     if (unit.places?.programs?.some((program) => isCheckoutsTool(actor, program)))

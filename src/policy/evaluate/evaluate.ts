@@ -35,7 +35,7 @@ export class Evaluator implements MachinePolicy {
   ) {
     const { baseline, presets, config } = policy;
     this.expander = new PathExpander(machine, writableTrees(policy, machine));
-    this.tables = new TableIndex(config, this.expander);
+    this.tables = new TableIndex(policy, this.expander);
     this.isSecret = secretMatcher(baseline);
     this.topLevel = [
       ...presets.map((preset): LayeredRules => ({ rules: preset.global, layer: 'preset' })),

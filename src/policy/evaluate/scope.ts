@@ -1,16 +1,17 @@
 /** Which tables of a config apply to a unit. */
-import type { Unit } from '../../trace/records.ts';
-import { type Config, type Section, type Table, canonicalName, canonicalUrl } from '../config.ts';
+import type { Interference, Unit } from '../../trace/records.ts';
+import { PACKAGE_SECTIONS, type Section, type Table, canonicalName, canonicalUrl } from '../config.ts';
+import type { Policy } from '../policy.ts';
 import type { PathExpander } from './variables.ts';
 
 export class TableIndex {
   private readonly byName = new Map<string, Table[]>();
 
   constructor(
-    config: Config,
+    private readonly policy: Policy,
     private readonly expander: PathExpander,
   ) {
-    for (const table of config.tables) {
+    for (const table of policy.config.tables) {
       const key = `${table.section} ${canonicalName(table.name)}`;
       this.byName.set(key, [...(this.byName.get(key) ?? []), table]);
     }
@@ -21,7 +22,11 @@ export class TableIndex {
     if (unit.kind === 'run') return this.matching('run', { name: '', source: unit.source }, unit);
     if (unit.package === null || unit.kind === 'other') return [];
     const section = unit.kind === 'build-script' ? 'build-scripts' : 'crates';
-    return this.matching(section, { name: unit.package, source: unit.source }, unit);
+    return this.matching(
+      section,
+      { name: unit.package, source: unit.source, interference: unit.interference },
+      unit,
+    );
   }
 
   /** For each macro that the unit can load and that has tables: those tables, in file order. */
@@ -32,11 +37,33 @@ export class TableIndex {
       .filter((tables) => tables.length > 0);
   }
 
+  /** INVARIANT(rule-for-named-code): such a table is for a package as its source has it, in whichever checkout. */
+  isForCodeAlone({ section, scope }: Table): boolean {
+    return (
+      section !== 'run' && scope.source !== undefined && scope.workspace === undefined && !this.policy.isNamed
+    );
+  }
+
+  /** The sections in which this package has such a table. */
+  sectionsForCodeOf({ name, source }: { name: string; source: string }): Section[] {
+    return PACKAGE_SECTIONS.filter((section) =>
+      this.byName
+        .get(`${section} ${canonicalName(name)}`)
+        ?.some((table) => this.isForCodeAlone(table) && this.isSource(table.scope.source ?? '', source)),
+    );
+  }
+
   /** INVARIANT(scope-is-checked): a name alone takes no table that also names a source, a user or a checkout. */
-  private matching(section: Section, owner: { name: string; source?: string }, unit: Unit): Table[] {
+  private matching(
+    section: Section,
+    owner: { name: string; source?: string; interference?: Interference },
+    unit: Unit,
+  ): Table[] {
     const tables = this.byName.get(`${section} ${canonicalName(owner.name)}`) ?? [];
     const compiled = (unit.members ?? [unit.package ?? '']).map(canonicalName);
-    return tables.filter(({ scope: { source, onlyIn, workspace } }) => {
+    return tables.filter((table) => {
+      const { source, onlyIn, workspace } = table.scope;
+      if (owner.interference && this.isForCodeAlone(table)) return false;
       if (source !== undefined && !this.isSource(source, owner.source)) return false;
       if (onlyIn && !onlyIn.some((name) => compiled.includes(canonicalName(name)))) return false;
       return workspace === undefined || this.isDirectory(workspace, this.expander.machine.roots.workspace);

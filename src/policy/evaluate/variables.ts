@@ -32,7 +32,8 @@ const PROJECT_VARIABLES = new Set([
   'PACKAGE',
   'OUT_DIR',
 ]);
-const UNIT_VARIABLES = /^(?:[^/~$]|\$(?:PACKAGE|PROFILE_DIR|TMPDIR|SOURCES|PROGRAMS|OUTPUTS|EDITABLE)\b)/;
+const UNIT_VARIABLES =
+  /^(?:[^/~$]|\$(?:PACKAGE|PROFILE_DIR|TMPDIR|SOURCES|CODE|PROGRAMS|OUTPUTS|EDITABLE)\b)/;
 
 /** Whether a path means something different for each unit. */
 export function dependsOnUnit(path: string): boolean {

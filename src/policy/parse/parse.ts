@@ -2,6 +2,7 @@
 import {
   type Config,
   type NetworkRules,
+  PACKAGE_SECTIONS,
   type PathEntry,
   type Rules,
   type Scope,
@@ -10,6 +11,8 @@ import {
   type Table,
   WAIVABLE,
 } from '../config.ts';
+import { type TomlData, parseToml } from '../toml/data.ts';
+import { spellKeys } from '../toml/spell.ts';
 import { Field } from './field.ts';
 import {
   type PathSyntax,
@@ -21,10 +24,7 @@ import {
   readSource,
   readVariableName,
 } from './values.ts';
-import { type TomlData, parseToml } from '../toml/data.ts';
-import { spellKeys } from '../toml/spell.ts';
 
-const PACKAGE_SECTIONS = ['build-scripts', 'proc-macros', 'crates'] as const;
 export const LEVEL_KEYS = ['default', 'read', 'write', 'exec', 'list'] as const;
 
 const RULE_KEYS = ['network', 'paths', 'env'];

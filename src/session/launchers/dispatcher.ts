@@ -123,7 +123,7 @@ export class Dispatcher {
     const variables = vetCheckout(invocation, program, mode, policy);
     return this.asCargo(
       spawn,
-      new Project(invocation, program, policy, redirection.relocate),
+      new Project(invocation, program, policy, redirection.relocate, mode),
       program,
       variables,
     );
@@ -139,6 +139,7 @@ export class Dispatcher {
     const calls = isHeld ? new CargoCalls(invocation, sharedTarget) : undefined;
     this.lineage.add(spawn, { project, kind: isScript(program) ? 'shim' : 'cargo', calls });
     if (isReal && mode === 'enforce') forgetOutdated(invocation.roots().build_dir, policy);
+    if (isReal) project.provenance()?.prepare();
     if (isReal) prepareWhileIdle(project);
     const plan = this.intercepting(spawn, program, { ...variables, ...secrets.forCargo() });
     return { ...plan, cargoGrants: calls && cargoGrants(calls) };

@@ -1,6 +1,6 @@
 /** Turns a spawn that runs someone's code into a unit, with its policy and its launcher's plan. */
 import { isBuiltIn } from '../../cargo/command/aliases.ts';
-import { EVERY_NAME, type Interest } from '../../cargo/packages/macro-graph.ts';
+import { EVERY_NAME, type Interest, type Reachable } from '../../cargo/packages/macro-graph.ts';
 import { hintsIn, requireReadableManifests } from '../../cargo/packages/manifest.ts';
 import { type Identity, identify } from '../../cargo/spawns/identify.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
@@ -9,10 +9,11 @@ import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import type { Environment } from '../../system/user.ts';
-import type { Unit } from '../../trace/records.ts';
+import type { Loadable, Unit } from '../../trace/records.ts';
 import type { Backend } from '../backends/backend.ts';
 import type { LaunchPlan, VariableChanges } from '../launchers/launch-plan.ts';
 import type { Project } from '../project/project.ts';
+import type { Assessment } from '../provenance/provenance.ts';
 import type { Journal } from '../run/journal.ts';
 import type { Redirection } from '../run/scratch.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
@@ -54,12 +55,17 @@ interface Draft {
   unit: Unit;
   variables: VariableChanges;
   skippedWords: number;
+  words?: string[];
+  onExit?: Assessment['onExit'];
 }
 
 export class UnitPlanner {
   readonly runs: UnitRun[] = [];
   /** The daemon wrapper that was left out, if any. */
   bypassed: string | undefined;
+  /** For the units that no launcher waits for. */
+  private readonly unwatchedExits: NonNullable<Assessment['onExit']>[] = [];
+  private readonly projects = new Set<Project>();
   private lastId = 0;
   /** Absent where no macro has a table. */
   private readonly hasTable: Interest | undefined;
@@ -72,13 +78,13 @@ export class UnitPlanner {
 
   plan(spawn: Spawn, role: UnitRole, project: Project): Launch {
     const draft = this.identifyUnit(spawn, role, project);
+    this.traceProvenance(draft);
     const record = this.findMacros(draft);
     this.announceProgram(draft);
     this.openGitExcerpt(draft);
     const policy = project.evaluator().forUnit(draft.unit); // From here on, the unit's record is settled.
     this.restoreUsersVariables(draft);
-    if (policy.byDefault.level === 'allow' && this.options.mode === 'enforce')
-      return { plan: { mode: 'exec', variables: draft.variables } };
+    if (policy.byDefault.level === 'allow' && this.options.mode === 'enforce') return this.leaveFree(draft);
     const run = this.startRun(draft, policy, record);
     this.leaveOutDaemons(draft);
     this.useOwnTmpdir(draft);
@@ -87,8 +93,16 @@ export class UnitPlanner {
     return { run, plan: this.chooseBackend(draft, run) };
   }
 
+  /** Records what was built. Call it only while no unit builds. */
+  settle(): void {
+    // A compiler that failed has left no fingerprint, so Cargo runs it again whatever we record.
+    for (const onExit of this.unwatchedExits.splice(0)) onExit('ok');
+    for (const project of this.projects) project.provenance()?.settle();
+  }
+
   private identifyUnit(spawn: Spawn, role: UnitRole, project: Project): Draft {
     const id = ++this.lastId;
+    this.projects.add(project);
     const identity = identify(spawn, role, project.invocation);
     const tmpdir = this.options.tempDirs.takeTmpdir(id);
     const unit = project.describe(id, spawn, role, identity, tmpdir);
@@ -98,15 +112,39 @@ export class UnitPlanner {
     return { spawn, role, project, identity, tmpdir, unit, variables: {}, skippedWords: 0 };
   }
 
+  private traceProvenance(draft: Draft): void {
+    const { spawn, role, identity, project, unit } = draft;
+    const provenance = project.provenance();
+    if (!provenance) return;
+    const { interference, variables, words, onExit } = provenance.assess(spawn, role, identity);
+    Object.assign(draft, { words, onExit, variables });
+    unit.interference = interference;
+    // INVARIANT(no-other-project): the checkout's code may run in this unit.
+    if (interference?.by === 'setting' && identity.package && provenance.isOtherProject(identity.package))
+      unit.places = { ...unit.places, sources: [], code: unit.places?.sources };
+  }
+
   /** The evaluator gets only the macros that have tables. Gives the record for the trace, which has them all. */
-  private findMacros({ unit, role, project, identity: { package: found } }: Draft): () => Unit {
-    const reachable = project.macros.note(role, found);
-    if (this.hasTable) unit.loadable = reachable(this.hasTable).map(({ name, source }) => ({ name, source }));
+  private findMacros({ spawn, unit, role, project, identity, variables }: Draft): () => Unit {
+    const found = identity.package;
+    const reachable = project.macros.note(spawn, role, identity);
+    const loadableOf = (reached: Reachable): Loadable => {
+      const { name, source, dir } = reached.package;
+      const assessment = project.provenance()?.assessMacro(spawn, role, found, reached);
+      Object.assign(variables, assessment?.variables);
+      return { name, source, hints: hintsIn(dir, 'proc-macro'), interference: assessment?.interference };
+    };
+    if (this.hasTable) unit.loadable = reachable(this.hasTable).map(loadableOf);
     return lazy(() => ({
       ...unit,
-      loadable: role.kind === 'compiler' ? project.loadable(reachable(EVERY_NAME)) : undefined,
+      loadable: role.kind === 'compiler' ? reachable(EVERY_NAME).map(loadableOf) : undefined,
       hints: found && role.kind === 'build-script' ? hintsIn(found.dir, 'build-script') : undefined,
     }));
+  }
+
+  private leaveFree({ variables, words, onExit }: Draft): Launch {
+    if (onExit) this.unwatchedExits.push(onExit);
+    return { plan: { mode: 'exec', variables, words } };
   }
 
   private announceProgram({ unit, project }: Draft): void {
@@ -138,7 +176,7 @@ export class UnitPlanner {
   }
 
   private startRun(
-    { spawn, role, project, identity }: Draft,
+    { spawn, role, project, identity, onExit }: Draft,
     policy: UnitPolicy,
     record: () => Unit,
   ): UnitRun {
@@ -151,6 +189,7 @@ export class UnitPlanner {
       { project, role, identity, policy, record, isConfined, secrets },
       journal,
       redirection.relocate,
+      onExit,
     );
     this.runs.push(run);
     if (journal.holdsAll) journal.addUnit(run.facts);
@@ -174,18 +213,18 @@ export class UnitPlanner {
   }
 
   private chooseBackend(
-    { spawn, role, project, tmpdir, variables, skippedWords }: Draft,
+    { spawn, role, project, tmpdir, variables, skippedWords, words }: Draft,
     run: UnitRun,
   ): LaunchPlan {
     const { backend, journal, landlockAbi, tempDirs } = this.options;
     const supervision = {
       skippedWords,
+      words,
       variables,
       tag: tempDirs.tagOf(run.id),
       tmpdir,
       buildDir: project.invocation.roots().build_dir,
-      loadsMacros:
-        role.kind === 'compiler' ? role.args.externArtifacts.length > 0 : role.kind === 'macro-server',
+      loadsMacros: role.kind === 'compiler' ? role.args.externs.length > 0 : role.kind === 'macro-server',
     };
     if (!run.facts.isConfined) return { mode: backend.observe(spawn.pid, run, supervision), ...supervision };
     const ofRun = { landlockAbi: landlockAbi(), reportsAll: journal.holdsAll };

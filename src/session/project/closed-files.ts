@@ -1,7 +1,7 @@
 /** Searches the project's directories for what the kernel must not be given along with them. */
 import { readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { hasSharedLayout } from '../../cargo/build-layout.ts';
+import { hasSharedLayout, hostProfileOf } from '../../cargo/build-layout.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import type { DiskLayout } from '../../policy/compile/grants.ts';
 import type { PathRule } from '../../policy/evaluate/path-rules.ts';
@@ -108,9 +108,8 @@ export class ClosedFiles {
     };
   }
 
-  /** With `--target`, build scripts and macros are in the host's profile directory, one level up. */
   private readonly profilesOf = memoized((profile: string): string[] => {
-    const host = join(this.invocation.roots().build_dir, basename(profile));
+    const host = hostProfileOf(profile, this.invocation.roots().build_dir);
     const profiles = [...new Set([profile, host])];
     for (const directory of profiles) {
       this.unsearched.add(join(directory, '.fingerprint'));

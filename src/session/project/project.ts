@@ -2,7 +2,6 @@
 import { dirname, join } from 'node:path';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { MacroGraph } from '../../cargo/packages/macro-graph.ts';
-import { hintsIn } from '../../cargo/packages/manifest.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
 import { Tools } from '../../cargo/settings/tools.ts';
 import { fixServers } from '../../cargo/spawns/fix-servers.ts';
@@ -15,7 +14,8 @@ import type { Policy } from '../../policy/policy.ts';
 import { linkStatOf, linkTarget, realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
-import type { Loadable, Places, Unit, UnitKind } from '../../trace/records.ts';
+import type { Places, Unit, UnitKind } from '../../trace/records.ts';
+import { Provenance } from '../provenance/provenance.ts';
 import type { Relocate } from '../run/scratch.ts';
 import { ClosedFiles } from './closed-files.ts';
 import { gitSettings } from './git-settings.ts';
@@ -42,6 +42,7 @@ export class Project {
     public cargo: string,
     private readonly policy: Policy,
     private readonly relocate: Relocate,
+    private readonly mode: 'record' | 'enforce',
   ) {
     this.macros = new MacroGraph(invocation);
   }
@@ -51,6 +52,19 @@ export class Project {
   readonly places = lazy(() =>
     machinePlaces(this.invocation, this.tools(), this.cargo, secretMatcher(this.policy.baseline), this.git()),
   );
+
+  /** Absent where no stranger's checkout can have a hand in the build. */
+  readonly provenance = lazy((): Provenance | undefined => {
+    const { hasProject, checkout } = this.invocation;
+    if (!hasProject || checkout.isTrusted) return undefined;
+    const toolchain = (): { trees: string[]; sysroots: string[] } => ({
+      trees: this.places().toolchain ?? [],
+      sysroots: [this.cargo, this.tools().rustc.path ?? this.cargo].map((program) =>
+        dirname(dirname(realPath(program))),
+      ),
+    });
+    return new Provenance(this.invocation, this.policy, this.mode, toolchain);
+  });
 
   readonly closedFiles = lazy(() => new ClosedFiles(this.invocation, this.places().path ?? []));
 
@@ -138,10 +152,6 @@ export class Project {
       default:
         return {};
     }
-  }
-
-  loadable(packages: readonly Package[]): Loadable[] {
-    return packages.map(({ name, source, dir }) => ({ name, source, hints: hintsIn(dir, 'proc-macro') }));
   }
 
   private readonly sourcesOf = memoized((found: Package): string[] => {

@@ -1,6 +1,8 @@
 /** Where a run's records go: into its trace, and those that the policy did not allow into the report too. */
 import { Denials } from '../../report/denials.ts';
+import { withheldRuleNote } from '../../report/withheld-rules.ts';
 import { Failure } from '../../system/failure.ts';
+import { isWithin } from '../../system/paths.ts';
 import type { User } from '../../system/user.ts';
 import {
   type Access,
@@ -35,6 +37,8 @@ export class Journal {
   private first: Project | undefined;
   /** Kept until a `mkdir` is refused, when they tell `suggest` which directory the unit was on its way to. */
   private readonly failedMkdirs = new WeakMap<UnitFacts, Access[]>();
+  /** The units of which the report says that a rule was withheld. */
+  private readonly explained = new WeakSet<UnitFacts>();
   private readonly declared = new WeakSet<UnitFacts>();
 
   constructor(private readonly options: JournalOptions) {
@@ -66,6 +70,13 @@ export class Journal {
     this.write(access);
     if (!access.verdict) return;
     this.denials.add(unit.record(), access);
+    const note = this.explained.has(unit)
+      ? undefined
+      : (withheldRuleNote(unit.policy, access) ?? otherProjectNote(unit, access));
+    if (note !== undefined) {
+      this.explained.add(unit);
+      this.denials.addNote(note);
+    }
     if (access.verdict === 'deny' && this.refused.get(unit) !== 'timing') {
       this.refused.set(unit, (access.op as string) === 'late-exec' ? 'timing' : 'policy');
     }
@@ -124,4 +135,23 @@ export class Journal {
       return undefined;
     }
   }
+}
+
+function otherProjectNote(
+  { project: { invocation }, identity }: UnitFacts,
+  { target, op }: Access,
+): string | undefined {
+  if (
+    identity.package
+      ? op !== 'read' || identity.package.source !== 'workspace'
+      : op !== 'read' && op !== 'write'
+  )
+    return undefined;
+  if (!invocation.hasProject || invocation.checkout.isTrusted) return undefined;
+  const packages = invocation.packages();
+  const other = packages.outsiders().find((dir) => isWithin(target, dir) && !packages.isOpenToCheckout(dir));
+  return (
+    other &&
+    `${other} lies outside this checkout, which does not get to read or format it by naming it; if you have read this checkout, run \`cargo-sandbox trust\``
+  );
 }

@@ -29,7 +29,7 @@ interface Entry {
 
 function rulesFor({ config }: Policy, names: readonly string[]): string {
   const tables = config.tables.filter((table) => names.includes(canonicalName(table.name)));
-  return JSON.stringify([config.include, config.global, tables], (key, value: unknown) =>
+  return JSON.stringify([config.include, config.global, tables, ...config.trust], (key, value: unknown) =>
     key === 'origin' ? undefined : value,
   );
 }
@@ -62,14 +62,17 @@ function writeLedger(buildDir: string, entries: readonly Entry[]): void {
   });
 }
 
+/** Makes Cargo run the unit with this fingerprint directory again. */
+export function forgetUnit(fingerprint: string): void {
+  for (const path of recordsOfUnit(fingerprint)) if (realPath(path) === path) addon().removeTree(path);
+}
+
 /** Makes Cargo forget the refused units whose rules have changed. Their artifacts stay. */
 export function forgetOutdated(buildDir: string, policy: Policy): void {
   const entries = readLedger(buildDir);
   const outdated = entries.filter(({ names, rules }) => rules !== rulesFor(policy, names));
   if (outdated.length === 0) return;
-  for (const path of outdated.flatMap(({ fingerprint }) => recordsOfUnit(buildDir + fingerprint))) {
-    if (realPath(path) === path) addon().removeTree(path);
-  }
+  for (const { fingerprint } of outdated) forgetUnit(buildDir + fingerprint);
   writeLedger(
     buildDir,
     entries.filter((entry) => !outdated.includes(entry)),

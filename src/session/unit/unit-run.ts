@@ -19,6 +19,7 @@ export class UnitRun {
     readonly facts: UnitFacts,
     private readonly journal: Journal,
     private readonly relocate: Relocate,
+    private readonly onExit?: (outcome: 'ok' | 'failed') => void,
   ) {}
 
   get id(): number {
@@ -63,6 +64,7 @@ export class UnitRun {
         break;
       case 'exit':
         this.waitStatus = Number(first);
+        this.onExit?.(this.waitStatus === 0 ? 'ok' : 'failed');
         break;
       default:
         throw new Error(`unknown message from a launcher: ${kind}`);

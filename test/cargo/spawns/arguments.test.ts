@@ -9,7 +9,7 @@ test("a compiler's arguments give its wrappers, its source, its artifact and its
     programs: ['wrap', 'rustc'],
     source: 'src/lib.rs',
     artifact: 'a-1',
-    externArtifacts: ['b-2'],
+    externs: ['/t/libb-2.so'],
   });
 });
 

@@ -1,0 +1,141 @@
+/**
+ * The settings by which a checkout reaches into other packages' units. INVARIANT(rule-for-named-code)
+ * One counts for a unit only if it shows in that spawn, so a linker for another target costs nothing.
+ */
+import { basename, join } from 'node:path';
+import type { Interference } from '../../trace/records.ts';
+import { runsPrograms } from '../command/aliases.ts';
+import type { Invocation } from '../invocation.ts';
+import { linksOf, manifestIn } from '../packages/manifest.ts';
+import { asVariable } from '../settings/settings.ts';
+import type { Spawn } from '../spawns/spawn.ts';
+import { entriesAt, isTable, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
+import { areHarmlessFlags, isSystemLinker } from './compiler-flags.ts';
+
+/** What a spawn shows of the settings behind it. */
+export interface Shown {
+  /** Its arguments, and the flags that a build script is told of. */
+  words: ReadonlySet<string>;
+  /** The file names of the programs that it is, runs through, or is told of. */
+  programs: ReadonlySet<string>;
+  env: Spawn['env'];
+  packageDir: string;
+  isScript: boolean;
+}
+
+export interface InterferingSetting {
+  cause: Interference;
+  value: unknown;
+  showsIn(shown: Shown): boolean;
+}
+
+/** These only say how much a program tells, or how much room it takes. */
+const HARMLESS_VARIABLES =
+  /^(?:RUST_(?:LOG|BACKTRACE|LIB_BACKTRACE|TEST_THREADS|MIN_STACK)|DEFMT_LOG|\w+OS\w*_DEPLOYMENT_TARGET)$/;
+const PROGRAM_KEYS = new Set([
+  'rustc',
+  'rustdoc',
+  'rustc-wrapper',
+  'rustc-workspace-wrapper',
+  'linker',
+  'runner',
+]);
+const PROGRAM_VARIABLES = ['RUSTC', 'RUSTDOC', 'RUSTC_WRAPPER', 'RUSTC_WORKSPACE_WRAPPER', 'RUSTC_LINKER'];
+
+/** `words` are a compiler's arguments. */
+export function shownBy(
+  { argv, env, file }: Spawn,
+  words: readonly string[] | undefined,
+  packageDir: string,
+): Shown {
+  const linkers = (words ?? [])
+    .filter((word) => word.startsWith('linker='))
+    .map((word) => word.slice('linker='.length));
+  const wrapped = argv.slice(0, words ? argv.findIndex((word) => /^[-@]/.test(word)) : undefined);
+  const told = words ? [] : PROGRAM_VARIABLES.flatMap((name) => env[name] ?? []);
+  return {
+    words: new Set(words ?? env.CARGO_ENCODED_RUSTFLAGS?.split('\x1f')),
+    programs: new Set([file, ...wrapped, ...linkers, ...told].map((program) => basename(program))),
+    env,
+    packageDir,
+    isScript: !words,
+  };
+}
+
+type Test = InterferingSetting['showsIn'];
+
+function flagsTest(flags: readonly string[]): Test | undefined {
+  const pieces = flags.flatMap((flag) => flag.split('\x1f'));
+  return areHarmlessFlags(flags)
+    ? undefined
+    : ({ words }) => [flags, pieces].some((list) => list.every((flag) => words.has(flag)));
+}
+
+function testOf(keys: readonly string[], value: unknown, { call }: Invocation): Test | undefined {
+  const [table, name = ''] = keys;
+  const key = keys.at(-1) ?? '';
+  if (table === 'env')
+    return keys.length !== 2 || HARMLESS_VARIABLES.test(name)
+      ? undefined
+      : ({ env }) => env[name] !== call.env[name];
+  if (isTable(value)) {
+    // In place of a build script's output.
+    const isOverride =
+      (table === 'target' || table === 'host') &&
+      keys.length === (table === 'host' && !name.includes('-') ? 2 : 3);
+    if (!isOverride) return undefined;
+    return ({ packageDir, env }) =>
+      linksOf(packageDir) === key ||
+      Object.keys(env).some((variable) => variable.startsWith(`DEP_${asVariable(key)}_`));
+  }
+  if (!['build', 'target', 'host', 'profile'].includes(table ?? '')) return undefined;
+  if (key === 'rustflags' || key === 'rustdocflags') return flagsTest(wordsOf(value));
+  if (key === 'codegen-backend')
+    return value === 'cranelift' || value === 'llvm'
+      ? undefined
+      : ({ words }) => words.has(`codegen-backend=${String(value)}`);
+  if (table === 'build' && key === 'target') {
+    // A target's description names a linker.
+    const files = stringsOf(value).filter((target) => target.endsWith('.json'));
+    return files.length === 0 ? undefined : ({ isScript, words }) => isScript || words.has('--target');
+  }
+  if (!PROGRAM_KEYS.has(key)) return undefined;
+  const program = key === 'runner' ? (wordsOf(value)[0] ?? '') : String(value);
+  // sccache is left out of every unit.
+  if (program === '' || program === 'sccache' || (key === 'linker' && isSystemLinker(program)))
+    return undefined;
+  return ({ programs }) => programs.has(basename(program));
+}
+
+function* settingsIn(
+  file: string,
+  data: unknown,
+  invocation: Invocation,
+  above: readonly string[] = [],
+): Generator<InterferingSetting> {
+  for (const [key, value] of entriesAt(data)) {
+    const keys = [...above, key];
+    const showsIn = testOf(keys, value, invocation);
+    if (showsIn) yield { cause: { by: 'setting', file, keys }, value, showsIn };
+    yield* settingsIn(file, value, invocation, keys);
+  }
+}
+
+export function interferingSettings(invocation: Invocation): InterferingSetting[] {
+  const { settings, workspace, expansion, checkout } = invocation;
+  const manifest = join(workspace.root, 'Cargo.toml');
+  const profile = checkout.isUntrusted(manifest) ? valueAt(manifestIn(workspace.root), 'profile') : undefined;
+  const found = [
+    ...settings.layers.flatMap((layer) =>
+      layer.checkout ? [...settingsIn(layer.name, layer.data, invocation)] : [],
+    ),
+    ...settingsIn(manifest, { profile }, invocation),
+  ];
+  // `rustc -p NAME -- FLAGS` reaches any package. An alias may hold the `--`, or only words that come after one.
+  const { line, foreign } = expansion;
+  const showsIn = runsPrograms(line) ? undefined : flagsTest(line.words.slice(line.ownWords.length + 1));
+  for (const { key, layer, value } of foreign)
+    if (showsIn)
+      found.push({ cause: { by: 'setting', file: layer.name, keys: key.split('.') }, value, showsIn });
+  return found;
+}

@@ -1,0 +1,87 @@
+/** The packages that a checkout puts in the place of others' dependencies. INVARIANT(rule-for-named-code) */
+import { join } from 'node:path';
+import { isWithin } from '../../system/paths.ts';
+import type { Interference } from '../../trace/records.ts';
+import type { Invocation } from '../invocation.ts';
+import { manifestIn } from '../packages/manifest.ts';
+import { canonicalIndex, sourceOf } from '../packages/origins.ts';
+import type { Package } from '../packages/packages.ts';
+import { type Layer, asVariable, pathIn } from '../settings/settings.ts';
+import { entriesAt, stringAt, stringsOf } from '../toml-data.ts';
+
+export interface StandIn {
+  cause: Interference;
+  value: unknown;
+  isIt(found: Package): boolean;
+}
+
+function* overridesIn(layer: Layer): Generator<StandIn> {
+  const entries = [
+    ...entriesAt(layer.data, 'patch').flatMap(([source, table]) =>
+      entriesAt(table).map(([key, value]) => ({
+        keys: ['patch', source, key],
+        value,
+        name: stringAt(value, 'package') ?? key,
+      })),
+    ),
+    // The key is `NAME:VERSION`, `NAME@VERSION`, or a URL that ends in one of them or in `NAME#VERSION`.
+    ...entriesAt(layer.data, 'replace').map(([key, value]) => ({
+      keys: ['replace', key],
+      value,
+      name: /([\w-]+)(?:\.git)?\/?[:@#]\d[^/#]*$/.exec(key)?.[1],
+    })),
+  ];
+  for (const { keys, value, name } of entries) {
+    const path = stringAt(value, 'path');
+    const isIt = (found: Package): boolean =>
+      path !== undefined && stringAt(value, 'base') === undefined
+        ? found.dir === pathIn(layer, path)
+        : (name ?? found.name) === found.name;
+    yield { cause: { by: 'setting', file: layer.name, keys }, value, isIt };
+  }
+}
+
+function* sourcesIn(layer: Layer, { settings, packages }: Invocation): Generator<StandIn> {
+  const causeAt = (...keys: string[]): Interference => ({ by: 'setting', file: layer.name, keys });
+  const { paths } = layer.data;
+  if (paths !== undefined)
+    yield {
+      cause: causeAt('paths'),
+      value: paths,
+      isIt: ({ dir }) => stringsOf(paths).some((path) => isWithin(dir, pathIn(layer, path))),
+    };
+
+  // Whichever key of a source the checkout sets, the package then does not come from where the lock file says.
+  const isReplaced = ({ name, version, source }: Package): boolean => {
+    const locked = packages().lockfile().named(name, version);
+    return locked.length === 0
+      ? source !== 'crates-io'
+      : locked.some((entry) => entry.source !== undefined && sourceOf(entry.source) !== source);
+  };
+  for (const [name, value] of entriesAt(layer.data, 'source'))
+    yield { cause: causeAt('source', name), value, isIt: isReplaced };
+
+  const own = settings.registries().filter((setting) => !setting.layer.checkout);
+  for (const [name, table] of entriesAt(layer.data, 'registries')) {
+    const index = stringAt(table, 'index');
+    if (index === undefined || own.some(({ registry }) => registry === asVariable(name))) continue;
+    yield {
+      cause: causeAt('registries', name, 'index'),
+      value: index,
+      isIt: (found) => found.source === canonicalIndex(index) || isReplaced(found),
+    };
+  }
+}
+
+export function standInsOf(invocation: Invocation): StandIn[] {
+  const { settings, workspace, checkout } = invocation;
+  const name = join(workspace.root, 'Cargo.toml');
+  const manifest = checkout.isUntrusted(name)
+    ? [{ name, data: manifestIn(workspace.root) ?? {}, base: workspace.root }]
+    : [];
+  const layers = settings.layers.filter((layer) => layer.checkout);
+  return [
+    ...[...manifest, ...layers].flatMap((layer) => [...overridesIn(layer)]),
+    ...layers.flatMap((layer) => [...sourcesIn(layer, invocation)]),
+  ];
+}

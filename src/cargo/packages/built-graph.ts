@@ -1,0 +1,88 @@
+/**
+ * The libraries that an earlier build compiled, and which of them each was compiled against. Cargo's fingerprints
+ * have that exactly, where the lock file also lists what is optional, for another target, or for a build script.
+ */
+import { basename, dirname, join, resolve } from 'node:path';
+import { namesIn, realPath, statOf, textOf } from '../../system/files.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
+import { type UnitDirs, asOutputDir, hostProfileOf } from '../build-layout.ts';
+import type { Invocation } from '../invocation.ts';
+import { artifactOf } from '../spawns/compiler-arguments.ts';
+import type { Package } from './packages.ts';
+import { nearestManifestDir } from './workspace.ts';
+
+export interface BuiltLibrary extends UnitDirs {
+  /** Its file, less `lib` and the extension. */
+  artifact: string;
+  /** Where that file lies. */
+  directory: string;
+  /** The file in the fingerprint directory that holds its hash. */
+  hashFile: string;
+}
+
+/** Each dependency in a fingerprint ends in that dependency's own hash, too large for a JavaScript number. */
+const DEPENDENCY = /\[\d+,"[^"]*",(?:true|false),(\d+)\]/g;
+
+function asHashFile(decimal: string): string {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(decimal)));
+  return bytes.toString('hex');
+}
+
+export class BuiltGraph {
+  constructor(private readonly invocation: Invocation) {}
+
+  private readonly profile = memoized((profileDir: string) => {
+    const libraries = this.invocation.unitsIn(profileDir).flatMap((unit): BuiltLibrary[] => {
+      const name = namesIn(unit.fingerprint).find((file) => /^lib-[^.]+$/.test(file));
+      if (name === undefined) return [];
+      const directory =
+        basename(dirname(unit.fingerprint)) === '.fingerprint' ? join(profileDir, 'deps') : unit.out;
+      const artifact = `${name.slice('lib-'.length).replaceAll('-', '_')}-${unit.hash}`;
+      return [{ ...unit, artifact, directory, hashFile: join(unit.fingerprint, name) }];
+    });
+    const byHash = lazy(() => new Map(libraries.map((library) => [textOf(library.hashFile), library])));
+    return { libraries, byHash };
+  });
+
+  /** The library at this path. One with no hash in its name is whichever unit of that name was built last. */
+  at(file: string): BuiltLibrary | undefined {
+    const profileDir = asOutputDir(dirname(file), this.invocation.roots().build_dir)?.profileDir;
+    const artifact = artifactOf(file);
+    const { libraries } = profileDir === undefined ? { libraries: [] } : this.profile(profileDir);
+    const builtAt = ({ hashFile }: BuiltLibrary): number => statOf(hashFile)?.mtimeMs ?? 0;
+    return (
+      libraries.find((library) => library.artifact === artifact) ??
+      libraries
+        .filter((library) => library.artifact === `${artifact}-${library.hash}`)
+        .sort((a, b) => builtAt(b) - builtAt(a))[0]
+    );
+  }
+
+  readonly dependenciesOf = memoized((library: BuiltLibrary): BuiltLibrary[] => {
+    const { build_dir } = this.invocation.roots();
+    const own = asOutputDir(library.directory, build_dir)?.profileDir ?? build_dir;
+    const profiles = [...new Set([own, hostProfileOf(own, build_dir)])].map(this.profile);
+    const hashes = [...(textOf(`${library.hashFile}.json`) ?? '').matchAll(DEPENDENCY)].map(
+      ([, hash = '0']) => asHashFile(hash),
+    );
+    return hashes.flatMap((hash) => profiles.flatMap(({ byHash }) => byHash().get(hash) ?? []));
+  });
+
+  /** Cargo's directory gives its name. Where several packages have that name, its source file says which. */
+  readonly packageOf = memoized(
+    ({ packageName, directory, artifact, hash }: BuiltLibrary): Package | undefined => {
+      const { packages, workspace } = this.invocation;
+      const [locked, ...namesakes] = packages().lockfile().named(packageName);
+      const only = locked && namesakes.length === 0 ? packages().locate(locked) : undefined;
+      if (only) return only;
+      const depInfo = [artifact, artifact.slice(0, -hash.length - 1)]
+        .map((name) => textOf(join(directory, `${name}.d`)))
+        .find(Boolean);
+      const source = /: ((?:\\ |\S)+)/.exec(depInfo ?? '')?.[1]?.replaceAll('\\ ', ' ');
+      const dir = source && nearestManifestDir(realPath(dirname(resolve(workspace.root, source))));
+      const found = dir ? packages().inDirectory(dir) : undefined;
+      return found?.name === packageName ? found : undefined;
+    },
+  );
+}

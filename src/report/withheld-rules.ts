@@ -1,0 +1,58 @@
+/** Says which rule would have allowed a refused access, and why the unit did not get it. */
+import { canonicalName } from '../policy/config.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
+import { readConfigText } from '../policy/file/config-file.ts';
+import { placeOf } from '../policy/parse/locate.ts';
+import { spellKeys } from '../policy/toml/spell.ts';
+import { textOf } from '../system/files.ts';
+import type { Interference, Request, Unit } from '../trace/records.ts';
+
+export function interferenceWords({ by, file, keys = [] }: Interference): string {
+  if (by === 'unseen')
+    return `${file} was in the build directory, and cargo-sandbox did not see it being built`;
+  if (by === 'searched')
+    return `${file} is found by a search of the build directory, where any package can put such a file`;
+  return `\`${spellKeys(keys)}\` in ${placeOf(textOf(file) ?? '', { file, keys })} gives this checkout a hand in that code`;
+}
+
+function cureOf({ by }: Interference): string {
+  const first =
+    by === 'unseen'
+      ? 'build again, which rebuilds it; or, '
+      : by === 'searched'
+        ? 'run `cargo clean` if that file is not yours; or, '
+        : '';
+  return `${first}if you have read this checkout, run \`cargo-sandbox trust\``;
+}
+
+function untouched(unit: Unit): Unit {
+  const { code = [], sources = [] } = unit.places ?? {};
+  return {
+    ...unit,
+    interference: undefined,
+    loadable: unit.loadable?.map((loadable) => ({ ...loadable, interference: undefined })),
+    places: { ...unit.places, sources: [...sources, ...code] },
+  };
+}
+
+export function withheldRuleNote(
+  { unit, evaluator, tables }: UnitPolicy,
+  request: Request,
+): string | undefined {
+  const owners = [{ name: unit.package, interference: unit.interference }, ...(unit.loadable ?? [])];
+  if (!owners.some(({ interference }) => interference)) return undefined;
+  const free = evaluator.forUnit(untouched(unit));
+  const { level, origin } = free.decide(request);
+  const table = free.tables.find(
+    (one) => !tables.includes(one) && one.origin.keys.every((key, index) => origin?.keys[index] === key),
+  );
+  const isOwner = ({ name }: { name: string | null }): boolean =>
+    !table || canonicalName(name ?? '') === canonicalName(table.name);
+  const interference = owners.find((owner) => owner.interference && isOwner(owner))?.interference;
+  if (level === 'deny' || !interference) return undefined;
+  const what =
+    table && origin
+      ? `the rule of [${spellKeys(table.origin.keys)}] at ${placeOf(readConfigText(origin.file), origin)} was withheld`
+      : `\`${unit.package}\` lies outside this checkout, and could read only its Rust files`;
+  return `${what}, because ${interferenceWords(interference)}; ${cureOf(interference)}`;
+}

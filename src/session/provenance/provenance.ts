@@ -1,0 +1,223 @@
+/**
+ * Says whether an untrusted checkout had a hand in the code that a unit runs, and keeps it from having one where
+ * that costs nothing. INVARIANT(rule-for-named-code)
+ */
+import { dirname, join } from 'node:path';
+import { hostProfileOf } from '../../cargo/build-layout.ts';
+import { interferingSettings, shownBy } from '../../cargo/checkout/interfering-settings.ts';
+import { standInsOf } from '../../cargo/checkout/stand-ins.ts';
+import { mayBuild } from '../../cargo/command/aliases.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
+import { type Reachable, libraryKey } from '../../cargo/packages/macro-graph.ts';
+import type { Package } from '../../cargo/packages/packages.ts';
+import type { Identity } from '../../cargo/spawns/identify.ts';
+import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
+import type { Policy } from '../../policy/policy.ts';
+import { addon } from '../../system/addon.ts';
+import { linkStatOf, namesIn, realPath } from '../../system/files.ts';
+import { lazy } from '../../system/lazy.ts';
+import type { Interference } from '../../trace/records.ts';
+import type { VariableChanges } from '../launchers/launch-plan.ts';
+import { BuildHistory } from './build-history.ts';
+import { BuiltRecords, type BuiltUnit } from './built-records.ts';
+import { forgetUnseen, forgetUnvouched } from './rebuild.ts';
+import { RuledPackages } from './ruled-packages.ts';
+import { LookAlikes, loaderPathWithin } from './search-paths.ts';
+import { compilerInputs, isSameProgram, scriptInputs } from './unit-inputs.ts';
+
+export interface Assessment {
+  /** Absent for the checkout's own packages. */
+  interference?: Interference;
+  variables: VariableChanges;
+  /** In place of the compiler's command line. */
+  words?: string[];
+  /** To be called when the unit has ended. */
+  onExit?: (outcome: 'ok' | 'failed') => void;
+}
+
+export class Provenance {
+  private readonly ruled: RuledPackages;
+  private readonly history: BuildHistory;
+  private readonly lookAlikes: LookAlikes;
+  private readonly settings = lazy(() => interferingSettings(this.invocation));
+  private readonly standIns = lazy(() => standInsOf(this.invocation));
+  private readonly profileDirs = new Set<string>();
+  private readonly scriptRuns = new Map<string, BuiltUnit>();
+
+  /** `toolchain` gives its trees. Under `record` every unit is built afresh, and needs no record. */
+  constructor(
+    private readonly invocation: Invocation,
+    policy: Policy,
+    private readonly mode: 'record' | 'enforce',
+    private readonly toolchain: () => { trees: string[]; sysroots: string[] },
+  ) {
+    this.ruled = new RuledPackages(invocation, policy);
+    this.history = new BuildHistory(new BuiltRecords(invocation.user.stateDir, invocation.roots().build_dir));
+    this.lookAlikes = new LookAlikes(() => toolchain().sysroots);
+  }
+
+  /** Before Cargo starts. */
+  prepare(): void {
+    if (this.mode === 'record' || this.ruled.isEmpty || !mayBuild(this.invocation.expansion.line)) return;
+    const inForce = lazy(
+      () => new Set([...this.settings(), ...this.standIns()].map(({ cause }) => JSON.stringify(cause))),
+    );
+    forgetUnvouched(this.invocation, this.ruled, this.history.records, (cause) =>
+      cause.by === 'setting'
+        ? inForce().has(JSON.stringify(cause))
+        : cause.by === 'searched' && linkStatOf(cause.file) !== undefined,
+    );
+  }
+
+  assess(spawn: Spawn, role: UnitRole, identity: Identity): Assessment {
+    const { package: found, profileDir } = identity;
+    if (!found || (role.kind !== 'compiler' && role.kind !== 'build-script')) return { variables: {} };
+    if (profileDir !== undefined)
+      this.profileDirs.add(profileDir).add(hostProfileOf(profileDir, this.invocation.roots().build_dir));
+    const isRecorded = this.mode === 'enforce' && this.ruled.isRecorded(found);
+    if (!isRecorded && this.settings().length + this.standIns().length === 0)
+      return { variables: this.isOtherProject(found) ? this.ownLoaderPath(spawn, []) : {} };
+
+    const inputs =
+      role.kind === 'compiler'
+        ? compilerInputs(spawn, role.args, identity, this.invocation)
+        : scriptInputs(spawn, role.program, identity, this.invocation, () => this.history.known());
+    const unit: BuiltUnit = { ...inputs, package: found.name, source: found.source, hash: identity.hash };
+    unit.standsInBy = this.standIns().find((standIn) => standIn.isIt(found))?.cause;
+    unit.interference =
+      this.settingIn(spawn, role, found) ??
+      this.history.interferenceIn(unit, isRecorded ? 'recorded' : 'this-run') ??
+      this.lookAlikeFor(role, unit, isRecorded) ??
+      (this.isOtherProject(found) ? this.standInBelow(found) : undefined);
+
+    const assessment: Assessment = { variables: {} };
+    if (!this.invocation.packages().isCheckouts(found.dir)) assessment.interference = unit.interference;
+    if (!unit.interference && (isRecorded || this.isOtherProject(found)))
+      assessment.variables = this.ownLoaderPath(spawn, unit.uses);
+    if (isRecorded && !unit.interference) this.keepClean(spawn, role, unit, assessment);
+    // rustc links a dynamic library by name, and the loader finds it in the directory that all units write.
+    const isDynamic = role.kind === 'compiler' && role.args.all('--crate-type').includes('dylib');
+    const result = isDynamic
+      ? {
+          ...unit,
+          interference: unit.interference ?? { by: 'searched' as const, file: unit.files.at(-1) ?? unit.key },
+        }
+      : unit;
+    const makesCode =
+      role.kind === 'build-script' || (role.tool === 'rustc' && role.args.first('--test') === undefined);
+    if (makesCode) this.history.add(result, isRecorded);
+    if (makesCode && isRecorded) assessment.onExit = (outcome) => this.record(result, role, outcome);
+    return assessment;
+  }
+
+  /** The same for a macro that this compiler can load, or a package that brings macros along. */
+  assessMacro(
+    spawn: Spawn,
+    role: UnitRole,
+    user: Package | undefined,
+    { package: found, libraries }: Reachable,
+  ): Assessment {
+    if (this.invocation.packages().isCheckouts(found.dir)) return { variables: {} };
+    if (role.kind !== 'compiler') return { interference: this.anyInterferenceWith(found), variables: {} };
+    const isRuled = this.mode === 'enforce' && this.ruled.sectionsOf(found).includes('proc-macros');
+    const unit = { uses: libraries.map(libraryKey), source: found.source };
+    const interference =
+      this.settingIn(spawn, role, user ?? found) ??
+      this.history.interferenceIn(unit, isRuled ? 'recorded' : 'this-run');
+    return { interference, variables: isRuled && !interference ? this.ownLoaderPath(spawn, unit.uses) : {} };
+  }
+
+  /** Without a spawn to look at: the first setting that can reach this package's code on this machine. */
+  anyInterferenceWith(found: Package): Interference | undefined {
+    if (this.invocation.packages().isCheckouts(found.dir)) return undefined;
+    const isForHost = ({ keys = [] }: Interference): boolean =>
+      keys[0] !== 'target' || (/^cfg\(|linux/.test(keys[1] ?? '') && keys[2] !== 'runner');
+    return this.settings().find(({ cause }) => isForHost(cause))?.cause ?? this.standInBelow(found);
+  }
+
+  private standInBelow(found: Package): Interference | undefined {
+    const packages = this.invocation.packages();
+    const below = lazy(() =>
+      [...packages.lockfile().closureOf(found)].flatMap((locked) => packages.locate(locked) ?? []),
+    );
+    return this.standIns().find((standIn) =>
+      below().some((other) => other.source !== found.source && standIn.isIt(other)),
+    )?.cause;
+  }
+
+  /** Whether this is a project of the user's that the checkout has only named. */
+  isOtherProject({ dir }: Package): boolean {
+    const packages = this.invocation.packages();
+    return (
+      !packages.isFetched(dir) &&
+      !packages.isOpenToCheckout(dir) &&
+      !packages.vendorDirs().includes(dirname(dir))
+    );
+  }
+
+  /** Once Cargo has stored what the scripts printed, and macros have written what their rules let them. */
+  settle(): void {
+    const earlier = this.history.verified.filter(({ files, key }) => files[0] === key);
+    if (this.profileDirs.size > 0)
+      for (const unit of [...earlier, ...this.scriptRuns.values()]) this.history.records.save(unit);
+    forgetUnseen(this.history.unseen, this.profileDirs);
+    this.profileDirs.clear();
+    this.scriptRuns.clear();
+  }
+
+  private settingIn(spawn: Spawn, role: UnitRole, found: Package): Interference | undefined {
+    if (this.settings().length === 0) return undefined;
+    const shown = shownBy(spawn, role.kind === 'compiler' ? role.args.words : undefined, found.dir);
+    return this.settings().find((setting) => setting.showsIn(shown))?.cause;
+  }
+
+  /** A file that would be taken for one that we have built. */
+  private lookAlikeFor(role: UnitRole, unit: BuiltUnit, isRecorded: boolean): Interference | undefined {
+    if (!isRecorded) return undefined;
+    if (role.kind === 'build-script') {
+      const [compiled = ''] = this.history.unitAt(dirname(role.program))?.files ?? [];
+      if (isSameProgram(role.program, compiled)) return undefined;
+      this.history.unseen.add(unit.uses[0] ?? '');
+      return { by: 'unseen', file: role.program };
+    }
+    const file =
+      role.kind === 'compiler'
+        ? role.args.dependencyDirs.map(this.lookAlikes.firstIn).find(Boolean)
+        : undefined;
+    return file === undefined ? undefined : { by: 'searched', file };
+  }
+
+  /** Cargo puts the directories that all units write on the loader's path. Only a dynamic library needs them. */
+  private ownLoaderPath({ env }: Spawn, uses: readonly string[]): VariableChanges {
+    const keys = new Set(uses);
+    for (const key of keys) for (const next of this.history.usesOf(key)) keys.add(next);
+    const trees = [...this.toolchain().trees, ...[...keys].filter((key) => key.endsWith('/out'))];
+    return {
+      LD_LIBRARY_PATH: loaderPathWithin(env.LD_LIBRARY_PATH, this.invocation.call.env.LD_LIBRARY_PATH, trees),
+    };
+  }
+
+  /** A unit also reads what its last run left: its `OUT_DIR`, or the compiler's incremental state. */
+  private keepClean({ argv }: Spawn, role: UnitRole, unit: BuiltUnit, assessment: Assessment): void {
+    if (role.kind === 'build-script') {
+      const last = this.history.records.intactDirectory(unit.key);
+      if (!last || last.interference) removeAll(namesIn(unit.key).map((name) => join(unit.key, name)));
+    } else if (role.kind === 'compiler' && role.tool === 'rustc') {
+      // Of these the compiler may write only some, and the record is of all.
+      removeAll(unit.files.filter(linkStatOf));
+      const state = role.args.codegen('incremental');
+      // rustc takes the last.
+      if (state !== undefined)
+        assessment.words = [...argv, '-C', `incremental=${state}/${this.history.records.token()}`];
+    }
+  }
+
+  private record(unit: BuiltUnit, role: UnitRole, outcome: 'ok' | 'failed'): void {
+    if (role.kind === 'build-script') this.scriptRuns.set(unit.key, unit);
+    if (role.kind === 'build-script' || outcome === 'ok') this.history.records.save(unit);
+  }
+}
+
+function removeAll(paths: readonly string[]): void {
+  for (const path of paths) if (realPath(dirname(path)) === dirname(path)) addon().removeTree(path);
+}

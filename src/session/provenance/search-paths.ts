@@ -1,0 +1,47 @@
+/** The loader and rustc both search directories in which every package of a build leaves files. */
+import { join } from 'node:path';
+import { namesIn, realPath } from '../../system/files.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
+import { isWithin } from '../../system/paths.ts';
+
+const LIBRARY = /^lib(.+?-[0-9a-f]{16})(.*)$/s;
+
+/** `LD_LIBRARY_PATH` with only the user's own entries, and those within `trees`. */
+export function loaderPathWithin(
+  given: string | undefined,
+  users: string | undefined,
+  trees: readonly string[],
+): string | undefined {
+  const own = users?.split(':') ?? [];
+  const kept = given
+    ?.split(':')
+    .filter(
+      (entry) =>
+        own.includes(entry) ||
+        (entry.startsWith('/') && trees.some((tree) => isWithin(realPath(entry), tree))),
+    );
+  return kept?.length ? kept.join(':') : undefined;
+}
+
+/** rustc takes a dependency's dependency from any file whose name begins with the right one. */
+export class LookAlikes {
+  /** `sysroots` gives the tool chains whose own libraries are looked for in the same way. */
+  constructor(private readonly sysroots: () => string[]) {}
+
+  private readonly ofToolchain = lazy(() => {
+    const targets = this.sysroots().flatMap((root) =>
+      namesIn(join(root, 'lib/rustlib')).map((target) => join(root, 'lib/rustlib', target, 'lib')),
+    );
+    return new Set(targets.flatMap(namesIn).map((name) => LIBRARY.exec(name)?.[1]));
+  });
+
+  /** A file in the directory that is no unit's own, and that rustc may take for a library. */
+  readonly firstIn = memoized((directory: string): string | undefined => {
+    const isLookAlike = (name: string): boolean => {
+      const [, stem, rest = ''] = LIBRARY.exec(name) ?? [];
+      return stem !== undefined && (/^.+\.(?:rlib|rmeta|so)$/s.test(rest) || this.ofToolchain().has(stem));
+    };
+    const name = namesIn(directory).find(isLookAlike);
+    return name && join(directory, name);
+  });
+}

@@ -1,0 +1,88 @@
+/** What a unit makes, and which other units' results go into it. */
+import { readFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { scriptOutputFiles } from '../../cargo/build-layout.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
+import { libraryKey } from '../../cargo/packages/macro-graph.ts';
+import { linksOf } from '../../cargo/packages/manifest.ts';
+import { asVariable } from '../../cargo/settings/settings.ts';
+import type { CompilerArguments } from '../../cargo/spawns/compiler-arguments.ts';
+import { type Identity, inRealTree } from '../../cargo/spawns/identify.ts';
+import type { Spawn } from '../../cargo/spawns/spawn.ts';
+import { entriesAt } from '../../cargo/toml-data.ts';
+import { linkStatOf } from '../../system/files.ts';
+import type { BuiltUnit } from './built-records.ts';
+
+export type Inputs = Pick<BuiltUnit, 'key' | 'files' | 'uses' | 'links'>;
+
+/** The `OUT_DIR` of each run of a package's build script that Cargo has a result of. */
+function scriptRunsOf(name: string, { profileDir }: Identity, invocation: Invocation): string[] {
+  return (profileDir === undefined ? [] : invocation.unitsIn(profileDir))
+    .filter(({ packageName, out }) => packageName === name && scriptOutputFiles(out).some(linkStatOf))
+    .map(({ out }) => out);
+}
+
+export function compilerInputs(
+  { cwd }: Spawn,
+  args: CompilerArguments,
+  identity: Identity,
+  invocation: Invocation,
+): Inputs {
+  const [directory = '/'] = identity.outputs;
+  const { artifact } = args;
+  const libraries = args.externs.map((file) =>
+    libraryKey(inRealTree(resolve(cwd, file), invocation.roots().build_dir)),
+  );
+  if (artifact.startsWith('build_script_') && args.all('--crate-type').includes('bin'))
+    return { key: directory, files: [join(directory, artifact)], uses: libraries };
+  return {
+    key: join(directory, artifact),
+    files: ['rlib', 'rmeta', 'so'].map((extension) => join(directory, `lib${artifact}.${extension}`)),
+    uses: [...libraries, ...scriptRunsOf(identity.package?.name ?? '', identity, invocation)],
+  };
+}
+
+/** `known` are the script runs that we have seen. A variable that none of them can have set stands for itself. */
+export function scriptInputs(
+  { env }: Spawn,
+  program: string,
+  identity: Identity,
+  invocation: Invocation,
+  known: () => BuiltUnit[],
+): Inputs {
+  const { outDir = '/', package: found, profileDir = '/' } = identity;
+  const passed = Object.keys(env).filter(
+    (name) => name.startsWith('DEP_') && invocation.call.env[name] === undefined,
+  );
+  const runs = passed.flatMap((name) => {
+    const senders = known().filter(
+      ({ links }) => links !== undefined && name.startsWith(`DEP_${asVariable(links)}_`),
+    );
+    // With no run, the value comes from an override in a config.
+    return senders.length > 0
+      ? senders.flatMap((sender) => scriptRunsOf(sender.package, identity, invocation))
+      : isOverridden(name, invocation)
+        ? []
+        : join(profileDir, 'build', name);
+  });
+  return {
+    key: outDir,
+    files: [outDir, ...scriptOutputFiles(outDir)],
+    uses: [dirname(program), ...new Set(runs)],
+    links: found && linksOf(found.dir),
+  };
+}
+
+function isOverridden(variable: string, { settings }: Invocation): boolean {
+  const targets = settings.layers.flatMap(({ data }) => entriesAt(data, 'target'));
+  return targets.some(([, table]) =>
+    entriesAt(table).some(([links]) => variable.startsWith(`DEP_${asVariable(links)}_`)),
+  );
+}
+
+/** Cargo runs a script by a second name, which is a copy where the file system has no hard links. */
+export function isSameProgram(program: string, compiled: string): boolean {
+  const [first, second] = [linkStatOf(program), linkStatOf(compiled)];
+  if (!first?.isFile() || !second?.isFile()) return false;
+  return first.ino === second.ino || readFileSync(program).equals(readFileSync(compiled));
+}
