@@ -10,6 +10,7 @@ import { isBelow, isWithin } from '../../system/paths.ts';
 import { hasClosedName, hasProtectedName } from '../../system/protected-names.ts';
 import { temporaryRoot } from '../../system/user.ts';
 import type { Invocation } from '../invocation.ts';
+import { jobserverFifo } from '../spawns/jobserver.ts';
 import { type Place, WritablePlaces } from './writable-places.ts';
 
 export interface CargoPath {
@@ -149,7 +150,8 @@ export class CargoCalls {
     if (place?.kind === 'build') return this.mayChangeBuilt(call, place);
     if (this.caches.some((top) => isWithin(real, top) || isStagedFor(real, top))) return hasCacheLock;
     if ([CACHE_LOCK, ...CACHE_FILES].some((name) => real === this.inHome(name)))
-      return action === 'open' || hasCacheLock;
+      return action === 'open' || hasCacheLock || (action === 'remove' && real.endsWith('-journal'));
+    if (jobserverFifo(this.invocation.call.env).includes(real)) return action === 'open';
     if (
       action === 'mkdir' &&
       [...this.caches, ...places.map(({ path }) => path)].some((path) => isBelow(path, real))
