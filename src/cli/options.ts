@@ -54,3 +54,9 @@ export function reviewOf(flags: ReviewFlags): SuggestOptions {
     prune,
   };
 }
+
+export function withEditing(command: Command): Command {
+  return command
+    .addOption(new Option('-y, --yes', 'write the change without asking').conflicts('dryRun'))
+    .option('--dry-run', 'show the change, and write nothing');
+}

@@ -6,6 +6,7 @@ import type { Exit } from '../session/run/cargo-process.ts';
 import { BadInput } from '../system/failure.ts';
 import { type BuildOptions, enforce, record } from './build.ts';
 import { SHELLS, type Shell, completionScript } from './completions.ts';
+import type { EditFlags } from './config-edit.ts';
 import { type CommonOptions, cargoArguments, contextOf } from './context.ts';
 import {
   type ReviewFlags,
@@ -13,11 +14,13 @@ import {
   fileOption,
   reviewOf,
   withCommon,
+  withEditing,
   withReview,
   withTracing,
 } from './options.ts';
 import { route, runsCargo } from './route.ts';
 import type { ShowOptions } from './show.ts';
+import { yieldsToCargo } from './taken-words.ts';
 
 /** Takes a command's outcome: how Cargo ended, or a status of our own. */
 type Finish = (outcome: Exit | number) => void;
@@ -123,6 +126,22 @@ function addExplain(program: Command, finish: Finish): void {
     });
 }
 
+function addTrust(program: Command, finish: Finish): void {
+  const command = add(program, 'trust', "Take a checkout's own Cargo config as yours", [
+    'trust',
+    'trust --undo ~/code/app',
+  ]);
+  withEditing(withCommon(command))
+    .option('--undo', 'stop trusting it')
+    .argument('[directory]', 'the checkout (default: the current one)')
+    .action(
+      async (directory: string | undefined, options: CommonOptions & EditFlags & { undo?: boolean }) => {
+        const { trust } = await import('./trust.ts');
+        finish(await trust(contextOf(options), options, directory));
+      },
+    );
+}
+
 function addDoctor(program: Command, finish: Finish): void {
   const command = add(program, 'doctor', 'Try each protection and each backend on this machine', ['doctor']);
   withCommon(command).action(async (options: CommonOptions) => {
@@ -160,6 +179,7 @@ function buildProgram(finish: Finish): Command {
     .description('Confines each Cargo build script and macro to rules of its own, which it can learn.')
     .usage('[options] <command | Cargo command> [arguments]')
     .version(`cargo-sandbox ${manifest.version}`, '-V, --version', 'print the version')
+    .option('--own', 'mean our command, where a Cargo command or an alias of yours has its name')
     .helpOption('-h, --help', 'print this help')
     .helpCommand(false)
     .addHelpText('after', `\nAny other command goes to Cargo, as under \`enforce\`.\n${examples(shown)}`)
@@ -167,7 +187,16 @@ function buildProgram(finish: Finish): Command {
     .enablePositionalOptions()
     .configureOutput({ writeOut: (text) => stdout.write(text), outputError: () => undefined })
     .exitOverride();
-  for (const addCommand of [addLearn, addEnforce, addRecord, addSuggest, addShow, addExplain, addDoctor])
+  for (const addCommand of [
+    addLearn,
+    addEnforce,
+    addRecord,
+    addSuggest,
+    addShow,
+    addExplain,
+    addTrust,
+    addDoctor,
+  ])
     addCommand(program, finish);
   addMacroServer(program, finish);
   addCompletions(program);
@@ -187,7 +216,7 @@ export async function runProgram(args: readonly string[]): Promise<Exit> {
   const program = buildProgram((outcome) => {
     exit = typeof outcome === 'number' ? { kind: 'status', status: outcome } : outcome;
   });
-  const words = route(program, args);
+  const words = route(program, args, yieldsToCargo);
   try {
     await program.parseAsync(words, { from: 'user' });
   } catch (error) {

@@ -40,7 +40,11 @@ function withCargoWordsApart(program: Command, args: readonly string[]): string[
 }
 
 /** Gives the words for commander to parse: our command first, and Cargo's words after a `--`. */
-export function route(program: Command, args: readonly string[]): string[] {
+export function route(
+  program: Command,
+  args: readonly string[],
+  yieldsToCargo: (word: string) => boolean,
+): string[] {
   const find = (name: string | undefined): Command | undefined =>
     program.commands.find((command) => command.name() === name);
   const { rest } = splitOptions(program, args);
@@ -48,8 +52,8 @@ export function route(program: Command, args: readonly string[]): string[] {
   const [first, second] = rest;
 
   const command = find(first);
-  if (command) {
-    const words = [...options, ...rest.slice(1)];
+  if (command && (options.includes('--own') || !yieldsToCargo(command.name()))) {
+    const words = [...options.filter((word) => word !== '--own'), ...rest.slice(1)];
     return [command.name(), ...(runsCargo(command) ? withCargoWordsApart(program, words) : words)];
   }
   if (first === 'help' && (second === undefined || find(second))) return [...rest.slice(1, 2), '--help'];

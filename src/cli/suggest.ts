@@ -5,7 +5,7 @@ import { type Findings, Learner } from '../learn/learner.ts';
 import { type Destination, type Verdict, accepted, editsOf } from '../learn/propose/edits.ts';
 import type { Edit } from '../policy/edit/changes.ts';
 import { applyEdits } from '../policy/edit/edit.ts';
-import { readConfigText, updateConfigFile } from '../policy/file/config-file.ts';
+import { readConfigText } from '../policy/file/config-file.ts';
 import { configPath, loadPreset, policyOf, presetNames } from '../policy/load.ts';
 import { printDiff } from '../report/review/diff.ts';
 import { Interrupted, TerminalPrompt } from '../report/review/prompt.ts';
@@ -18,6 +18,7 @@ import { linkTarget } from '../system/files.ts';
 import { listTree } from '../system/tree-listing.ts';
 import { assertComplete, readTrace } from '../trace/read.ts';
 import { latestTrace } from '../trace/store.ts';
+import { INTERRUPTED, writeEdits } from './config-edit.ts';
 import type { Context } from './context.ts';
 
 export interface SuggestOptions {
@@ -35,7 +36,6 @@ interface Proposal extends Findings {
 }
 
 const FINDINGS = 1;
-const INTERRUPTED = 130;
 
 export async function suggest(context: Context, options: SuggestOptions, traces: string[]): Promise<number> {
   const { terminal } = context;
@@ -182,15 +182,6 @@ async function review(terminal: Terminal, proposal: Proposal): Promise<number> {
   }
 }
 
-/** Additions suit a config that another `learn` has just changed. Removals name their rules by position, and do not. */
 function write({ text, destination }: Proposal, edits: readonly Edit[]): { before: string; after: string } {
-  const { file } = destination.config;
-  return updateConfigFile(file, (current) => {
-    if (current !== text && edits.some(({ kind }) => kind === 'remove'))
-      throw new BadInput(
-        `${file} changed while it was being pruned`,
-        'nothing was written; run the command again',
-      );
-    return applyEdits(current, file, edits);
-  });
+  return writeEdits(destination.config.file, text, edits);
 }

@@ -2,7 +2,7 @@
 import { runsPrograms } from '../cargo/command/aliases.ts';
 import { findCargo } from '../cargo/command/find-program.ts';
 import { Invocation } from '../cargo/invocation.ts';
-import { trustOf } from '../cargo/settings/settings.ts';
+import { type IsTrusted, trustOf } from '../cargo/settings/settings.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Terminal } from '../report/terminal.ts';
 import { realPath } from '../system/files.ts';
@@ -57,9 +57,15 @@ export function trustedDirectory(entry: string, user: User): string {
   return realPath(entry.replace(/^~|^\$CARGO_HOME/, (head) => (head === '~' ? user.home : user.cargoHome)));
 }
 
-export function invocationOf(args: readonly string[], user: User, { config }: Policy): Invocation {
-  const trusted = config.trust.map(({ value }) => trustedDirectory(value, user));
-  return new Invocation({ args, cwd: user.cwd, env: user.env }, user, trustOf(user, trusted));
+export function trustFor(user: User, { config }: Policy): IsTrusted {
+  return trustOf(
+    user,
+    config.trust.map(({ value }) => trustedDirectory(value, user)),
+  );
+}
+
+export function invocationOf(args: readonly string[], user: User, policy: Policy): Invocation {
+  return new Invocation({ args, cwd: user.cwd, env: user.env }, user, trustFor(user, policy));
 }
 
 export async function runSession(invocation: Invocation, options: SessionOptions): Promise<Outcome> {

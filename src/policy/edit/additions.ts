@@ -17,7 +17,7 @@ import { LEVEL_KEYS } from '../parse/parse.ts';
 import { protectStars } from '../parse/values.ts';
 import type { TomlData } from '../toml/data.ts';
 import type { Item, TablePatch } from '../toml/patch.ts';
-import type { Addition, NewRule, Target } from './changes.ts';
+import type { Addition, NewRule, Target, Trusting } from './changes.ts';
 
 type TableTarget = Exclude<Target, 'global'>;
 
@@ -176,9 +176,13 @@ class Planner {
   }
 }
 
-export function planAdditions(config: Config, additions: readonly Addition[]): TablePatch {
+export function planAdditions(config: Config, additions: readonly (Addition | Trusting)[]): TablePatch {
   const planner = new Planner(config);
-  for (const addition of additions) planner.add(addition);
+  for (const addition of additions) {
+    if (addition.kind === 'add') planner.add(addition);
+    else if (!config.trust.some(({ value }) => value === addition.directory))
+      append(planner.patch, 'trust', { value: protectStars(addition.directory) });
+  }
   return planner.patch;
 }
 

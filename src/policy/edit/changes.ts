@@ -15,4 +15,6 @@ export type NewRule =
   | { kind: 'include'; preset: string };
 
 export type Addition = { kind: 'add'; target: Target; rule: NewRule; comment?: string };
-export type Edit = Addition | { kind: 'remove'; origin: Origin };
+/** `directory` is spelled as in a config. */
+export type Trusting = { kind: 'trust'; directory: string };
+export type Edit = Addition | Trusting | { kind: 'remove'; origin: Origin };

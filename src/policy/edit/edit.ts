@@ -43,7 +43,7 @@ export function applyEdits(text: string, file: string, edits: readonly Edit[]): 
   const removed = applyRemovals(data, origins, file);
   if (removed.length > 0) edited = removeKeys(edited, removed);
 
-  const additions = edits.filter((edit) => edit.kind === 'add');
+  const additions = edits.filter((edit) => edit.kind !== 'remove');
   const patch = planAdditions(checkConfig(data, edited, file), additions);
   if (patch.members.size > 0) edited = mergePatch(edited, patch);
   applyPatch(data, patch);

@@ -1,0 +1,41 @@
+/** A word that we have added does not take over a Cargo command or an alias that the user already has. */
+import { join } from 'node:path';
+import { findProgram } from '../cargo/command/find-program.ts';
+import { Settings, discoverLayers } from '../cargo/settings/settings.ts';
+import { loadPolicy } from '../policy/load.ts';
+import { trustFor } from '../session/session.ts';
+import { BadInput } from '../system/failure.ts';
+import { statOf } from '../system/files.ts';
+import type { User } from '../system/user.ts';
+import { contextOf } from './context.ts';
+
+/** The first release had the others, so no working call can have meant Cargo by them. */
+const ADDED_WORDS = new Set(['trust']);
+
+/** An untrusted checkout's alias does not count, or it could stand between the user and `trust`. */
+function hasAlias(word: string, user: User): boolean {
+  try {
+    const layers = discoverLayers(user.cwd, user, trustFor(user, loadPolicy(user, undefined)));
+    return new Settings([], layers, user.env, user.cwd)
+      .all('alias', word)
+      .some(({ layer }) => !layer.checkout);
+  } catch (error) {
+    // No alias works there, and the command itself will say why.
+    if (error instanceof BadInput) return false;
+    throw error;
+  }
+}
+
+/** Says so where it does. */
+export function yieldsToCargo(word: string): boolean {
+  if (!ADDED_WORDS.has(word)) return false;
+  const { user, terminal } = contextOf({});
+  const program = `cargo-${word}`;
+  const isTaken =
+    findProgram(program, user.env) !== undefined ||
+    statOf(join(user.cargoHome, 'bin', program)) !== undefined ||
+    hasAlias(word, user);
+  if (isTaken)
+    terminal.note(`\`${word}\` is a Cargo command of yours; ours is \`cargo-sandbox --own ${word}\``);
+  return isTaken;
+}

@@ -1,0 +1,107 @@
+/** `cargo-sandbox trust`: takes a checkout's own Cargo files as the user's, after showing what they ask for. */
+import { resolve } from 'node:path';
+import { type Privilege, privilegesOf } from '../cargo/checkout/privileges.ts';
+import type { Edit } from '../policy/edit/changes.ts';
+import { readConfigText } from '../policy/file/config-file.ts';
+import { configPath, policyOf } from '../policy/load.ts';
+import { placeOf } from '../policy/parse/locate.ts';
+import type { Policy } from '../policy/policy.ts';
+import { spellKeys } from '../policy/toml/spell.ts';
+import { type Output, printable } from '../report/terminal.ts';
+import { invocationOf, trustedDirectory } from '../session/session.ts';
+import { BadInput } from '../system/failure.ts';
+import { realPath, statOf, textOf } from '../system/files.ts';
+import { isBelow, isWithin, rebase } from '../system/paths.ts';
+import { type EditFlags, offerEdits } from './config-edit.ts';
+import type { Context } from './context.ts';
+
+const ALWAYS = [
+  "Cargo's own writes are no longer held, and a shared target directory is used as it is",
+  'whatever lies in its build directory counts as built from the sources',
+  'your Cargo subcommands may start your programs unconfined there',
+];
+
+function printPrivileges(
+  out: Output,
+  directories: readonly string[],
+  privileges: readonly Privilege[],
+): void {
+  out.line(
+    out.paint(
+      'bold',
+      printable(`Trusting ${directories.join(' and ')}, and all below, now and after every pull:`),
+    ),
+  );
+  for (const { setting, effect } of privileges) {
+    if (setting) {
+      const value = JSON.stringify(setting.value, (_, item: unknown) =>
+        typeof item === 'bigint' ? String(item) : item,
+      );
+      out.line(
+        printable(`  ${placeOf(textOf(setting.file) ?? '', setting)}: ${spellKeys(setting.keys)} = ${value}`),
+      );
+    }
+    out.line(printable(`  ${setting ? '  ' : ''}${effect}`));
+  }
+  for (const effect of ALWAYS) out.line(`  ${effect}`);
+  out.line('Its build scripts and macros stay confined.\n');
+}
+
+function trusting({ user, terminal }: Context, policy: Policy, named: string | undefined): Edit[] {
+  if (named !== undefined && !statOf(named)?.isDirectory())
+    throw new BadInput(`${named} is not a directory`, 'name the checkout to trust');
+  const invocation = invocationOf(['build'], { ...user, cwd: named ?? user.cwd }, policy);
+  const { checkout, isTrusted, hasProject } = invocation;
+  if (named === undefined && !hasProject && !isTrusted(user.cwd))
+    throw new BadInput(
+      `${user.cwd} is in no Cargo project`,
+      'run it in the checkout, or name the directory to trust',
+    );
+  const directories = (named === undefined ? checkout.trees : [named]).filter(
+    (directory) => !isTrusted(directory),
+  );
+  if (directories.length > 0) printPrivileges(terminal.out, directories, [...privilegesOf(invocation)]);
+  else terminal.status('Finished', printable(`${named ?? checkout.trees[0] ?? user.cwd} is trusted already`));
+
+  const above = invocation.settings.layers.find(
+    (layer) => layer.checkout && !directories.some((tree) => isWithin(layer.checkout ?? '', tree)),
+  );
+  if (above)
+    terminal.err.labelled(
+      'warning',
+      printable(
+        `${above.name} lies above it, and stays untrusted; move those settings into ~/.cargo/config.toml, or trust ${above.checkout} with every checkout below it`,
+      ),
+    );
+  return directories.map((directory) => ({
+    kind: 'trust',
+    directory: user.home === '/' ? directory : rebase(directory, user.home, '~'),
+  }));
+}
+
+function untrusting({ user, terminal }: Context, { config }: Policy, named: string | undefined): Edit[] {
+  const directory = named ?? user.cwd;
+  const entries = config.trust.map((entry) => ({ ...entry, path: trustedDirectory(entry.value, user) }));
+  // Without a name it is whatever makes the current directory trusted.
+  const meant = entries.filter(({ path }) =>
+    named === undefined ? isWithin(directory, path) : path === directory,
+  );
+  const above = entries.find((entry) => !meant.includes(entry) && isBelow(directory, entry.path));
+  if (above)
+    terminal.err.labelled('warning', printable(`${directory} stays trusted as a part of ${above.path}`));
+  else if (meant.length === 0)
+    terminal.status('Finished', printable(`no entry of \`trust\` names ${directory}`));
+  return meant.map(({ origin }) => ({ kind: 'remove', origin }));
+}
+
+export async function trust(
+  context: Context,
+  flags: EditFlags & { undo?: boolean },
+  directory: string | undefined,
+): Promise<number> {
+  const file = configPath(context.user, context.policyOption);
+  const text = readConfigText(file);
+  const named = directory === undefined ? undefined : realPath(resolve(context.user.cwd, directory));
+  const edits = (flags.undo ? untrusting : trusting)(context, policyOf(text, file), named);
+  return edits.length === 0 ? 0 : offerEdits(context.terminal, { file, text }, edits, flags);
+}
