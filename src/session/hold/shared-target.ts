@@ -5,6 +5,7 @@
  */
 import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { WritablePlaces } from '../../cargo/checkout/writable-places.ts';
 import { mayBuild } from '../../cargo/command/aliases.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { type Terminal, printable } from '../../report/terminal.ts';
@@ -54,7 +55,9 @@ export function sharingOf(invocation: Invocation): Sharing {
     checkout.holds(build_dir) ||
     String(setting.value).includes('{workspace-') ||
     build_dir.endsWith(`/${nameFor(workspace.root)}`);
-  if (isOwn) return {};
+  // Where the checkout has chosen the directory, it is refused, and must not come back as ours.
+  if (isOwn || setting.layer.checkout !== undefined || new WritablePlaces(invocation).rejected.length > 0)
+    return {};
 
   const isTyped = setting.layer.name.replace('`', '').startsWith('--');
   const other = isTyped ? otherUserOf(build_dir, invocation) : undefined;
