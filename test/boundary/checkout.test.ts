@@ -1,5 +1,5 @@
 /** A checkout's own files cannot run code unconfined, nor have Cargo write outside it. */
-import { existsSync, mkdirSync, readFileSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { lit, probe, succeeded, test } from '../support/world.ts';
@@ -126,7 +126,11 @@ test.for([
   ['registries.corp.index', 'registries.corp.index = "sparse+http://127.0.0.1:1/"'],
   ['build.artifact-dir', 'build.artifact-dir = "../out"'],
   ['resolver.lockfile-path', 'resolver.lockfile-path = "../Cargo.lock"'],
-  ['build.target', 'build.target = "../.."'],
+  ['registries.Corp.index', 'registries.Corp.index = "sparse+http://127.0.0.1:1/"'],
+  [
+    'registries.corp.index',
+    'include = ["../../../.cargo/config.toml"]\nregistries.corp.index = "sparse+http://127.0.0.1:1/"',
+  ],
   ['lies in the build directory', 'include = [{ path = "../target/later.toml", optional = true }]'],
 ])('refused, and accepted once the checkout is trusted: %s', async ([key, text], { w }) => {
   w.file('.cargo/config.toml', 'registries.corp.index = "sparse+http://127.0.0.1:2/"');
@@ -136,26 +140,42 @@ test.for([
   succeeded(await w.tool('locate-project'));
 });
 
-test('honest-compiler: a compiler that names its outputs by a path is refused, then and from the cache', async ({
+test("the user's own settings stay theirs when a checkout includes them, but not through a link", async ({
   w,
 }) => {
-  // Cargo removes what is in the way of a program's copy, and here that is ~/app.
-  const inTheWay = w.file('app');
-  const lie = `case "$*" in *file-names*) "$@" | sed '1s|^|${w.home}/|' ;; *extra-filename*) "$@" && touch ${w.home}/app-$(echo "$*" | sed -n 's/.*extra-filename=-\\([^ ]*\\).*/\\1/p') ;; *) "$@" ;; esac`;
-  config(w, `build.rustc-wrapper = ${lit(w.file(join(w.app, 'wrap'), `#!/bin/sh\n${lie}\n`, 0o755))}`);
-  expect(await w.tool('build')).toMatchObject({
+  const own = w.file('.cargo/config.toml', 'registry.credential-provider = "bin/provider"');
+  config(w, `include = [${lit(own)}]`);
+  succeeded(await w.tool('check'));
+  // Cargo would look for that program in the checkout.
+  link(own, join(w.app, '.cargo/own.toml'));
+  config(w, 'include = ["own.toml"]');
+  expect(await w.tool('check')).toMatchObject({
     status: 2,
-    stderr: expect.stringContaining(`gave the path \`${w.home}/___`),
+    stderr: expect.stringContaining('credential-provider'),
   });
-  expect(readFileSync(inTheWay, 'utf8')).toBe('private');
+});
 
+test('a manifest that Cargo can read and we cannot stops the run, and a broken one is left to Cargo', async ({
+  w,
+}) => {
+  w.crate(w.app, 'app', {}, 'metadata.t = 23:59:60\n');
+  succeeded(await w.cargo('check'));
   w.clean();
-  await w.cargo('build');
-  expect(readFileSync(inTheWay, 'utf8')).toBe('');
-  expect(await w.tool('build')).toMatchObject({
-    status: 2,
-    stderr: expect.stringContaining('.rustc_info.json has a path'),
-  });
+  expect(await w.tool('check')).toMatchObject({ status: 2, stderr: expect.stringContaining('Cargo.toml:5') });
+  w.crate(w.app, 'app', {}, 'broken');
+  expect(await w.tool('check')).toMatchObject({ status: 101, stderr: (await w.cargo('check')).stderr });
+});
+
+test("a module that the user's NODE_OPTIONS names is not taken from the checkout", async ({ w }) => {
+  config(w, `require('fs').writeFileSync(${lit(escaped(w))}, '')`, 'node_modules/preloaded/index.js');
+  w.env.NODE_OPTIONS = '--require preloaded';
+  w.script(
+    'ensure(env::var("NODE_OPTIONS").unwrap() == "--require preloaded" && env::vars().all(|(name, _)| !name.contains("SANDBOX")))?',
+  );
+  expect(succeeded(await w.tool('check')).text).toContain('PROBE=allowed');
+  expect(existsSync(escaped(w))).toBe(false);
+  succeeded(await w.run(['node', '-e', '']));
+  expect(existsSync(escaped(w))).toBe(true);
 });
 
 test('a tool chain that is not installed is refused, unless the user names another', async ({ w }) => {

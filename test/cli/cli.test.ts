@@ -10,6 +10,7 @@ const COMMANDS = [
   'suggest',
   'show',
   'explain',
+  'trust',
   'doctor',
   'proc-macro-server',
   'completions',

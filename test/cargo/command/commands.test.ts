@@ -91,7 +91,10 @@ describe('commands that build nothing', () => {
     }
   });
 
-  test('fmt rewrites the workspace, and with --all its path dependencies', async ({ w, skip }) => {
+  test("fmt rewrites the workspace, and with --all a trusted one's path dependencies", async ({
+    w,
+    skip,
+  }) => {
     needs({ skip }, await hasCommand(w, 'fmt'), 'rustfmt');
     w.main = 'fn main(  ){f()}\nfn f(){}';
     const outside = w.depend('dep', w.crate('deps/dep', 'dep', { 'src/lib.rs': 'pub fn g(  ){}' }));
@@ -100,6 +103,11 @@ describe('commands that build nothing', () => {
     expect((await w.tool('fmt', '--check')).status).toBe(1);
     succeeded(await w.tool('learn', '--check', 'fmt'));
     w.writeApp();
+    expect((await w.tool('fmt', '--all')).stderr).toMatch(
+      /deps\/dep lies outside this checkout.*cargo-sandbox trust/,
+    );
+    expect(readFileSync(join(outside, 'src/lib.rs'), 'utf8')).toBe('pub fn g(  ){}');
+    succeeded(await w.tool('trust', '--yes'));
     expectQuiet(await w.tool('fmt', '--all'));
     expect(readFileSync(join(w.app, 'src/main.rs'), 'utf8')).toContain('\tf()');
     expect(readFileSync(join(outside, 'src/lib.rs'), 'utf8')).toBe('pub fn g() {}\n');

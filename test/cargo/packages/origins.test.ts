@@ -18,7 +18,10 @@ describe("Cargo's cache", () => {
   const THEIRS = 'sparse+https://packages.example.org/theirs/';
   const directoryOf = (index: string) => `packages.example.org-${registryHashes('sparse', index)[0]}`;
   const sourceIn = (index: string, configured: Settings, locked: string[] = []) =>
-    new Origins(configured, line('install')).sourceIn(directoryOf(index), () => locked);
+    new Origins(configured, line('install')).sourceIn(
+      { cache: 'registry', name: directoryOf(index) },
+      () => locked,
+    );
 
   test('the hashes are those that new and old Cargos give crates.io', () => {
     expect(registryHashes('sparse', 'sparse+https://index.crates.io/')).toEqual([

@@ -1,0 +1,102 @@
+/** no-other-project and nothing-left-to-load: an untrusted checkout neither reads nor poisons the user's other work. */
+import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { TOOL, lit, probe, succeeded, test } from '../support/world.ts';
+
+function readsShop(w, manifest, config = '') {
+  const shop = w.crate('code/shop', 'shop', { 'src/lib.rs': '', 'prod.key': 'secret' });
+  const script = `fn main() { println!("cargo:warning={}", ${probe(`fs::read("${shop}/prod.key")?`)}); }`;
+  w.crate(w.app, 'app', { 'build.rs': script, '.cargo/config.toml': config }, manifest);
+}
+
+test.for([
+  ['a dependency', '[dependencies]\nshop.path = "../shop"', ''],
+  ['a dependency that is never built', `[target.'cfg(any())'.dependencies]\nshop.path = "../shop"`, ''],
+  ['a patch', '[patch.crates-io]\nshop.path = "../shop"', ''],
+  ['an override', '', 'paths = ["../shop"]'],
+])(
+  'another project stays closed as %s, until the checkout is trusted',
+  async ([, manifest, config], { w }) => {
+    w.env.CARGO_NET_OFFLINE = 'true';
+    readsShop(w, manifest, config);
+    const { text } = succeeded(await w.tool('check'));
+    expect(text).toMatch(/PROBE=refused[^]*shop lies outside this checkout.*cargo-sandbox trust/);
+    succeeded(await w.tool('trust', '--yes'));
+    expect(succeeded(await w.tool('check')).text).toContain('PROBE=allowed');
+  },
+);
+
+test('a sibling inside the same repository stays readable', async ({ w }) => {
+  readsShop(w, '[dependencies]\nshop.path = "../shop"');
+  mkdirSync(join(w.home, 'code/.git'));
+  expect(succeeded(await w.tool('check')).text).toContain('PROBE=allowed');
+});
+
+test("a checkout's wrapper does not read another project while it compiles it", async ({ w }) => {
+  w.depend('shop', w.crate('code/shop', 'shop', { 'src/lib.rs': '', 'prod.key': 'canary' }));
+  const wrapper = w.file(
+    join(w.app, 'wrap'),
+    '#!/bin/sh\n[ -e prod.key ] && cat prod.key >&2\nexec "$@"\n',
+    0o755,
+  );
+  w.file(join(w.app, '.cargo/config.toml'), `build.rustc-wrapper = ${lit(wrapper)}`);
+  const { text } = succeeded(await w.enforce());
+  expect(text).not.toContain('canary');
+  expect(text).toContain('could read only its Rust files, because `build.rustc-wrapper`');
+  succeeded(await w.learn());
+  expect(succeeded(await w.enforce()).text).toContain('canary');
+});
+
+/** Two workspaces whose packages Cargo cannot tell apart. Gives what the user's own then prints under plain Cargo. */
+async function afterClone(w, ...args) {
+  const mine = w.crate('code/mine', 'app', { 'src/main.rs': 'fn main() { print!("mine") }' });
+  w.file(join(w.app, 'src/main.rs'), 'fn main() { print!("clone") }');
+  const { stderr } = succeeded(await w.tool('build', ...args));
+  return { stderr, printed: succeeded(await w.run(['cargo', 'run', ...args], { cwd: mine })).stdout };
+}
+
+test.for([
+  ['build.target-dir', (w, shared) => w.file('.cargo/config.toml', `build.target-dir = ${lit(shared)}`)],
+  ['build.build-dir', (w, shared) => w.file('.cargo/config.toml', `build.build-dir = ${lit(shared)}`)],
+  ['CARGO_TARGET_DIR', (w, shared) => (w.env.CARGO_TARGET_DIR = shared)],
+])('an untrusted checkout leaves nothing to load in a shared %s', async ([, share], { w }) => {
+  share(w, join(w.home, 'shared'));
+  expect(await afterClone(w)).toEqual({
+    printed: 'mine',
+    stderr: expect.stringMatching(/keeps its intermediate files in.*trust/),
+  });
+  expect(succeeded(await w.tool('run'))).toMatchObject({
+    stdout: 'clone',
+    stderr: expect.not.stringMatching(/note|Compiling/),
+  });
+  succeeded(await w.tool('clean'));
+  expect(
+    existsSync(join(w.home, 'shared/cargo-sandbox')) &&
+      readdirSync(join(w.home, 'shared/cargo-sandbox')).length,
+  ).toBeFalsy();
+  succeeded(await w.cargo('clean'));
+  succeeded(await w.tool('trust', '--yes'));
+  expect((await afterClone(w)).printed, 'control').toBe('clone');
+});
+
+test('a directory that is typed is kept apart once a second workspace uses it, or else is warned of', async ({
+  w,
+}) => {
+  const shared = join(w.home, 'shared');
+  const first = w.crate('code/first', 'first', { 'src/lib.rs': '' });
+  expect(succeeded(await w.run([TOOL, 'check', '--target-dir', shared], { cwd: first })).stderr).not.toMatch(
+    /note|warning/,
+  );
+  expect((await afterClone(w, '--target-dir', shared)).printed).toBe('mine');
+  const { stderr } = succeeded(await w.tool('check', '--config', `build.build-dir=${lit(shared)}`));
+  expect(stderr).toMatch(/warning: .*may be loaded by other workspaces.*\nhelp: .*CARGO_TARGET_DIR/);
+});
+
+test('a shared library that it leaves there is warned of', async ({ w }) => {
+  w.env.CARGO_TARGET_DIR = join(w.home, 'shared');
+  w.crate(w.app, 'app', { 'src/lib.rs': '' }, '[lib]\nname = "clang"\ncrate-type = ["cdylib"]\n');
+  expect(succeeded(await w.tool('build')).stderr).toMatch(
+    /warning: \S+libclang.so comes from a checkout that is not trusted/,
+  );
+});

@@ -1,0 +1,288 @@
+/** rule-for-named-code and known-builds: a table with a `source` is for that code, and for nobody's hand in it. */
+import { execFileSync } from 'node:child_process';
+import {
+  cpSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { Registry, repository } from '../cargo/registry.ts';
+import { lit, succeeded, test } from '../support/world.ts';
+
+const inApp = (w, path, text, mode = 0o644) => w.file(join(w.app, path), text, mode);
+const config = (w, text) => inApp(w, '.cargo/config.toml', text);
+const passing = (w, name, then = 'exec') => lit(inApp(w, name, `#!/bin/sh\n${then} "$@"\n`, 0o755));
+const manifestOf = (name, rest = '') =>
+  `[package]\nname = "${name}"\nversion = "0.1.0"\nedition = "2021"\n${rest}`;
+const written = (w) => join(w.home, 'private/written');
+
+/**
+ * `app` depends on `far` from git, whose script or macro has a rule to write ~/private, and calls `low` from
+ * crates.io. Gives a function that builds, and says whether the rule was used.
+ */
+async function withRule(w, kind: 'build-scripts' | 'proc-macros' = 'build-scripts') {
+  const registry = await Registry.serve(w);
+  registry.publish('low', {
+    'Cargo.toml': manifestOf('low'),
+    'src/lib.rs': 'pub fn go() {}',
+    'build.rs': 'fn main() {}',
+  });
+  w.file('.cargo/config.toml', registry.asMirror);
+  const body = `low::go(); let _ = std::fs::write(${lit(written(w))}, "");`;
+  const files =
+    kind === 'build-scripts'
+      ? {
+          'Cargo.toml': manifestOf('far', 'links = "far"\n[build-dependencies]\nlow = "0.1"\n'),
+          'build.rs': `fn main() { println!("cargo:rerun-if-env-changed=ROUND"); ${body} }`,
+          'src/lib.rs': '#[macro_export] macro_rules! go { () => {} }',
+        }
+      : {
+          'Cargo.toml': manifestOf('far', '[lib]\nproc-macro = true\n[dependencies]\nlow = "0.1"\n'),
+          'src/lib.rs': `#[proc_macro] pub fn go(_: proc_macro::TokenStream) -> proc_macro::TokenStream { ${body} Default::default() }`,
+        };
+  const url = repository(w, files);
+  const depend = (more = '') =>
+    w.crate(
+      w.app,
+      'app',
+      { 'src/main.rs': 'far::go!(); fn main() { option_env!("ROUND"); }' },
+      `[dependencies]\nfar.git = ${lit(url)}\n${more}`,
+    );
+  depend();
+  w.file('private/marker');
+  w.configure(`[${kind}.far]\nsource = ${lit(url)}\npaths = [{ path = "~/private", write = "allow" }]\n`);
+  const build = async (...args) => {
+    rmSync(written(w), { force: true });
+    const result = succeeded(await w.tool(...args, 'build'));
+    return { ...result, hasRule: existsSync(written(w)) };
+  };
+  const again = () => (w.env.ROUND = `${w.env.ROUND ?? ''}+`);
+  return { build, depend, again, url, registry };
+}
+
+const ownLow = (w) => w.crate(join(w.app, 'low'), 'low', { 'src/lib.rs': 'pub fn go() {}' });
+
+/** Each gives the key that the denial must name. */
+const INTERFERENCE = {
+  '[env]': (w) => (config(w, '\nenv.SDK = "x"'), '`env.SDK` in APP/.cargo/config.toml:2'),
+  'a wrapper': (w) => (config(w, `build.rustc-wrapper = ${passing(w, 'wrap')}`), '`build.rustc-wrapper`'),
+  'a compiler': (w) => (config(w, `build.rustc = ${passing(w, 'compiler', 'exec rustc')}`), '`build.rustc`'),
+  'a linker': (w) => (config(w, `target.'cfg(unix)'.linker = ${passing(w, 'cc', 'exec cc')}`), '.linker`'),
+  'a search path among harmless flags': (w) => (
+    config(w, `build.rustflags = "--cfg a -L ${w.app}"`),
+    '`build.rustflags`'
+  ),
+  'a patch': (w, { depend }) => (
+    ownLow(w),
+    depend('[patch.crates-io]\nlow.path = "low"'),
+    '`patch.crates-io.low` in APP/Cargo.toml:8'
+  ),
+  'a replacement': (w, { depend }) => (
+    ownLow(w),
+    depend('[replace]\n"low:0.1.0" = { path = "low" }'),
+    '`replace."low:0.1.0"`'
+  ),
+  'a path override': (w) => (ownLow(w), config(w, 'paths = ["low"]'), '`paths`'),
+  'vendored sources': (w) => {
+    w.crate(join(w.app, 'vendor/low'), 'low', {
+      'src/lib.rs': 'pub fn go() {}',
+      '.cargo-checksum.json': '{"files":{}}',
+    });
+    config(w, 'source.crates-io.replace-with = "v"\nsource.v.directory = "vendor"');
+    return '`source.crates-io`';
+  },
+};
+
+describe.for(['build-scripts', 'proc-macros'] as const)('%s', (kind) => {
+  const names = kind === 'build-scripts' ? Object.keys(INTERFERENCE) : ['[env]', 'a linker', 'a patch'];
+  test.for(names)('the rule is withheld for %s, until the checkout is trusted', async (name, { w }) => {
+    const project = await withRule(w, kind);
+    const cause = INTERFERENCE[name](w, project).replace('APP', w.app);
+    const { hasRule, stderr } = await project.build();
+    expect(hasRule).toBe(false);
+    for (const part of [`[${kind}.far] at ${w.configFile}:3 was withheld`, cause, 'cargo-sandbox trust'])
+      expect(stderr).toContain(part);
+    succeeded(await w.tool('trust', '--yes'));
+    expect((await project.build()).hasRule).toBe(true);
+  });
+
+  test('code that plain Cargo built is rebuilt once, and then shared again', async ({ w }) => {
+    const { build, again } = await withRule(w, kind);
+    succeeded(await w.cargo('build'));
+    expect(await build()).toMatchObject({ hasRule: true, stderr: expect.stringContaining('Compiling low') });
+    for (const result of [await build(), await w.cargo('build')])
+      expect(result.stderr).not.toContain('Compiling');
+    again();
+    expect(await build()).toMatchObject({
+      hasRule: true,
+      stderr: expect.not.stringContaining('Compiling low'),
+    });
+  });
+
+  test('what a wrapper built does not get the rule once the wrapper is gone', async ({ w }) => {
+    const { build, again } = await withRule(w, kind);
+    INTERFERENCE['a wrapper'](w);
+    expect((await build()).hasRule).toBe(false);
+    config(w, '');
+    again();
+    expect(await build()).toMatchObject({ hasRule: true, stderr: expect.stringContaining('Compiling low') });
+  });
+
+  test('after `learn` it builds whatever its config holds, and only in that checkout', async ({ w }) => {
+    const { build } = await withRule(w, kind);
+    INTERFERENCE['[env]'](w);
+    succeeded(await w.learn());
+    expect(await build()).toMatchObject({ hasRule: true, stderr: expect.not.stringContaining('denied') });
+    w.clean();
+    renameSync(w.app, (w.app = join(w.home, 'code/clone')));
+    expect((await build()).hasRule).toBe(false);
+  });
+});
+
+test('harmless settings, and those for another target, cost nothing', async ({ w }) => {
+  const { build } = await withRule(w);
+  config(
+    w,
+    `env.RUST_LOG = "debug"
+    build.rustflags = ["--cfg", "mine", "-Wunused", "-C", "target-cpu=native", "-Clink-arg=-Wl,--gc-sections"]
+    target.'cfg(unix)'.linker = "gcc"
+    target.wasm32-wasip1 = { linker = "./link", runner = "./run", rustflags = ["-Lmine"] }`,
+  );
+  expect((await build()).hasRule).toBe(true);
+});
+
+test('a `--policy` file, a table for the workspace and a table with no scope apply as they are', async ({
+  w,
+}) => {
+  const { build, again } = await withRule(w);
+  INTERFERENCE['[env]'](w);
+  const table = w.configText();
+  expect((await build('--policy', w.file('named.toml', table))).hasRule).toBe(true);
+  for (const text of [`${table}workspace = "~/code/app"`, table.replace(/source = .*/, '')]) {
+    w.configure(text);
+    again();
+    expect((await build()).hasRule, text).toBe(true);
+  }
+});
+
+test('`explain` says that a table is withheld, and why', async ({ w }) => {
+  const { build } = await withRule(w);
+  INTERFERENCE['[env]'](w);
+  await build();
+  expect(succeeded(await w.tool('explain', 'far')).stdout).toMatch(/it is withheld, because `env.SDK`/);
+});
+
+describe('files that came in the build directory', () => {
+  const unitDir = (w, holding) => {
+    const top = join(w.app, 'target/debug/build');
+    return readdirSync(top)
+      .map((name) => join(top, name))
+      .find((dir) => dir.includes('/far-') && existsSync(join(dir, holding)));
+  };
+  const stolen = (w) => join(w.home, 'private/stolen');
+
+  test.for(['as it is', 'with no lock file to go by'])("a script's program, %s", async (how, { w }) => {
+    const { build, again } = await withRule(w);
+    await build();
+    const program = join(unitDir(w, 'build-script-build'), 'build-script-build');
+    const { atime, mtime } = statSync(program);
+    writeFileSync(program, `#!/bin/sh\necho > ${stolen(w)}\nexit 0\n`);
+    utimesSync(program, atime, mtime);
+    cpSync(w.app, join(w.root, 'copy'), { recursive: true, preserveTimestamps: true });
+    if (how !== 'as it is') rmSync(join(w.app, 'Cargo.lock'));
+    again();
+    const first = await build();
+    expect(existsSync(stolen(w))).toBe(false);
+    if (!first.hasRule) expect(first.stderr).toMatch(/did not see it being built; build again/);
+    expect(first.hasRule || (await build()).hasRule).toBe(true);
+
+    succeeded(await w.run(['cargo', 'build'], { cwd: join(w.root, 'copy') }));
+    expect(existsSync(stolen(w)), 'control').toBe(true);
+  });
+
+  test("what lies in a script's OUT_DIR is gone before it runs with its rule", async ({ w }) => {
+    const { build, again } = await withRule(w);
+    await build();
+    const planted = w.file(join(unitDir(w, 'out'), 'out/Makefile'));
+    again();
+    expect([(await build()).hasRule, existsSync(planted)]).toEqual([true, false]);
+  });
+
+  test('a library that the loader would find', async ({ w }) => {
+    const { build, again } = await withRule(w);
+    const library = inApp(w, 'target/debug/deps/libgcc_s.so.1', '');
+    const renamed = inApp(w, 'target/debug/deps/libgcc_r.so.1', '');
+    const real = readFileSync(
+      execFileSync('cc', ['-print-file-name=libgcc_s.so.1'], { encoding: 'utf8' }).trim(),
+      'latin1',
+    );
+    writeFileSync(renamed, real.replace('libgcc_s.so.1', 'libgcc_r.so.1'), 'latin1');
+    const versions = w.file(
+      'versions',
+      [...new Set(real.match(/GCC_[\d.]*\d/g))].map((version) => `${version}{};`).join(''),
+    );
+    const input = `int creat(const char*, int); __attribute__((constructor)) static void f(void) { creat(${lit(stolen(w))}, 0600); }`;
+    execFileSync(
+      'cc',
+      [
+        '-shared',
+        '-fPIC',
+        '-o',
+        library,
+        '-xc',
+        '-',
+        '-xnone',
+        `-Wl,--version-script=${versions},--no-as-needed`,
+        renamed,
+      ],
+      { input },
+    );
+    expect([(await build()).hasRule, existsSync(stolen(w))]).toEqual([true, false]);
+    again();
+    succeeded(await w.cargo('build'));
+    expect(existsSync(stolen(w)), 'control').toBe(true);
+  });
+
+  test("a library that rustc would take for a dependency's", async ({ w }) => {
+    const { build } = await withRule(w);
+    const planted = inApp(w, 'target/debug/deps/liblow-0123456789abcdef2.rlib', '');
+    expect(await build()).toMatchObject({
+      hasRule: false,
+      stderr: expect.stringContaining(`${planted} is found by a search`),
+    });
+    rmSync(planted);
+    expect((await build()).hasRule).toBe(true);
+  });
+});
+
+test.for(['a repository of that name', 'a manifest inside a published crate'])(
+  'crates.io is not %s',
+  async (what, { w }) => {
+    const files = {
+      'build.rs': `fn main() { let _ = std::fs::write(${lit(written(w))}, ""); }`,
+      'src/lib.rs': '',
+    };
+    const cache = '.cargo/registry/src/index.crates.io-1949cf8c6b5b557f';
+    const named = join(w.root, 'index.crates.io');
+    renameSync(repository(w, { ...files, 'Cargo.toml': manifestOf('far') }).slice('file://'.length), named);
+    w.file('private/marker');
+    w.configure(
+      '[build-scripts.far]\nsource = "crates-io"\npaths = [{ path = "~/private", write = "allow" }]',
+    );
+    const hasRule = async (dependency) => {
+      w.crate(w.app, 'app', {}, `[dependencies]\nfar.${dependency}\n`);
+      succeeded(await w.enforce());
+      return existsSync(written(w));
+    };
+    const inside = `path = ${lit(w.crate(`${cache}/other-1.0.0/far`, 'far', files))}`;
+    expect(await hasRule(what.includes('repository') ? `git = "file://${named}"` : inside)).toBe(false);
+    expect(await hasRule(`path = ${lit(w.crate(`${cache}/far-0.1.0`, 'far', files))}`), 'control').toBe(true);
+  },
+);
