@@ -1,4 +1,5 @@
 import { type Config, type Level, type Origin, type PathEntry, isLooser } from './config.ts';
+import type { Ownership } from './evaluate/own-outputs.ts';
 
 /** The data of policies/baseline. */
 export interface Baseline {
@@ -47,6 +48,8 @@ export interface Decision {
   final?: boolean;
   /** The caller gets on without it, so it is neither reported nor learned. */
   quiet?: boolean;
+  /** It is allowed as one of the unit's own files in a shared directory. */
+  ownership?: Ownership;
 }
 
 export const REFUSED: Decision = { level: 'deny', layer: 'default' };

@@ -36,6 +36,8 @@ export interface Places {
   programs?: string[];
   /** Where the unit writes. */
   outputs?: string[];
+  /** Directories that other compilers write too, or search. There the unit changes only its own files. */
+  shared_outputs?: string[];
   /** Trees whose Rust files the command exists to rewrite: `fmt` and `fix`. */
   editable?: string[];
   /** The unit's private temporary directory. */
@@ -98,6 +100,8 @@ export interface Unit {
   /** A build script's `OUT_DIR`. */
   out_dir?: string;
   profile_dir?: string;
+  /** What a compiler names its files for: the crate, and Cargo's `-HASH` where it has one. */
+  artifact?: string;
   /** Given where this unit's Cargo used other directories than the header names. */
   roots?: Roots;
   places?: Places;

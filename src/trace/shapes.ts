@@ -80,6 +80,7 @@ const UNIT: Shape<Unit> = {
   dir: optional(string),
   out_dir: optional(string),
   profile_dir: optional(string),
+  artifact: optional(string),
   roots: optional(roots),
   places,
   loadable: optional(listOf(shaped({ name: string, source: string, hints, interference }))),

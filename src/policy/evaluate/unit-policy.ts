@@ -4,6 +4,7 @@ import type { Action, Request, Unit } from '../../trace/records.ts';
 import { type Level, type Right, type Rules, type Table, isLooser } from '../config.ts';
 import { type Decision, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import type { MergedNetwork } from './network-rules.ts';
+import { ownershipOf } from './own-outputs.ts';
 import { type Match, type PathRule, type PathRules, decideRight } from './path-rules.ts';
 import type { Machine, PathExpander } from './variables.ts';
 
@@ -107,6 +108,13 @@ export class UnitPolicy {
     const at = (other: string, right: Right = 'write'): Decision =>
       decidePath(this.matching(view, other), right);
     const decision = at(path);
+    if (decision.level !== 'allow' && !decision.final && action !== 'symlink') {
+      const ownership = ownershipOf(path, this.unit);
+      if (ownership) return { level: 'allow', layer: 'baseline', ownership };
+      // rustdoc makes `doc` itself.
+      if (action === 'mkdir' && this.unit.places?.shared_outputs?.includes(path))
+        return { level: 'allow', layer: 'baseline' };
+    }
     switch (action) {
       case 'mkdir': {
         // A write rule also lets the unit make the missing directories above its path.
@@ -138,7 +146,8 @@ export class UnitPolicy {
   isCompilerOutput(path: string): boolean {
     const { kind, places } = this.unit;
     return (
-      (kind === 'rustc' || kind === 'rustdoc') && (places?.outputs ?? []).some((tree) => isWithin(path, tree))
+      (kind === 'rustc' || kind === 'rustdoc') &&
+      [...(places?.outputs ?? []), ...(places?.shared_outputs ?? [])].some((tree) => isWithin(path, tree))
     );
   }
 

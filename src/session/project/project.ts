@@ -17,6 +17,7 @@ import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
 import type { Places, Unit, UnitKind } from '../../trace/records.ts';
 import { Provenance } from '../provenance/provenance.ts';
 import type { Relocate } from '../run/scratch.ts';
+import { Claims } from '../unit/claims.ts';
 import { ClosedFiles } from './closed-files.ts';
 import { gitSettings } from './git-settings.ts';
 import { machinePlaces, registriesOf, resolverConfig } from './machine.ts';
@@ -32,8 +33,16 @@ function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
     : role.tool;
 }
 
+function outputPlacesOf(role: UnitRole, { outputs }: Identity): Places {
+  if (role.kind !== 'compiler') return { outputs };
+  // A compiled build script has a directory to itself, which nobody searches.
+  const isOwn = (directory: string): boolean => /\/build\/[^/]+-[0-9a-f]{16}$/.test(directory);
+  return { outputs: outputs.filter(isOwn), shared_outputs: outputs.filter((directory) => !isOwn(directory)) };
+}
+
 export class Project {
   readonly macros: MacroGraph;
+  readonly claims = new Claims();
   readonly tools = lazy(() => new Tools(this.invocation));
 
   constructor(
@@ -112,7 +121,7 @@ export class Project {
     const unit = this.outline(id, kindOf(role, this.invocation), identity.package);
     const places: Places = {
       ...unit.places,
-      outputs: identity.outputs,
+      ...outputPlacesOf(role, identity),
       tmpdir: [tmpdir],
       programs: this.programsOf(role),
     };
@@ -122,6 +131,7 @@ export class Project {
       ...roleFields,
       out_dir: identity.outDir,
       profile_dir: identity.profileDir,
+      artifact: role.kind === 'compiler' ? role.args.artifact : undefined,
       places: { ...places, ...roleFields.places },
     });
   }

@@ -16,6 +16,7 @@ import type { Policy } from '../../policy/policy.ts';
 import { addon } from '../../system/addon.ts';
 import { linkStatOf, namesIn, realPath } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
+import { hashOf } from '../../system/path-names.ts';
 import type { Interference } from '../../trace/records.ts';
 import type { VariableChanges } from '../launchers/launch-plan.ts';
 import { BuildHistory } from './build-history.ts';
@@ -208,7 +209,11 @@ export class Provenance {
       const state = role.args.codegen('incremental');
       // rustc takes the last.
       if (state !== undefined)
-        assessment.words = [...argv, '-C', `incremental=${state}/${this.history.records.token()}`];
+        assessment.words = [
+          ...argv,
+          '-C',
+          `incremental=${state}/${role.args.first('--crate-name')}-${hashOf(this.history.records.token() + unit.key)}`,
+        ];
     }
   }
 

@@ -3,7 +3,7 @@ import { getSystemErrorName } from 'node:util';
 import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
 import { lazy } from '../../system/lazy.ts';
-import type { Access, Action, Operation } from '../../trace/records.ts';
+import type { Access, Action, Operation, Request } from '../../trace/records.ts';
 import type { Journal } from '../run/journal.ts';
 import type { Relocate } from '../run/scratch.ts';
 import { HostNames } from './host-names.ts';
@@ -39,7 +39,7 @@ export class UnitRun {
         };
         return first === 'connect' || first === 'bind'
           ? answerSocket(policy, request, this.names())
-          : answerFile(policy, request);
+          : this.answerFile(request);
       }
       case 'dns-query':
         return answerQuery(policy, first, this.names());
@@ -70,6 +70,13 @@ export class UnitRun {
         throw new Error(`unknown message from a launcher: ${kind}`);
     }
     return undefined;
+  }
+
+  private answerFile(request: Request): string[] {
+    const { policy, project } = this.facts;
+    const { claim, prefix = '' } = policy.decide(request).ownership ?? {};
+    if (claim && !project.claims.take(claim, this.id)) return ['deny', ''];
+    return [...answerFile(policy, request), prefix];
   }
 
   /** Once Cargo has stored what the unit printed. */
