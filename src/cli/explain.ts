@@ -105,6 +105,11 @@ export function explain(context: Context, packageName: string, subject: string |
     explainer.heading(titleOf(described, packageName) + (requests ? `, on ${requests[0]?.target}` : ''));
     if (requests) explainer.decisions(unitPolicy, requests);
     else explainer.summary(unitPolicy);
+    if (described.linked)
+      explainer.row(
+        'shared',
+        `these are linked into it, and run with its rules: ${described.linked.join(', ')}`,
+      );
     for (const table of unitPolicy.tables) applied.add(table);
   }
 

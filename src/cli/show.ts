@@ -23,11 +23,16 @@ export interface ShowOptions {
   all?: boolean;
 }
 
-function collect(paths: string[], inputs: AuditInputs): { facts: TraceFacts[]; actors: Actor[] } {
+function collect(
+  paths: string[],
+  inputs: AuditInputs,
+): { facts: TraceFacts[]; actors: Actor[]; hasDirectives: boolean } {
+  let hasDirectives = true;
   const collector = new AuditCollector(inputs);
   const facts = paths.map((path): TraceFacts => {
     const summary = readTrace(path, collector.visit);
     const { mode, backend, command, roots, coverage = 'all' } = summary.header;
+    hasDirectives &&= summary.header.directives === true;
     const status = summary.end?.status ?? null;
     return {
       path,
@@ -40,7 +45,7 @@ function collect(paths: string[], inputs: AuditInputs): { facts: TraceFacts[]; a
       incomplete: incompleteness(summary),
     };
   });
-  return { facts, actors: collector.actors() };
+  return { facts, actors: collector.actors(), hasDirectives };
 }
 
 function auditOf(
@@ -62,7 +67,11 @@ function auditOf(
   );
   if (since === undefined) return { version: 1, traces: facts, packages: actors };
   const old = collect([located(since)], inputs);
-  return { version: 1, traces: facts, since: old.facts[0], packages: newSince(old.actors, actors) };
+  // Against a trace that has none, every directive would pass for new.
+  const comparable = old.hasDirectives
+    ? actors
+    : actors.map((actor) => ({ ...actor, accesses: actor.accesses.filter(({ op }) => op !== 'directive') }));
+  return { version: 1, traces: facts, since: old.facts[0], packages: newSince(old.actors, comparable) };
 }
 
 /** Code scanning shows a finding only on a file of the repository. */

@@ -14,6 +14,8 @@ export interface Owner {
   onlyIn?: string[];
   /** The reasons that the package's manifest gives. They grant nothing. */
   hints?: Hints;
+  /** The packages that are linked into it, and so get its rules too. */
+  linked?: string[];
   /** Whether the checkout had a hand in the code, so that only a table for that checkout applies. */
   isInterferedWith?: boolean;
 }
@@ -45,6 +47,7 @@ export function ownerOf(unit: Unit, macro: Loadable | undefined, machine: Machin
       source,
       onlyIn,
       hints: macro.hints,
+      linked: macro.linked,
       ...interferedWith(macro),
     };
   }
@@ -55,6 +58,7 @@ export function ownerOf(unit: Unit, macro: Loadable | undefined, machine: Machin
     name: unit.package,
     source: sourceOf(unit.source, machine),
     hints: unit.hints,
+    linked: unit.linked,
     ...interferedWith(unit),
   };
 }

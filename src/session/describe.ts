@@ -14,7 +14,7 @@ import { invocationOf } from './session.ts';
 
 export interface Description {
   evaluator: Evaluator;
-  units: { role: 'build script' | 'compiler' | 'macro'; unit: Unit }[];
+  units: { role: 'build script' | 'compiler' | 'macro'; unit: Unit; linked?: string[] }[];
   /** False where this workspace has no such package. The units are then those of one from crates.io. */
   found: boolean;
 }
@@ -46,7 +46,11 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
     policy.config.tables.some((table) => table.section === section && isIt(table));
   const isMacro = found !== undefined && isMacroPackage(found.dir);
   if (!found || hasBuildScript(found.dir))
-    units.push({ role: 'build script', unit: unitOf('build-script', found) });
+    units.push({
+      role: 'build script',
+      unit: unitOf('build-script', found),
+      linked: found && project.linkedInto('build-script')(found),
+    });
   if (isMacro || hasTables('proc-macros')) {
     const members = packages.members();
     const users = members.filter(
@@ -54,7 +58,11 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
     );
     const loadable = [{ name: found?.name ?? name, source: found?.source ?? 'crates-io', interference }];
     for (const member of users.length > 0 ? users : [members[0]]) {
-      units.push({ role: 'macro', unit: { ...project.outline(0, 'rustc', member), loadable } });
+      units.push({
+        role: 'macro',
+        unit: { ...project.outline(0, 'rustc', member), loadable },
+        linked: isMacro ? project.linkedInto('library')(found) : undefined,
+      });
     }
   }
   if (hasTables('crates') || found?.source === 'workspace' || units.length === 0)

@@ -194,7 +194,7 @@ class Session {
       (candidate) => candidate.waitStatus !== undefined && !this.settled.has(candidate),
     )) {
       this.settled.add(run);
-      run.addDeclaredSecrets();
+      run.addPrinted();
       const { isConfined, secrets, record } = run.facts;
       const hasFailed = (run.waitStatus ?? 0) > 0xff;
       if (hasFailed && isConfined && secrets.length > 0) denials.addWithheld(record(), secrets);

@@ -53,6 +53,8 @@ export interface Header {
   roots: Roots;
   /** `refusals`: the trace holds only the accesses that the policy did not allow. Absent means `all`. */
   coverage?: 'all' | 'refusals';
+  /** Whether it has `directive` records. Without this, their absence says nothing. */
+  directives?: boolean;
   /** The Cargo command, such as `build`, without its arguments. */
   command?: string;
   places?: Places;
@@ -85,6 +87,8 @@ export interface Loadable {
   source: string;
   hints?: Hints;
   interference?: Interference;
+  /** The packages that are linked into the macro, and so run with its rules. */
+  linked?: string[];
 }
 
 export interface Unit {
@@ -109,6 +113,8 @@ export interface Unit {
   /** A table that names only this package's `source` is then withheld. */
   interference?: Interference;
   hints?: Hints;
+  /** The packages that are linked into a build script, and so run with its rules. */
+  linked?: string[];
   /** A program that Cargo ran although the user typed no command that runs programs. */
   unasked?: boolean;
   /** For an editor's macro server, which has no package: the members whose macros it expands. */
@@ -173,6 +179,16 @@ export interface Process {
   program: string;
 }
 
+/** What a build script has told Cargo that reaches another unit's linker, loader or environment. */
+export interface Directive {
+  type: 'directive';
+  unit: number;
+  /** Without `cargo::`, such as `rustc-link-arg`. */
+  name: string;
+  /** Of a variable, only its name. */
+  value: string;
+}
+
 export interface End {
   type: 'end';
   /** Cargo's exit status, or 128 plus its signal. */
@@ -180,4 +196,4 @@ export interface End {
   lost: number;
 }
 
-export type TraceRecord = Header | Unit | Access | Process | End;
+export type TraceRecord = Header | Unit | Access | Process | Directive | End;

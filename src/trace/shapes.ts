@@ -1,5 +1,5 @@
 /** The shape of each record of a trace. Outside data is checked here, once; fields that we do not know pass. */
-import type { Access, Action, End, Header, Process, Unit, UnitKind } from './records.ts';
+import type { Access, Action, Directive, End, Header, Process, Unit, UnitKind } from './records.ts';
 
 export type Fields = Record<string, unknown>;
 type Check = (value: unknown) => boolean;
@@ -56,6 +56,7 @@ function shaped(shape: Record<string, Check>): Check {
 
 const roots = shaped({ home: path, cargo_home: path, workspace: path, target_dir: path, build_dir: path });
 const places = optional(mapOf(listOf(string)));
+const linked = optional(listOf(string));
 const hints = optional(mapOf(string));
 const interference = optional(shaped({ by: string, file: string, keys: optional(listOf(string)) }));
 
@@ -65,6 +66,7 @@ const HEADER: Shape<Header> = {
   backend: string,
   roots,
   coverage: optional(oneOf('all', 'refusals')),
+  directives: optional(boolean),
   command: optional(string),
   places,
   nameservers: optional(listOf(string)),
@@ -83,9 +85,10 @@ const UNIT: Shape<Unit> = {
   artifact: optional(string),
   roots: optional(roots),
   places,
-  loadable: optional(listOf(shaped({ name: string, source: string, hints, interference }))),
+  loadable: optional(listOf(shaped({ name: string, source: string, hints, interference, linked }))),
   interference,
   hints,
+  linked,
   unasked: optional(boolean),
   members: optional(listOf(string)),
   subcommand: optional(string),
@@ -108,6 +111,8 @@ const ACCESS: Shape<Access> = {
 };
 
 const PROCESS: Shape<Process> = { unit: integer, pid: integer, parent: optional(integer), program: string };
+
+const DIRECTIVE: Shape<Directive> = { unit: integer, name: string, value: string };
 
 const END: Shape<End> = { status: integer, lost: count };
 
@@ -135,9 +140,14 @@ export function isPlainAccess(fields: Fields): boolean {
 }
 
 export const FAULT_FINDERS = new Map(
-  Object.entries({ header: HEADER, unit: UNIT, access: ACCESS, process: PROCESS, end: END }).map(
-    ([type, shape]) => [type, faultFinder(shape)],
-  ),
+  Object.entries({
+    header: HEADER,
+    unit: UNIT,
+    access: ACCESS,
+    process: PROCESS,
+    directive: DIRECTIVE,
+    end: END,
+  }).map(([type, shape]) => [type, faultFinder(shape)]),
 );
 
 export const KNOWN_ACTIONS: ReadonlySet<string> = new Set<Action>([

@@ -50,26 +50,35 @@ export function packageNameIn(directory: string): string | undefined {
 const RUN_TIME_TABLES = ['dependencies', 'build-dependencies', 'build_dependencies'];
 const ALL_TABLES = [...RUN_TIME_TABLES, 'dev-dependencies', 'dev_dependencies'];
 
-/** The directories of a package's path dependencies. `workspaceRoot` is asked for only where one is inherited. */
+/** Each with the directory that its `path` counts from. `workspaceRoot` is asked for only where one is inherited. */
+function dependenciesIn(
+  directory: string,
+  workspaceRoot: () => string,
+  tables: readonly string[],
+): { name: string; dependency: unknown; base: string }[] {
+  const manifest = manifestIn(directory);
+  const holders = [manifest, ...entriesAt(manifest, 'target').map(([, table]) => table)];
+  return holders
+    .flatMap((holder) => tables.flatMap((table) => entriesAt(holder, table)))
+    .map(([name, dependency]) => {
+      if (valueAt(dependency, 'workspace') !== true) return { name, dependency, base: directory };
+      const base = workspaceRoot();
+      return { name, dependency: valueAt(manifestIn(base), 'workspace', 'dependencies', name), base };
+    });
+}
+
+/** The directories of a package's path dependencies. */
 export function pathDependencies(
   directory: string,
   workspaceRoot: () => string,
   which: 'all' | 'no-dev',
 ): string[] {
-  const manifest = manifestIn(directory);
-  const holders = [manifest, ...entriesAt(manifest, 'target').map(([, table]) => table)];
-  const tables = which === 'all' ? ALL_TABLES : RUN_TIME_TABLES;
-  return holders
-    .flatMap((holder) => tables.flatMap((table) => entriesAt(holder, table)))
-    .flatMap(([name, dependency]) => {
-      const inherits = valueAt(dependency, 'workspace') === true;
-      const base = inherits ? workspaceRoot() : directory;
-      const path = stringAt(
-        inherits ? valueAt(manifestIn(base), 'workspace', 'dependencies', name) : dependency,
-        'path',
-      );
+  return dependenciesIn(directory, workspaceRoot, which === 'all' ? ALL_TABLES : RUN_TIME_TABLES).flatMap(
+    ({ dependency, base }) => {
+      const path = stringAt(dependency, 'path');
       return path === undefined ? [] : realPath(resolve(base, path));
-    });
+    },
+  );
 }
 
 /** The targets whose file the manifest names, each with the name of its crate. */
@@ -117,4 +126,18 @@ export function isMacroPackage(directory: string): boolean {
 /** The name under which a package's build script speaks to those of its dependents. */
 export function linksOf(directory: string): string | undefined {
   return stringAt(manifestIn(directory), 'package', 'links');
+}
+
+/** The names of the packages that a manifest gives its build script, or else its library. */
+export function dependencyNames(
+  directory: string,
+  workspaceRoot: () => string,
+  of: 'build-script' | 'library',
+): Set<string> {
+  const tables = of === 'library' ? ['dependencies'] : ['build-dependencies', 'build_dependencies'];
+  return new Set(
+    dependenciesIn(directory, workspaceRoot, tables).map(
+      ({ name, dependency }) => stringAt(dependency, 'package') ?? name,
+    ),
+  );
 }

@@ -12,7 +12,7 @@ import type { Checkout } from '../checkout/checkout.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';
 import { stringAt } from '../toml-data.ts';
 import { type Locked, Lockfile } from './lockfile.ts';
-import { hasReadableManifest, manifestIn, packageNameIn } from './manifest.ts';
+import { dependencyNames, hasReadableManifest, manifestIn, packageNameIn } from './manifest.ts';
 import { type CacheDirectory, type Origins, localOrigin } from './origins.ts';
 import { type Workspace, workspaceRootOf } from './workspace.ts';
 
@@ -102,6 +102,28 @@ export class Packages {
     );
     return this.firstOf(checkouts.flatMap(manifestDirsIn).filter(fits));
   });
+
+  /**
+   * The names of the packages whose code goes into a build script or a macro. A package that has not been fetched
+   * is for another platform or feature.
+   */
+  linkedInto(found: Package, part: 'build-script' | 'library'): string[] {
+    const lockfile = this.lockfile();
+    const below = (user: Package, of: typeof part): Package[] => {
+      const names = dependencyNames(user.dir, () => workspaceRootOf(user.dir), of);
+      const locked = lockfile
+        .named(user.name, user.version)
+        .flatMap((entry) => lockfile.dependenciesOf(entry));
+      const candidates =
+        locked.length > 0
+          ? locked.filter(({ name }) => names.has(name)).map(this.locate)
+          : this.workspace.dependenciesOf(user.dir).map(this.inDirectory);
+      return candidates.flatMap((other) => (other && names.has(other.name) ? other : []));
+    };
+    const linked = new Set(below(found, part));
+    for (const user of linked) for (const next of below(user, 'library')) linked.add(next);
+    return [...new Set([...linked].map(({ name }) => name))].sort();
+  }
 
   private readonly cachesIn = memoized(namesIn);
 

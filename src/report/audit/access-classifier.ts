@@ -70,6 +70,13 @@ export class AccessClassifier {
     return op === 'exec' ? `(build)/${alike(target).split('/').at(-1)}` : '(build)';
   }
 
+  /** The same for every path in a text. */
+  portableText(text: string): string {
+    return text.replace(/\/[^\s,:=]+/g, (path) =>
+      this.comparablePath(path, this.machine, this.bare.unit, this.pids),
+    );
+  }
+
   private isOfBuild(path: string): boolean {
     return this.buildTrees.some((tree) => isWithin(path, tree));
   }

@@ -4,8 +4,8 @@ import { canonicalName } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { parseConfig } from '../../policy/parse/parse.ts';
 import type { Policy } from '../../policy/policy.ts';
-import type { Access, Header, Process, TraceRecord, Unit } from '../../trace/records.ts';
-import { type ComparablePath, AccessClassifier } from './access-classifier.ts';
+import type { Access, Directive, Header, Process, TraceRecord, Unit } from '../../trace/records.ts';
+import { AccessClassifier, type ComparablePath } from './access-classifier.ts';
 import { type Actor, type ProcessNode, type Role, STANDINGS, type Touch } from './model.ts';
 
 /** The policy of each unit of one trace, and of each macro inside it. */
@@ -65,6 +65,7 @@ export class AuditCollector {
       this.policies = [policiesOf(policy, record), policiesOf(bare, record)];
       this.units.clear();
     } else if (record.type === 'unit') this.open(record);
+    else if (record.type === 'directive') this.addDirective(record);
     else if (record.type !== 'end') {
       const unit = this.units.get(record.unit);
       if (unit && record.pid !== undefined) unit.pids.add(record.pid);
@@ -102,7 +103,10 @@ export class AuditCollector {
     this.units.set(unit.id, { tally, classifiers: new Map(), pids: new Set(), running: new Map() });
   }
 
-  private classifierOf({ classifiers, pids }: OpenUnit, { unit, macro }: Access): AccessClassifier {
+  private classifierOf(
+    { classifiers, pids }: OpenUnit,
+    { unit, macro }: Pick<Access, 'unit' | 'macro'>,
+  ): AccessClassifier {
     let classifier = classifiers.get(macro);
     if (!classifier) {
       const [withRules, bare] = this.policies.map((policies) => policies.of(unit, macro)?.policy);
@@ -113,6 +117,24 @@ export class AuditCollector {
       );
     }
     return classifier;
+  }
+
+  private addDirective(directive: Directive): void {
+    const unit = this.units.get(directive.unit);
+    if (!unit) return;
+    const target = `${directive.name}=${directive.value}`;
+    const portable = this.classifierOf(unit, directive).portableText(target);
+    const touch: Touch = {
+      op: 'directive',
+      target,
+      portable,
+      area: 'directives',
+      standing: 'baseline',
+      count: 1,
+      programs: [],
+      outcomes: ['ok'],
+    };
+    unit.tally.touches.set(`directive ${target}`, touch);
   }
 
   private addAccess(unit: OpenUnit, access: Access): void {

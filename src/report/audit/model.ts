@@ -9,14 +9,15 @@ export const STANDINGS = ['denied', 'uncovered', 'allowed', 'probe', 'baseline']
 export type Standing = (typeof STANDINGS)[number];
 
 /** `build` is the project, its dependencies, its artifacts and the tool chain. */
-export const AREAS = ['build', 'system', 'home', 'programs', 'network', 'variables'] as const;
+export const AREAS = ['build', 'system', 'home', 'programs', 'network', 'variables', 'directives'] as const;
 export type Area = (typeof AREAS)[number];
 
 export type Role = UnitKind | 'proc-macro';
 
 /** All of one actor's accesses of one sort to one target. */
 export interface Touch {
-  op: Operation;
+  /** A `directive` has `NAME=VALUE` as its target. */
+  op: Operation | 'directive';
   target: string;
   host?: string;
   /** The target without what varies between builds and machines. */

@@ -1,6 +1,5 @@
 /** An audit as SARIF 2.1.0, for code scanning. */
 import { createHash } from 'node:crypto';
-import type { Operation } from '../../trace/records.ts';
 import { printable } from '../terminal.ts';
 import {
   type Actor,
@@ -24,7 +23,7 @@ export interface Anchor {
 /** GitHub refuses a run with more. */
 const MAX_RESULTS = 25_000;
 
-const RULES: Record<Operation, { id: string; verb: string; title: string }> = {
+const RULES: Record<Touch['op'], { id: string; verb: string; title: string }> = {
   read: { id: 'file-read', verb: 'read', title: 'Build code reads a file' },
   write: { id: 'file-write', verb: 'write', title: 'Build code changes a file' },
   exec: { id: 'program-exec', verb: 'run', title: 'Build code runs a program' },
@@ -32,6 +31,11 @@ const RULES: Record<Operation, { id: string; verb: string; title: string }> = {
   bind: { id: 'socket-bind', verb: 'listen on', title: 'Build code listens on a socket' },
   lookup: { id: 'name-lookup', verb: 'look up', title: 'Build code looks up a host name' },
   env: { id: 'secret-variable', verb: 'see the variable', title: 'Build code asks for a secret variable' },
+  directive: {
+    id: 'cargo-directive',
+    verb: 'pass',
+    title: "A build script reaches into another package's build",
+  },
 };
 
 const FINDINGS: Record<Standing, { level: string; remark: string }> = {

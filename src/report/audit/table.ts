@@ -71,7 +71,7 @@ function printAccesses(out: Output, actor: Actor, touches: readonly Touch[]): vo
     `${touch.count}×`,
     printable(targetLabel(touch)) + out.paint('dim', detailsOf(touch)),
   ]);
-  printRows(out, [{ width: 9 }, { width: 7 }, { width: digits + 1, align: 'right' }], rows);
+  printRows(out, [{ width: 9 }, { width: 9 }, { width: digits + 1, align: 'right' }], rows);
   out.line();
 }
 

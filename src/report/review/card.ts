@@ -1,8 +1,8 @@
 /** One suggestion as labelled lines. */
 import type { Suggestion } from '../../learn/suggestion.ts';
-import { evidenceWords, grantWords, hintWords, ownerWords, riskWords } from './wording.ts';
 import { type Output, type Style, printable } from '../terminal.ts';
 import { outputWidth, wrapped } from '../wrap.ts';
+import { evidenceWords, grantWords, hintWords, ownerWords, riskWords, sharingWords } from './wording.ts';
 
 const LABEL_WIDTH = 12;
 
@@ -25,5 +25,7 @@ export function printCard(out: Output, suggestion: Suggestion, position: string)
   printField(out, 'grants', [grantWords(suggestion.rule)], 'green');
   printField(out, 'evidence', evidenceWords(suggestion));
   printField(out, 'risk', riskWords(suggestion), suggestion.risk === undefined ? undefined : 'red');
+  const sharing = sharingWords(suggestion);
+  if (sharing) printField(out, 'shared', [sharing]);
   if (hint) printField(out, 'hint', [hint]);
 }

@@ -1,15 +1,23 @@
 /** What `suggest` found: a table of rules for each package, and notes on what it does not suggest. */
 import Table from 'cli-table3';
+import type { UnusedRule } from '../../learn/assess/prune.ts';
 import type { Findings } from '../../learn/learner.ts';
 import { groupedBy } from '../../learn/order.ts';
 import { ownerKey } from '../../learn/owner.ts';
-import type { UnusedRule } from '../../learn/assess/prune.ts';
 import type { Suggestion } from '../../learn/suggestion.ts';
 import { placeOf } from '../../policy/parse/locate.ts';
-import { printCard, printWrapped } from './card.ts';
-import { counted, evidenceWords, grantWords, hintWords, ownerWords, riskWords } from './wording.ts';
 import { type Output, type Terminal, printable } from '../terminal.ts';
 import { outputWidth, wrapped } from '../wrap.ts';
+import { printCard, printWrapped } from './card.ts';
+import {
+  counted,
+  evidenceWords,
+  grantWords,
+  hintWords,
+  ownerWords,
+  riskWords,
+  sharingWords,
+} from './wording.ts';
 
 const HEADINGS = ['Grants', 'Evidence', 'Risk'];
 const SHARES = [0.38, 0.38, 0.24];
@@ -34,6 +42,8 @@ function printTables(out: Output, suggestions: readonly Suggestion[]): void {
     const table = new Table({ head: HEADINGS, style: { head: [], border: [] } });
     table.push(...ofOwner.map((suggestion) => rowOf(suggestion, out)));
     out.line(table.toString());
+    const sharing = sharingWords(ofOwner[0]);
+    if (sharing) printWrapped(out, `Shared: ${sharing}.`);
     for (const hint of new Set(ofOwner.map(hintWords))) if (hint) printWrapped(out, hint);
     out.line();
   }

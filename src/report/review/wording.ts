@@ -1,7 +1,7 @@
 /** The words for the parts of a suggestion. The table and the review share them. All are still to be made printable. */
 import { type Evidence, evidenceOf } from '../../learn/assess/evidence.ts';
-import type { Owner } from '../../learn/owner.ts';
 import type { UnusedRule } from '../../learn/assess/prune.ts';
+import type { Owner } from '../../learn/owner.ts';
 import { breadthOf } from '../../learn/propose/reasons.ts';
 import type { Suggestion } from '../../learn/suggestion.ts';
 
@@ -83,4 +83,15 @@ export function hintWords({ owner, rule }: Suggestion): string | undefined {
     ([, why]) => `"${why.length > MAX_HINT_LENGTH ? `${why.slice(0, MAX_HINT_LENGTH)}…` : why}"`,
   );
   return `its author says: ${quoted.join(', ')}`;
+}
+
+const MAX_LINKED = 8;
+
+/** Who else can use the owner's rules. */
+export function sharingWords({ owner: { linked, name, section } }: Suggestion): string | undefined {
+  if (!linked?.length) return undefined;
+  const more = linked.length - MAX_LINKED;
+  const rest = more > 0 ? ` and ${more} more, which \`cargo-sandbox explain ${name}\` lists` : '';
+  const whose = section === 'build-scripts' ? 'its build dependencies' : 'its dependencies';
+  return `${whose} run inside it, and get the same: ${linked.slice(0, MAX_LINKED).join(', ')}${rest}`;
 }

@@ -137,7 +137,14 @@ export class UnitPlanner {
     if (this.hasTable) unit.loadable = reachable(this.hasTable).map(loadableOf);
     return lazy(() => ({
       ...unit,
-      loadable: role.kind === 'compiler' ? reachable(EVERY_NAME).map(loadableOf) : undefined,
+      loadable:
+        role.kind === 'compiler'
+          ? reachable(EVERY_NAME).map((reached) => ({
+              ...loadableOf(reached),
+              linked: reached.isMacro ? project.linkedInto('library')(reached.package) : undefined,
+            }))
+          : undefined,
+      linked: found && role.kind === 'build-script' ? project.linkedInto('build-script')(found) : undefined,
       hints: found && role.kind === 'build-script' ? hintsIn(found.dir, 'build-script') : undefined,
     }));
   }

@@ -102,6 +102,14 @@ export class Project {
     return process.geteuid?.() === 0 && [workspace, build_dir, cargo_home].some((path) => statOf(path)?.uid);
   });
 
+  /** Nothing for none, which is most. */
+  readonly linkedInto = memoized((part: 'build-script' | 'library') =>
+    memoized((found: Package): string[] | undefined => {
+      const names = this.invocation.packages().linkedInto(found, part);
+      return names.length > 0 ? names : undefined;
+    }),
+  );
+
   /** A unit of a package as the evaluator sees it, less what only a real spawn tells. */
   outline(id: number, kind: UnitKind, found: Package | undefined): Unit {
     const sources = found ? this.sourcesOf(found) : [];

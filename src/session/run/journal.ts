@@ -86,6 +86,10 @@ export class Journal {
     if (this.holdsAll) this.write({ type: 'process', unit: unit.policy.unit.id, ...process });
   }
 
+  addDirective(unit: UnitFacts, name: string, value: string): void {
+    this.write({ type: 'directive', unit: unit.policy.unit.id, name, value });
+  }
+
   addLoss(unit: UnitFacts | undefined, reason: string, count = 1): void {
     this.lost += count;
     this.denials.addLoss(unit?.record(), reason);
@@ -118,7 +122,13 @@ export class Journal {
   private begin(project: Project): void {
     if (this.first) return;
     this.first = project;
-    this.write({ type: 'header', version: TRACE_VERSION, ...this.options.header, ...project.machine() });
+    this.write({
+      type: 'header',
+      version: TRACE_VERSION,
+      ...this.options.header,
+      directives: this.holdsAll || undefined,
+      ...project.machine(),
+    });
   }
 
   private write(record: TraceRecord): void {

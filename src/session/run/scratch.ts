@@ -9,7 +9,7 @@ import type { Invocation } from '../../cargo/invocation.ts';
 import { makeDirectories } from '../../system/directories.ts';
 import { errorCode } from '../../system/failure.ts';
 import { withFileAdvice } from '../../system/file-failure.ts';
-import { ancestry, isWithin, rebase } from '../../system/paths.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
 import type { Sharing } from '../hold/shared-target.ts';
 import type { TempDirs } from './temp-dirs.ts';
 
@@ -82,10 +82,9 @@ function coldBuild(invocation: Invocation, tempDirs: TempDirs, sharing: Sharing)
   );
   const targetDir = join(scratch, 'target');
   const buildDir = invocation.buildDirSetting || sharing.buildDir ? join(scratch, 'build') : targetDir;
+  // A path may be part of a socket's address or of a linker's argument.
   const relocatePath = (text: string): string =>
-    text.startsWith('unix:')
-      ? `unix:${relocatePath(text.slice('unix:'.length))}`
-      : rebase(rebase(text, targetDir, target_dir), buildDir, build_dir);
+    text.replaceAll(targetDir, () => target_dir).replaceAll(buildDir, () => build_dir);
   return {
     args: redirectedArgs(invocation, targetDir, buildDir),
     variables: {

@@ -1,6 +1,7 @@
 /** A unit while it runs: its launcher's questions get answers, and its events become records. */
 import { getSystemErrorName } from 'node:util';
 import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
+import { directivesOf } from '../../cargo/spawns/directives.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Access, Action, Operation, Request } from '../../trace/records.ts';
@@ -80,7 +81,16 @@ export class UnitRun {
   }
 
   /** Once Cargo has stored what the unit printed. */
-  addDeclaredSecrets(): void {
+  addPrinted(): void {
+    const { outDir } = this.facts.identity;
+    if (outDir !== undefined && this.waitStatus === 0 && this.journal.holdsAll) {
+      for (const { name, value } of directivesOf(outDir))
+        this.journal.addDirective(this.facts, name, this.relocate(value));
+    }
+    this.addDeclaredSecrets();
+  }
+
+  private addDeclaredSecrets(): void {
     const { role, identity, secrets, isConfined } = this.facts;
     if (secrets.length === 0) return;
     for (const name of declaredVariables(role, identity, this.waitStatus === 0 ? 'ok' : 'failed', secrets)) {
