@@ -74,3 +74,4 @@ if(CMAKE_JS_INC)
 endif()
 
 include(cmake/ebpf.cmake)
+include(cmake/isolate.cmake)

@@ -1,0 +1,50 @@
+// The launcher's part in running macros in processes of their own. docs/isolation.md describes the whole.
+#pragma once
+
+#include <sys/types.h>
+
+#include <chrono>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "common/unique_fd.h"
+
+namespace sandbox {
+
+// What a host is started with: `macro-host LIBRARY SOCKET MEMORY ...`.
+struct HostStart {
+  // An index into the starter's libraries.
+  size_t library;
+  // Both are open across exec, and must reach the host under these numbers.
+  int socket;
+  int memory;
+};
+
+// Runs in a new process with one thread, and must exec or throw. That process has the variables, the directory
+// and the descriptors that the launcher had when it made the starter, and should end as the host ends.
+using StartHost = std::function<void(const HostStart&)>;
+
+class MacroStarter {
+ public:
+  // Forks the keeper, which starts and reaps hosts, so make it before any thread. All paths are absolute.
+  // A host that shows no sign of life for `patience` ends its compiler.
+  MacroStarter(const std::string& relay, const std::vector<std::string>& libraries, const StartHost& start_host,
+               std::chrono::seconds patience = std::chrono::seconds(30));
+
+  // Call it in the compiler's process, just before exec. It sets two variables and keeps one descriptor open.
+  void PrepareCompiler() const;
+
+  // Call it once the compiler has ended, and before waiting for all children: the keeper is one.
+  // Returns when every host has been reaped. Throws if the keeper has died.
+  void Finish();
+
+ private:
+  std::string relay_;
+  std::string handover_;
+  UniqueFd compilers_end_;
+  UniqueFd to_keeper_;
+  pid_t keeper_ = -1;
+};
+
+}  // namespace sandbox

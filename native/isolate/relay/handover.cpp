@@ -1,0 +1,134 @@
+#include "isolate/relay/handover.h"
+
+#include <dlfcn.h>
+#include <link.h>
+
+#include <algorithm>
+#include <climits>
+#include <cstring>
+
+#include "interceptor/environment.h"
+#include "isolate/table/mapped_file.h"
+#include "isolate/wire/failure.h"
+#include "isolate/wire/protocol.h"
+
+namespace sandbox::isolate {
+namespace {
+
+constinit Handover handover;
+constinit std::span<char*> first_variables;
+
+void ParseHandover(const char* text) {
+  char* rest = Allocate<char>(std::strlen(text) + 1);
+  std::memcpy(rest, text, std::strlen(text) + 1);
+  handover.control = static_cast<int>(std::strtol(rest, &rest, 10));
+  handover.control_inode = std::strtoull(rest, &rest, 10);
+  handover.patience = std::strtoul(rest, &rest, 10);
+  if (*rest != '\n' && *rest != '\0') Die("something has changed the variable %s", kHandoverVariable);
+  const size_t count = std::ranges::count(std::string_view(rest), '\n');
+  handover.libraries = {Allocate<const char*>(count), count};
+  for (const char*& library : handover.libraries) {
+    rest = std::strchr(rest, '\n');
+    *rest++ = '\0';
+    library = rest;
+  }
+}
+
+// By what is loaded and not by name, since rustup's proxy and a user's script are called `rustc` too.
+bool IsCompiler(std::string_view name) {
+  const auto is_driver = [](dl_phdr_info* library, size_t /*size*/, void* /*data*/) {
+    return std::strstr(library->dlpi_name, "librustc_driver-") != nullptr ? 1 : 0;
+  };
+  // Older versions of that server do not link the driver.
+  return dl_iterate_phdr(is_driver, nullptr) != 0 || name.ends_with("/rust-analyzer-proc-macro-srv");
+}
+
+bool StartsCompilers(std::string_view name, char** arguments) {
+  if (!name.ends_with("/rustdoc")) return false;
+  for (; *arguments != nullptr; ++arguments) {
+    // A file of arguments may hold `--test`.
+    if (std::strcmp(*arguments, "--test") == 0 || **arguments == '@') return true;
+  }
+  return false;
+}
+
+// A wrapper may have put libraries of its own before ours.
+void LeavePreloads() {
+  Dl_info self{};
+  char** entry = FindVariable("LD_PRELOAD");
+  if (*entry == nullptr || dladdr(&handover, &self) == 0) return;
+  char* const list = std::strchr(*entry, '=') + 1;
+  char* start = std::strstr(list, self.dli_fname);
+  if (start == nullptr) return;
+  const char* end = start + std::strlen(self.dli_fname);
+  if (start == list && *end == '\0') return RemoveVariable(entry);
+  if (*end == '\0') {
+    --start;
+  } else {
+    ++end;
+  }
+  std::memmove(start, end, std::strlen(end) + 1);
+}
+
+bool HasControlSocket() {
+  struct stat status {};
+  return StatusOf(handover.control, "", status) && status.st_ino == handover.control_inode;
+}
+
+void RememberVariables() {
+  size_t count = 0;
+  while (environ[count] != nullptr) ++count;
+  first_variables = {Allocate<char*>(count), count};
+  std::copy_n(environ, count, first_variables.begin());
+}
+
+}  // namespace
+
+void TakeHandover(char** arguments) {
+  char** entry = FindVariable(kHandoverVariable);
+  char program[PATH_MAX] = {};
+  const bool is_named = readlink("/proc/self/exe", program, sizeof program - 1) > 0;
+  const bool is_compiler = IsCompiler(program);
+  if (*entry == nullptr) {
+    if (!is_compiler) return;
+    Die("cannot isolate macros: a wrapper of the compiler has removed the variable %s\n"
+        "help: have the wrapper pass it on, or remove `isolate = true`",
+        kHandoverVariable);
+  }
+  ParseHandover(std::strchr(*entry, '=') + 1);
+  if (is_compiler && is_named && !StartsCompilers(program, arguments)) {
+    RemoveVariable(entry);
+    LeavePreloads();
+    if (HasControlSocket()) fcntl(handover.control, F_SETFD, FD_CLOEXEC);
+  }
+  RememberVariables();
+}
+
+const Handover& TheHandover() { return handover; }
+
+std::optional<size_t> FindIsolated(const char* path) {
+  struct stat loaded {};
+  // A name with no slash is searched for, and no compiler loads a macro that way.
+  if (handover.libraries.empty() || std::strchr(path, '/') == nullptr || !StatusOf(AT_FDCWD, path, loaded))
+    return std::nullopt;
+  std::optional<size_t> original;
+  for (size_t index = 0; index < handover.libraries.size(); ++index) {
+    struct stat listed {};
+    if (!StatusOf(AT_FDCWD, handover.libraries[index], listed) || listed.st_size != loaded.st_size) continue;
+    if (listed.st_dev == loaded.st_dev && listed.st_ino == loaded.st_ino) return index;
+    if (MappedFile(path).Bytes() == MappedFile(handover.libraries[index]).Bytes()) original = index;
+  }
+  return original;
+}
+
+void AppendSurroundings(Buffer& out) {
+  const auto append = [&out](const char* text) { Append(out, {text, std::strlen(text) + 1}); };
+  char directory[PATH_MAX];
+  append(getcwd(directory, sizeof directory) == nullptr ? "" : directory);
+  for (char** variable = environ; variable != nullptr && *variable != nullptr; ++variable) {
+    const auto is_same = [variable](const char* first) { return std::strcmp(first, *variable) == 0; };
+    if (std::ranges::none_of(first_variables, is_same)) append(*variable);
+  }
+}
+
+}  // namespace sandbox::isolate

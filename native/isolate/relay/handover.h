@@ -1,0 +1,29 @@
+// What the launcher told the relay.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "isolate/wire/bridge.h"
+
+namespace sandbox::isolate {
+
+struct Handover {
+  int control = -1;
+  uint64_t control_inode = 0;
+  unsigned patience = 0;
+  std::span<const char*> libraries;
+};
+
+// Reads the variable. In a compiler it also removes it, and takes the relay out of LD_PRELOAD.
+void TakeHandover(char** arguments);
+const Handover& TheHandover();
+
+// The index of the isolated library that `path` is, or is a copy of.
+std::optional<size_t> FindIsolated(const char* path);
+
+// Adds the working directory, and each variable that has been set since the start, as kSurroundings has them.
+void AppendSurroundings(Buffer& out);
+
+}  // namespace sandbox::isolate

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <array>
+
+#include "common/unique_fd.h"
+#include "isolate/wire/failure.h"
+#include "isolate/wire/protocol.h"
+
+namespace sandbox::isolate {
+
+struct GrantedHost {
+  UniqueFd socket;
+  SharedMemory* memory = nullptr;
+  // The host's stdout and stderr, where it cannot write to ours. Only the first if ours are one file.
+  std::array<UniqueFd, 2> output;
+};
+
+// Has the launcher start a host for the library with this index. Dies if it does not.
+GrantedHost RequestHost(size_t library, const MacroName& macro);
+
+}  // namespace sandbox::isolate

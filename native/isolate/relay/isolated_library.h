@@ -1,0 +1,45 @@
+// An isolated library that the compiler believes it has loaded.
+#pragma once
+
+#include <pthread.h>
+
+#include <optional>
+
+#include "isolate/relay/host_process.h"
+#include "isolate/table/macro_table.h"
+#include "isolate/wire/bridge.h"
+
+namespace sandbox::isolate {
+
+class IsolatedLibrary {
+ public:
+  // `path` is what the compiler asked for: the library with this index, or a copy of it.
+  IsolatedLibrary(size_t index, const char* path);
+
+  [[nodiscard]] const MacroTable& Table() const { return table_; }
+  [[nodiscard]] MacroName Name() const { return MacroName(path_); }
+
+  // Runs an entry in the host, which the first call starts.
+  Buffer Expand(size_t entry, const BridgeConfig& config);
+
+  // As the library is unloaded. No expansion may be running.
+  void Unload();
+  // As the compiler exits, perhaps with other threads still in an expansion.
+  void FinishHost();
+
+ private:
+  struct Thread;
+
+  Thread& OwnThread(const MacroName& macro);
+  static void OnThreadEnd(void* thread);
+
+  size_t index_;
+  const char* path_;
+  MacroTable table_;
+  Mutex mutex_;
+  std::optional<HostProcess> host_;
+  pthread_key_t threads_{};
+  std::atomic<bool> is_finished_ = false;
+};
+
+}  // namespace sandbox::isolate
