@@ -32,7 +32,7 @@ target_link_libraries(macro-host PRIVATE macro_wire)
 use_libc_alone(macro-host)
 target_link_options(macro-host PRIVATE -Wl,--wrap=__libc_start_main)
 
-# The tests' stand-ins for a launcher and a compiler. They stay in the build directory.
+# The tests' stand-ins for a launcher, a compiler and a host. They stay in the build directory.
 if(EXISTS "${CMAKE_SOURCE_DIR}/test/isolate")
   add_executable(macro-driver test/isolate/driver.cpp)
   target_link_libraries(macro-driver PRIVATE macro_starter)
@@ -43,5 +43,7 @@ if(EXISTS "${CMAKE_SOURCE_DIR}/test/isolate")
                  native/isolate/relay/host_request.cpp)
   target_link_libraries(rogue-compiler PRIVATE macro_wire)
   use_libc_alone(rogue-compiler)
-  set_target_properties(macro-driver rogue-compiler PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${CMAKE_BINARY_DIR}")
+  add_executable(rogue-host test/isolate/rogue_host.cpp)
+  set_target_properties(macro-driver rogue-compiler rogue-host PROPERTIES
+                        RUNTIME_OUTPUT_DIRECTORY "${CMAKE_BINARY_DIR}")
 endif()

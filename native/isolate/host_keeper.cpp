@@ -21,7 +21,8 @@ constexpr const char* kHostSubject = "an isolated macro";
 constexpr size_t kMostHosts = 256;
 
 UniqueFd MakeSharedMemory() {
-  UniqueFd memory(Check(memfd_create("macro", MFD_CLOEXEC | MFD_ALLOW_SEALING), "memfd_create", kHostSubject));
+  UniqueFd memory(
+      Check(memfd_create("macro", MFD_CLOEXEC | MFD_ALLOW_SEALING), "memfd_create", kHostSubject));
   Check(ftruncate(memory.Get(), sizeof(isolate::SharedMemory)), "ftruncate", kHostSubject);
   Check(fcntl(memory.Get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL), "fcntl", kHostSubject);
   return memory;
@@ -86,7 +87,9 @@ HostKeeper::HostKeeper(UniqueFd control, size_t libraries, const StartHost& star
 
 void HostKeeper::Run(const UniqueFd& launcher, std::chrono::seconds patience) {
   for (;;) {
-    pollfd ready[] = {{launcher.Get(), POLLIN, 0}, {child_signals_.Get(), POLLIN, 0}, {control_.Get(), POLLIN | POLLRDHUP, 0}};
+    pollfd ready[] = {{launcher.Get(), POLLIN, 0},
+                      {child_signals_.Get(), POLLIN, 0},
+                      {control_.Get(), POLLIN | POLLRDHUP, 0}};
     Check(RetryInterrupted([&] { return poll(ready, std::size(ready), -1); }), "poll", kHostSubject);
     if (ready[0].revents != 0) break;
     if (ready[1].revents != 0) Reap();
@@ -160,7 +163,8 @@ void HostKeeper::Reap() {
   }
 }
 
-// A compiler that ends well has waited for its hosts. These have lost theirs, and exit as soon as they see it.
+// A compiler that ends well has waited for its hosts. These have lost theirs, and exit as soon as they see
+// it.
 void HostKeeper::EndHosts(std::chrono::seconds grace) {
   using Clock = std::chrono::steady_clock;
   constexpr int kMillisecondsBetweenChecks = 100;

@@ -25,7 +25,8 @@ class HostKeeper {
   void Answer();
   // Gives the descriptors for the compiler.
   std::vector<UniqueFd> Start(const isolate::HostRequest& request);
-  [[noreturn]] void BecomeHost(pid_t keeper, const HostStart& start, const std::vector<UniqueFd>& output) const;
+  [[noreturn]] void BecomeHost(pid_t keeper, const HostStart& start,
+                               const std::vector<UniqueFd>& output) const;
   void Reap();
   void EndHosts(std::chrono::seconds grace);
 
@@ -34,7 +35,8 @@ class HostKeeper {
   const StartHost& start_host_;
   sigset_t launchers_mask_{};
   UniqueFd child_signals_;
-  // Each host's own end of its socket. A child of the macro may hold that too, so closing it would say nothing.
+  // Each host's own end of its socket. A child of the macro may hold that too, so closing it would say
+  // nothing.
   std::map<pid_t, UniqueFd> hosts_;
 };
 

@@ -21,7 +21,8 @@ constexpr int kLowestControlFd = 100;
 // A loader that cannot use a preloaded library only warns, and the macros would then run in the compiler.
 void CheckRelay(const std::string& relay) {
   if (!relay.starts_with('/') || relay.find_first_of(": ") != std::string::npos)
-    throw std::runtime_error("LD_PRELOAD cannot name " + relay + "\nhelp: install under a path with no space or colon");
+    throw std::runtime_error("LD_PRELOAD cannot name " + relay +
+                             "\nhelp: install under a path with no space or colon");
   Check(access(relay.c_str(), R_OK), "access", relay);
 }
 

@@ -21,16 +21,17 @@ struct HostStart {
   int memory;
 };
 
-// Runs in a new process with one thread, and must exec or throw. That process has the variables, the directory
-// and the descriptors that the launcher had when it made the starter, and should end as the host ends.
+// Runs in a new process with one thread, and must exec or throw. That process has the variables, the
+// directory and the descriptors that the launcher had when it made the starter, and should end as the host
+// ends.
 using StartHost = std::function<void(const HostStart&)>;
 
 class MacroStarter {
  public:
   // Forks the keeper, which starts and reaps hosts, so make it before any thread. All paths are absolute.
   // A host that shows no sign of life for `patience` ends its compiler.
-  MacroStarter(const std::string& relay, const std::vector<std::string>& libraries, const StartHost& start_host,
-               std::chrono::seconds patience = std::chrono::seconds(30));
+  MacroStarter(const std::string& relay, const std::vector<std::string>& libraries,
+               const StartHost& start_host, std::chrono::seconds patience = std::chrono::seconds(30));
 
   // Call it in the compiler's process, just before exec. It sets two variables and keeps one descriptor open.
   void PrepareCompiler() const;

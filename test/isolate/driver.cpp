@@ -1,7 +1,7 @@
 // Stands in for the launcher, and confines nothing:
 //   macro-driver DIRECTORY [--isolate LIBRARY]... [--patience SECONDS] [--host WORD]... -- COMMAND...
-// DIRECTORY holds the relay and the host. Each `--host` adds a word to the hosts' options, and each start of a
-// host adds a line to the file that HOST_LOG names.
+// DIRECTORY holds the relay and the host. Each `--host` adds a word to the hosts' options, and each start of
+// a host adds a line to the file that HOST_LOG names.
 #include <sys/wait.h>
 
 #include <cstdio>
@@ -32,7 +32,8 @@ int Drive(const Strings& words) {
   for (; words.at(next) != "--"; next += 2) {
     if (words[next] == "--isolate") libraries.push_back(words.at(next + 1));
     if (words[next] == "--host") host_options.push_back(words.at(next + 1));
-    if (words[next] == "--patience") patience = std::chrono::seconds(sandbox::ParseNumber(words.at(next + 1)));
+    if (words[next] == "--patience")
+      patience = std::chrono::seconds(sandbox::ParseNumber(words.at(next + 1)));
   }
   const Strings command(words.begin() + static_cast<ptrdiff_t>(next) + 1, words.end());
 

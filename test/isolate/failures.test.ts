@@ -1,5 +1,6 @@
 // Whatever goes wrong on one side ends both, with a message that names the macro.
 import { execFileSync } from 'node:child_process';
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { ROOT, type World, succeeded, test } from '../support/world.ts';
@@ -71,6 +72,16 @@ test.for([
   expect(text).toContain(message);
   expect(status).toBe(fault === 'none' ? 0 : 1);
   expect(hostsOf(w)).toHaveLength(fault === 'library' ? 0 : 1);
+});
+
+test('a host that stalls in the middle of a message fails the compiler', async ({ w, skip }) => {
+  const library = STABLE.library(skip);
+  symlinkSync(join(NATIVE, 'macro-relay.so'), join(w.root, 'macro-relay.so'));
+  symlinkSync(join(ROOT, 'build/native/rogue-host'), join(w.root, 'macro-host'));
+  const command = [STABLE.program(skip), ...checking(w, library, 'mac::same!();')];
+  const { status, text } = await w.run(isolated(w, library, command, '--patience', '2').with(1, w.root));
+  expect(text).toContain('`mac::same` sent the compiler nothing more in the middle of a message');
+  expect(status).toBe(1);
 });
 
 describe('the bridge', () => {

@@ -102,13 +102,30 @@ describe("rust-analyzer's server", () => {
   test.for(TOOL_CHAINS)('of $name sets what is allowed, for one expansion', async (chain, { w, skip }) => {
     const requests = (library) => [expansion(library, w.cargoHome, 'set'), expansion(library, null)];
     const allowed = ['OUT_DIR', 'CARGO_PKG_*', 'LD_*'].flatMap((name) => ['--variable', name]);
-    const { stdout, answers } = succeeded(await serve(w, skip, chain, requests, ...allowed, '--directory', w.home));
+    const { stdout, answers } = succeeded(
+      await serve(w, skip, chain, requests, ...allowed, '--directory', w.home),
+    );
     expect(stdout).toContain('["Named","CustomDerive"]');
     expect(answers).toEqual([
       `in macro-host at ${w.cargoHome} with set set - -`,
       `in macro-host at ${w.app} with - - - -`,
     ]);
     expect(hostsOf(w)).toHaveLength(1);
+  });
+
+  test('gets a new host for a library that was rebuilt', async ({ w, skip }) => {
+    const library = join(w.root, 'libmac.so');
+    copyFileSync(STABLE.library(skip), library);
+    w.env.RUST_ANALYZER_INTERNALS_DO_NOT_USE = 'this is unstable';
+    w.env.REQUEST = JSON.stringify(expansion(library, null));
+    const script = `coproc "$@"
+      ask() { echo "$REQUEST" >&"\${COPROC[1]}"; read -r answer <&"\${COPROC[0]}"; echo "$answer"; }
+      ask; ask; touch -d tomorrow ${library}; ask
+      kill -0 "$(head -1 "$HOST_LOG")" || echo 'the first has ended'`;
+    const server = STABLE.program(skip, 'libexec/rust-analyzer-proc-macro-srv');
+    const { stdout } = await w.run(['bash', '-c', script, 'bash', ...isolated(w, library, [server])]);
+    expect(stdout).toMatch(/^(?:.*in macro-host.*\n){3}the first has ended\n$/);
+    expect(hostsOf(w)).toHaveLength(2);
   });
 
   test('sets nothing where nothing is allowed', async ({ w, skip }) => {

@@ -14,7 +14,9 @@ int main(int /*argc*/, char** argv) {
   TakeHandover(argv);
   const MacroName macro("rogue");
   const GrantedHost host = RequestHost(fault == "library" ? 1 : 0, macro);
-  const auto give = [&host](const Order& order) { send(host.socket.Get(), &order, sizeof order, MSG_NOSIGNAL); };
+  const auto give = [&host](const Order& order) {
+    send(host.socket.Get(), &order, sizeof order, MSG_NOSIGNAL);
+  };
 
   Slot& slot = host.memory->slots[0];
   Lane lane(slot, Side::kCompiler, macro, {});

@@ -57,7 +57,9 @@ test('a program', async ({ w, skip }) => {
 
 test('several threads in the compiler', async ({ w, skip }) => {
   const library = STABLE.library(skip);
-  const command = [STABLE.program(skip), ...checking(w, library, EVERY_KIND), '-Zthreads=4'];
+  // rustc does not wait for these threads, so it is chance whether their destructors run.
+  const source = EVERY_KIND.replaceAll('count!()', 'same!(1)');
+  const command = [STABLE.program(skip), ...checking(w, library, source), '-Zthreads=4'];
   expect(await same(w, library, command)).toMatchObject({ status: 0 });
 });
 
@@ -88,7 +90,11 @@ test.for([
 ])('output that a wrapper sends to %s', async ([, redirection], { w, skip }) => {
   const library = STABLE.library(skip);
   const wrapper = w.file('wrapper', `#!/bin/sh\n"$@" ${redirection}\n`, 0o755);
-  const words = checking(w, library, 'mac::complain!(a); mac::act!(print_much); const A: u32 = mac::count!();');
+  const words = checking(
+    w,
+    library,
+    'mac::complain!(a); mac::act!(print_much); const A: u32 = mac::count!();',
+  );
   const { text } = await same(w, library, [wrapper, STABLE.program(skip), ...words]);
   expect(text).toMatch(/a complaint[^]*after the warning\nx{200000}\n/);
 });

@@ -5,10 +5,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <cstdio>
 #include <cstring>
 
-#include "common/error.h"
 #include "isolate/wire/failure.h"
 #include "isolate/wire/older_glibc.h"
 
@@ -18,8 +18,9 @@ USE_FIRST_VERSION(dlsym);
 namespace sandbox::isolate {
 namespace {
 
-// With no input `run` panics before it reaches the macro, catches that, and writes the message into the buffer
-// that it got. Only one that takes its argument and gives its result as we assume can hand that buffer back.
+// With no input `run` panics before it reaches the macro, catches that, and writes the message into the
+// buffer that it got. Only one that takes its argument and gives its result as we assume can hand that buffer
+// back.
 bool ReturnsOurBuffer(RunFunction run) {
   const Buffer input = EmptyBuffer();
   const auto dispatch = [](void* /*context*/, Buffer /*request*/) -> Buffer { _exit(EXIT_FAILURE); };
@@ -41,7 +42,7 @@ bool PassesTrial(RunFunction run) {
     _exit(ReturnsOurBuffer(run) ? kPassed : EXIT_FAILURE);
   }
   int status = 0;
-  RetryInterrupted([&] { return waitpid(child, &status, 0); });
+  TEMP_FAILURE_RETRY(waitpid(child, &status, 0));
   return WIFEXITED(status) && WEXITSTATUS(status) == kPassed;
 }
 

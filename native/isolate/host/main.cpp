@@ -9,7 +9,6 @@
 #include <cstring>
 #include <new>
 
-#include "common/error.h"
 #include "isolate/host/appearance.h"
 #include "isolate/host/loaded_library.h"
 #include "isolate/host/worker.h"
@@ -46,7 +45,7 @@ void StartThread(const Hosted& hosted, void* (*body)(void*), void* argument, uin
 
 std::optional<Order> NextOrder(int socket) {
   Order order{};
-  const ssize_t size = RetryInterrupted([&] { return recv(socket, &order, sizeof order, MSG_WAITALL); });
+  const ssize_t size = TEMP_FAILURE_RETRY(recv(socket, &order, sizeof order, MSG_WAITALL));
   return size == sizeof order ? std::optional(order) : std::nullopt;
 }
 
@@ -73,7 +72,8 @@ void* ExitWithDestructors(void* /*unused*/) { std::exit(EXIT_SUCCESS); }
       is_finishing = true;
       StartThread(hosted, ExitWithDestructors, nullptr, kStackOfMain);
     } else {
-      Die("the compiler sent the isolated macro `%s` a malformed order", MacroName(hosted.options.library).Text());
+      Die("the compiler sent the isolated macro `%s` a malformed order",
+          MacroName(hosted.options.library).Text());
     }
   }
   // The compiler has crashed or was killed, and then no destructor would have run.

@@ -12,7 +12,8 @@ namespace {
 
 [[noreturn]] void RefuseUsage() {
   Die("this program is for cargo-sandbox's own use\n"
-      "usage: macro-host LIBRARY SOCKET MEMORY [--program PATH] [--variable NAME]... [--directory TREE]... -- "
+      "usage: macro-host LIBRARY SOCKET MEMORY [--program PATH] [--variable NAME]... [--directory TREE]... "
+      "-- "
       "WORD...\n"
       "       macro-host --check LIBRARY");
 }

@@ -1,6 +1,6 @@
-// Since glibc 2.34 a program's start-up code asks for a new version of __libc_start_main. The linker sends that
-// call here, and it goes on to the first version. An older glibc then runs no constructor of this program, and
-// it has none.
+// Since glibc 2.34 a program's start-up code asks for a new version of __libc_start_main. The linker sends
+// that call here, and it goes on to the first version. An older glibc then runs no constructor of this
+// program, and it has none.
 #include "isolate/wire/older_glibc.h"
 
 asm(".symver FirstStartMain, __libc_start_main@" FIRST_GLIBC);

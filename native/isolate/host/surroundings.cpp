@@ -74,7 +74,8 @@ void Surroundings::Enter(const HostOptions& options, const char* directory, cons
   if (size < 0 || !IsInTrees(options.directories, {path, static_cast<size_t>(size)}))
     lane.Reject("a working directory in which it may not run");
   earlier_directory_ = UniqueFd(open(".", O_PATH | O_DIRECTORY | O_CLOEXEC));
-  if (!earlier_directory_ || fchdir(wanted.Get()) < 0) lane.Reject("a working directory that it cannot enter");
+  if (!earlier_directory_ || fchdir(wanted.Get()) < 0)
+    lane.Reject("a working directory that it cannot enter");
 }
 
 void Surroundings::Set(std::string_view name, const char* value) {

@@ -19,7 +19,9 @@ constinit Handover handover;
 constinit std::span<char*> first_variables;
 
 void ParseHandover(const char* text) {
-  char* rest = Allocate<char>(std::strlen(text) + 1);
+  // The libraries' paths point into this copy.
+  static char* copy = nullptr;
+  char* rest = copy = Allocate<char>(std::strlen(text) + 1);
   std::memcpy(rest, text, std::strlen(text) + 1);
   handover.control = static_cast<int>(std::strtol(rest, &rest, 10));
   handover.control_inode = std::strtoull(rest, &rest, 10);
@@ -58,16 +60,16 @@ void LeavePreloads() {
   char** entry = FindVariable("LD_PRELOAD");
   if (*entry == nullptr || dladdr(&handover, &self) == 0) return;
   char* const list = std::strchr(*entry, '=') + 1;
-  char* start = std::strstr(list, self.dli_fname);
-  if (start == nullptr) return;
-  const char* end = start + std::strlen(self.dli_fname);
-  if (start == list && *end == '\0') return RemoveVariable(entry);
-  if (*end == '\0') {
-    --start;
-  } else {
-    ++end;
+  while (char* start = std::strstr(list, self.dli_fname)) {
+    const char* const end = start + std::strlen(self.dli_fname);
+    if (*end != '\0') {
+      std::memmove(start, end + 1, std::strlen(end));
+    } else if (start != list) {
+      start[-1] = '\0';
+    } else {
+      return RemoveVariable(entry);
+    }
   }
-  std::memmove(start, end, std::strlen(end) + 1);
 }
 
 bool HasControlSocket() {
@@ -96,6 +98,7 @@ void TakeHandover(char** arguments) {
         kHandoverVariable);
   }
   ParseHandover(std::strchr(*entry, '=') + 1);
+  // A compiler with no name may be rustdoc, and its doctests would then lose their isolation.
   if (is_compiler && is_named && !StartsCompilers(program, arguments)) {
     RemoveVariable(entry);
     LeavePreloads();

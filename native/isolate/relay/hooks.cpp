@@ -40,7 +40,8 @@ __attribute__((noinline)) Opened* OpenIfIsolated(const char* path) {
   const std::optional<size_t> index = path == nullptr ? std::nullopt : FindIsolated(path);
   if (!index) return nullptr;
   struct stat file {};
-  if (!StatusOf(AT_FDCWD, path, file)) Die("cannot read the isolated macro %s: %s", path, std::strerror(errno));
+  if (!StatusOf(AT_FDCWD, path, file))
+    Die("cannot read the isolated macro %s: %s", path, std::strerror(errno));
   const Lock lock(opening);
   Opened* opened = newest;
   while (opened != nullptr && (opened->users == 0 || !IsSameBuild(opened->file, file))) opened = opened->next;
@@ -88,8 +89,8 @@ __attribute__((destructor)) void OnExit() {
 
 }  // namespace
 
-// libc finds RTLD_NEXT, $ORIGIN and a run path from the address that it returns to. So each hook must end in a
-// jump, which the build's options and the `noinline` above see to.
+// libc finds RTLD_NEXT, $ORIGIN and a run path from the address that it returns to. So each hook must end in
+// a jump, which the build's options and the `noinline` above see to.
 // NOLINTBEGIN(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
 #pragma GCC visibility push(default)
 extern "C" {

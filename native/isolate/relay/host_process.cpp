@@ -6,7 +6,6 @@
 
 #include <cstring>
 
-#include "common/error.h"
 #include "isolate/relay/handover.h"
 #include "isolate/wire/lane.h"
 
@@ -34,7 +33,7 @@ void CopyWhatIsThere(int from, int to) {
   char bytes[16 * 1024];
   for (ssize_t size = 0; (size = read(from, bytes, sizeof bytes)) > 0;) {
     for (ssize_t done = 0, written = 0; done < size && written >= 0; done += written)
-      written = RetryInterrupted([&] { return write(to, bytes + done, size - done); });
+      written = TEMP_FAILURE_RETRY(write(to, bytes + done, size - done));
   }
 }
 

@@ -1,6 +1,8 @@
 // A running host, as the compiler sees it: whether it lives, what it printed, and how it ended.
 #pragma once
 
+#include <sys/mman.h>
+
 #include <atomic>
 #include <bitset>
 #include <optional>
@@ -19,6 +21,7 @@ struct Silence {
 class HostProcess {
  public:
   HostProcess(size_t library, const MacroName& macro) : granted_(RequestHost(library, macro)) {}
+  ~HostProcess() { munmap(granted_.memory, sizeof(SharedMemory)); }
 
   // Has the host start a thread with as much stack as the calling one has.
   Slot& OpenSlot(const MacroName& macro);

@@ -6,7 +6,6 @@
 #include <cstring>
 #include <ctime>
 
-#include "common/error.h"
 #include "isolate/relay/handover.h"
 #include "isolate/relay/mutex.h"
 #include "isolate/table/mapped_file.h"
@@ -29,7 +28,7 @@ FileId FileIdOf(int fd) {
 void SetTurn(int control, short type, const MacroName& macro) {
   struct flock lock {};
   lock.l_type = type;
-  if (RetryInterrupted([&] { return fcntl(control, F_SETLKW, &lock); }) < 0) FailRequest(macro, "fcntl");
+  if (TEMP_FAILURE_RETRY(fcntl(control, F_SETLKW, &lock)) < 0) FailRequest(macro, "fcntl");
 }
 
 // The broker lets `recvmsg` through on any socket but its own, whereas it may refuse `sendmsg`. That is why
@@ -37,7 +36,7 @@ void SetTurn(int control, short type, const MacroName& macro) {
 HostGrant ReceiveGrant(int control, GrantedFds& fds, const MacroName& macro) {
   constexpr int kMillisecondsPerSecond = 1000;
   pollfd ready{.fd = control, .events = POLLIN, .revents = 0};
-  for (unsigned waited = 0; RetryInterrupted([&] { return poll(&ready, 1, kMillisecondsPerSecond); }) == 0;) {
+  for (unsigned waited = 0; TEMP_FAILURE_RETRY(poll(&ready, 1, kMillisecondsPerSecond)) == 0;) {
     if (++waited > TheHandover().patience) FailRequest(macro, "waiting for the launcher", ETIMEDOUT);
   }
   HostGrant grant{};
@@ -48,7 +47,7 @@ HostGrant ReceiveGrant(int control, GrantedFds& fds, const MacroName& macro) {
   message.msg_iovlen = 1;
   message.msg_control = rights;
   message.msg_controllen = sizeof rights;
-  const ssize_t size = RetryInterrupted([&] { return recvmsg(control, &message, MSG_CMSG_CLOEXEC); });
+  const ssize_t size = TEMP_FAILURE_RETRY(recvmsg(control, &message, MSG_CMSG_CLOEXEC));
   if (size != sizeof grant) FailRequest(macro, "recvmsg", size < 0 ? errno : EPIPE);
   if ((message.msg_flags & MSG_CTRUNC) != 0) FailRequest(macro, "recvmsg", EMFILE);
   const cmsghdr* header = CMSG_FIRSTHDR(&message);
@@ -80,7 +79,7 @@ GrantedHost RequestHost(size_t library, const MacroName& macro) {
   const Lock lock(one_thread);
   SetTurn(control, F_WRLCK, macro);
   const HostRequest request{NewTicket(), library, {FileIdOf(STDOUT_FILENO), FileIdOf(STDERR_FILENO)}};
-  if (RetryInterrupted([&] { return send(control, &request, sizeof request, MSG_NOSIGNAL); }) < 0)
+  if (TEMP_FAILURE_RETRY(send(control, &request, sizeof request, MSG_NOSIGNAL)) < 0)
     FailRequest(macro, "send");
   GrantedFds fds;
   HostGrant grant{};

@@ -55,6 +55,12 @@ struct IsolatedLibrary::Thread {
     return argument;
   }
 
+  void Close() {
+    scratch.size = 0;
+    Ask(Message::kClose, Message::kTaken);
+    host.CloseSlot(slot);
+  }
+
   IsolatedLibrary& library;
   HostProcess& host;
   MacroName macro;
@@ -89,9 +95,8 @@ IsolatedLibrary::Thread& IsolatedLibrary::OwnThread(const MacroName& macro) {
 void IsolatedLibrary::OnThreadEnd(void* thread) {
   auto& self = *static_cast<Thread*>(thread);
   if (!self.library.is_finished_ && self.host.IsOurs()) {
-    self.scratch.size = 0;
-    self.Ask(Message::kClose, Message::kTaken);
-    self.host.CloseSlot(self.slot);
+    const Lock lock(self.library.ending_);
+    if (!self.library.is_finished_) self.Close();
   }
   self.scratch.drop(self.scratch);
   std::free(thread);
@@ -123,8 +128,9 @@ Buffer IsolatedLibrary::Expand(size_t entry, const BridgeConfig& config) {
 
 void IsolatedLibrary::FinishHost() {
   // A forked process may have copied the mutex while it was held, so it does not try it.
-  if (!host_ || !host_->IsOurs() || is_finished_.exchange(true)) return;
-  host_->Finish(Name());
+  if (!host_ || !host_->IsOurs()) return;
+  const Lock lock(ending_);
+  if (!is_finished_.exchange(true)) host_->Finish(Name());
 }
 
 void IsolatedLibrary::Unload() {

@@ -39,6 +39,8 @@ class IsolatedLibrary {
   Mutex mutex_;
   std::optional<HostProcess> host_;
   pthread_key_t threads_{};
+  // A compiler does not join every thread, so one may be closing its lane as the process exits.
+  Mutex ending_;
   std::atomic<bool> is_finished_ = false;
 };
 

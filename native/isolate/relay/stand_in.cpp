@@ -7,8 +7,8 @@
 namespace sandbox::isolate {
 namespace {
 
-// `run` has no argument that says which macro is meant, so each entry needs a function of its own. Making them
-// at run time would need memory that is writable and then executable.
+// `run` has no argument that says which macro is meant, so each entry needs a function of its own. Making
+// them at run time would need memory that is writable and then executable.
 constexpr size_t kMostMacros = 1024;
 
 struct Target {
@@ -27,7 +27,8 @@ Buffer RunNumber(BridgeConfig config) {
 }
 
 template <size_t... kNumbers>
-constexpr std::array<RunFunction, kMostMacros> ListRunFunctions(std::index_sequence<kNumbers...> /*numbers*/) {
+constexpr std::array<RunFunction, kMostMacros> ListRunFunctions(
+    std::index_sequence<kNumbers...> /*numbers*/) {
   return {RunNumber<kNumbers>...};
 }
 constexpr auto kRunFunctions = ListRunFunctions(std::make_index_sequence<kMostMacros>());
@@ -45,7 +46,7 @@ RunFunction RunFunctionFor(IsolatedLibrary& library, size_t entry) {
 
 // Only the compiler counts handles with these, from 1, so the host needs none. There are more than any
 // release has. One set serves all libraries: a handle need only be new.
-constinit std::array<uint32_t, 16> counters{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+alignas(uint64_t) constinit std::array<uint32_t, 16> counters{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 void* GetCounters() { return counters.data(); }
 
 template <typename Pointer>

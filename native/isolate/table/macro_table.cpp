@@ -61,7 +61,8 @@ size_t RunWordOf(const Layout& layout, EntryWords entry) {
 }
 
 bool Fits(const ElfImage& image, const Layout& layout, EntryWords entry) {
-  if (layout.has_names && (TagOf(entry) > MacroEntry::kFunctionLike || NameAt(image, entry[1], entry[2]).empty()))
+  if (layout.has_names &&
+      (TagOf(entry) > MacroEntry::kFunctionLike || NameAt(image, entry[1], entry[2]).empty()))
     return false;
   const size_t run = RunWordOf(layout, entry);
   if (image.RegionAt(entry[run]) != Region::kCode) return false;

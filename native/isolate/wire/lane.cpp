@@ -91,8 +91,8 @@ void Lane::Await(Wait wait) {
 // Most answers come sooner than a sleeping processor wakes. But spinning only delays a peer that needs our
 // processor, and is wasted on one that waits for another, so it is tried less often the more often it fails.
 bool Lane::Spin() {
-  static const long kLongestSpin = getenv("SPIN") ? atol(getenv("SPIN")) : 20000;
-  static const unsigned kMostFailures = getenv("FAILS") ? atol(getenv("FAILS")) : 8;
+  constexpr long kLongestSpin = 250'000;  // Nanoseconds.
+  constexpr unsigned kMostFailures = 10;
   if (peers_cpu_ == sched_getcpu()) return false;
   if (spins_to_skip_ > 0) {
     --spins_to_skip_;

@@ -22,7 +22,7 @@ enum class Message : uint32_t {
   kReply,         // Compiler: the result of that call.
   kOutput,        // Host: the macro has returned.
   kClose,         // Compiler: its thread is ending.
-  kTaken,         // Either: the answer to kSurroundings, to kClose and to each part of a message but the last.
+  kTaken,  // Either: the answer to kSurroundings, to kClose and to each part of a message but the last.
 };
 
 struct Received {

@@ -1,5 +1,5 @@
-// Binds these names to their first versions, so that the relay and the host load on a glibc older than the one
-// that built them. The build includes it in each of their files.
+// Binds these names to their first versions, so that the relay and the host load on a glibc older than the
+// one that built them. The build includes it in each of their files.
 #pragma once
 
 #ifdef __x86_64__
