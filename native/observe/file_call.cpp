@@ -1,10 +1,13 @@
 #include "observe/file_call.h"
 
 #include <linux/openat2.h>
+#include <sys/syscall.h>
 
 #include <cstdio>
 
+#include "common/error.h"
 #include "common/files.h"
+#include "observe/bytes.h"
 #include "observe/interpreter.h"
 
 namespace sandbox {
@@ -23,13 +26,34 @@ PathArgument PathAt(const Task& task, const Arguments& arguments, int dir, int p
   return result;
 }
 
-Location ResolveEntry(const Task& task, PathArgument argument) {
+// What a call meets that would make, remove or move `.`, `..` or the root, which are no entries.
+int NonEntryError(const FileCall& call, std::string_view name) {
+  if (call.syscall->call == kRename) return EBUSY;
+  if (call.syscall->call != kRemove) return EEXIST;
+  if ((call.flags & AT_REMOVEDIR) == 0) return EISDIR;
+  return name == "." ? EINVAL : name == ".." ? ENOTEMPTY : EBUSY;
+}
+
+Location ResolveEntry(const Task& task, const FileCall& call, PathArgument argument) {
+  const bool has_slash = argument.path.ends_with('/');
   while (argument.path.size() > 1 && argument.path.ends_with('/')) argument.path.pop_back();
   argument.last_link = LastLink::kKeep;
   Location entry = Resolve(task, argument);
+  entry.has_slash = has_slash;
   const std::string_view name = NameOf(argument.path);
-  if (entry.Exists() && (name == "." || name == "..")) entry.error = EEXIST;
+  if (entry.Exists() && (name.empty() || name == "." || name == ".."))
+    entry.error = NonEntryError(call, name);
   return entry;
+}
+
+// The kernel checks `how` before it looks at the path, so with an empty one it checks nothing else.
+open_how ReadOpenHow(const Task& task, uint64_t address, uint64_t size) {
+  if (size < sizeof(open_how) || size > static_cast<uint64_t>(getpagesize()))
+    throw SystemError("openat2", "its size", size < sizeof(open_how) ? EINVAL : E2BIG);
+  const std::string bytes = task.ReadBytes(address, size);
+  syscall(SYS_openat2, AT_FDCWD, "", bytes.data(), size);
+  if (errno == EINVAL || errno == E2BIG || errno == EAGAIN) throw SystemError("openat2", "its flags");
+  return ValueAt<open_how>(bytes, 0).value_or(open_how{});
 }
 
 int ErrorIfPresent(const Location& file) { return file.error != 0 ? file.error : file.Exists() ? EEXIST : 0; }
@@ -73,14 +97,24 @@ void AddMove(std::vector<Access>& accesses, std::string_view from_action, const 
   if (from.type == S_IFLNK) accesses.push_back({op::kWrite, action::kSymlink, to.Target(), error});
 }
 
+// The kernel finds both directories before it looks into either.
+int RenameError(const Location& from, const Location& to, int flags) {
+  for (const Location* side : {&from, &to}) {
+    if (side->error != 0 && side->error != EBUSY) return side->error;
+  }
+  const bool keeps = (flags & RENAME_NOREPLACE) != 0;
+  if (from.error != 0 || to.error != 0) return from.error == 0 && keeps ? EEXIST : EBUSY;
+  if (!from.Exists() || ((flags & RENAME_EXCHANGE) != 0 && !to.Exists())) return ENOENT;
+  return keeps && to.Exists() ? EEXIST : 0;
+}
+
 std::vector<Access> MoveAccesses(const FileCall& call) {
   const Location& from = call.file;
   const Location& to = call.new_file;
   const bool is_link = call.syscall->call == kLink;
   const bool exchanges = !is_link && (call.flags & RENAME_EXCHANGE) != 0;
-  int error = from.ErrorIfMissing();
-  if (error == 0 && exchanges) error = to.ErrorIfMissing();
-  if (error == 0) error = is_link || (call.flags & RENAME_NOREPLACE) != 0 ? ErrorIfPresent(to) : to.error;
+  int error = is_link ? from.ErrorIfMissing() : RenameError(from, to, call.flags);
+  if (is_link && error == 0) error = ErrorIfPresent(to);
 
   std::vector<Access> accesses;
   if (is_link) {
@@ -116,7 +150,7 @@ FileCall DecodeFileCall(const Task& task, const Syscall& syscall, const Argument
   FileCall call{.syscall = &syscall, .arguments = arguments, .flags = FlagsOf(syscall, arguments)};
   if (syscall.call == kOpen) call.open_mode = static_cast<mode_t>(call.Data());
   if (syscall.call == kOpenHow) {
-    const auto how = task.Read<open_how>(call.Data());
+    const auto how = ReadOpenHow(task, call.Data(), call.Data(1));
     call.flags = static_cast<int>(how.flags);
     call.open_mode = static_cast<mode_t>(how.mode);
     call.resolve_flags = how.resolve;
@@ -131,11 +165,12 @@ FileCall DecodeFileCall(const Task& task, const Syscall& syscall, const Argument
   path.must_exist = call.IsOpen() && (call.flags & O_CREAT) == 0;
   path.means_descriptor =
       !has_path || (path.path.empty() && TakesAtFlags(syscall.call) && (call.flags & AT_EMPTY_PATH) != 0);
-  if ((call.resolve_flags & RESOLVE_IN_ROOT) != 0) path.path.insert(0, "./");
+  path.creates = call.IsOpen() && !path.must_exist;
+  path.resolve_flags = call.resolve_flags;
 
-  call.file = ChangesEntry(syscall.call) ? ResolveEntry(task, path) : Resolve(task, path);
+  call.file = ChangesEntry(syscall.call) ? ResolveEntry(task, call, path) : Resolve(task, path);
   if (syscall.new_path != kNoArgument) {
-    call.new_file = ResolveEntry(task, PathAt(task, arguments, syscall.new_dir, syscall.new_path));
+    call.new_file = ResolveEntry(task, call, PathAt(task, arguments, syscall.new_dir, syscall.new_path));
   }
   return call;
 }

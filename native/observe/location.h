@@ -11,6 +11,9 @@
 
 namespace sandbox {
 
+// What /proc adds to the name of a file that has lost it. A name can also end so.
+constexpr std::string_view kDeletedSuffix = " (deleted)";
+
 enum class LastLink { kFollow, kKeep };
 
 struct PathArgument {
@@ -19,6 +22,8 @@ struct PathArgument {
   LastLink last_link = LastLink::kFollow;
   bool must_exist = false;        // So there is no need to ask whether it could be made.
   bool means_descriptor = false;  // The call is about `dir` itself.
+  bool creates = false;           // An open with O_CREAT, which takes no slash at the end.
+  uint64_t resolve_flags = 0;     // openat2's.
 };
 
 struct Location {
@@ -30,6 +35,9 @@ struct Location {
   UniqueFd handle = {};
   // In the /proc directory of a process: `own` for one of the unit's.
   enum class Proc { kNo, kOwn, kForeign } proc = Proc::kNo;
+  // Where we cannot tell whether kDeletedSuffix is part of the name: `path` with it. Both must be allowed.
+  std::string other_path = {};
+  bool has_slash = false;  // It followed the name of an entry, and asks for a directory.
 
   [[nodiscard]] bool Exists() const { return type != 0; }
   // A pipe, a socket or a memfd: no policy speaks of it.

@@ -24,8 +24,10 @@ constexpr size_t kMaxDnsAnswer = 65535;
 
 std::optional<__ptrace_syscall_info> SyscallInfo(const Task& task) {
   __ptrace_syscall_info info{};
-  if (ptrace(PTRACE_GET_SYSCALL_INFO, task.Tid(), sizeof info, &info) < 0) return std::nullopt;
-  return info;
+  if (ptrace(PTRACE_GET_SYSCALL_INFO, task.Tid(), sizeof info, &info) >= 0) return info;
+  // Unless the task has been killed, we would see none of its calls.
+  if (errno != ESRCH) throw SystemError("ptrace", "PTRACE_GET_SYSCALL_INFO");
+  return std::nullopt;
 }
 
 Registers RegistersOf(const Task& task) {
@@ -120,7 +122,8 @@ bool CallRecorder::OnEntry(const Task& task, Thread& thread) {
     // The kernel refuses a bad argument too, and a dead task makes no call.
     const bool is_deep = error.Number() == ENAMETOOLONG &&
                          (MayBeTooDeep(syscall->call) || HasEndlessName(task, *syscall, thread.arguments));
-    const bool is_void = error.Number() == EFAULT || error.Number() == EINVAL || error.Number() == ESRCH;
+    const bool is_void =
+        std::ranges::count(std::array{EFAULT, EINVAL, E2BIG, EAGAIN, ESRCH}, error.Number()) > 0;
     if (!is_void && !is_deep) log_.AddLoss(image.actor.program + ": " + error.what());
   }
   return !thread.awaited.empty();
