@@ -21,9 +21,13 @@ void SetOwnTag(uint64_t tag);
 // Nothing, with errno set, if the process is gone or is another user's.
 std::optional<uint64_t> TagOf(pid_t task);
 
+// Those that /proc lists.
 std::vector<pid_t> TaggedProcesses(TagRange tags);
 
+// Where /proc hides processes, a thorough search tries every id, which can take a second.
+enum class Search { kListed, kThorough };
+
 // INVARIANT(nothing-outlives): returns once a whole pass finds no process that has not been sent SIGKILL.
-void KillTagged(TagRange tags);
+void KillTagged(TagRange tags, Search search = Search::kThorough);
 
 }  // namespace sandbox

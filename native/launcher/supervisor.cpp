@@ -19,6 +19,9 @@ namespace sandbox {
 
 Supervisor::Supervisor(const Command& command, const Plan& plan, Channel& channel)
     : command_(command), plan_(plan), channel_(channel) {
+  // We would take other processes' directories and descriptors for the unit's, or find none.
+  if (ReadLink("/proc/self") != std::to_string(getpid()))
+    throw std::runtime_error("/proc shows another PID namespace than ours");
   // Orphans stay our descendants, so that we can reap them and Yama lets us read their memory.
   Check(prctl(PR_SET_CHILD_SUBREAPER, 1), "prctl", "PR_SET_CHILD_SUBREAPER");
   if (mkdir(plan.tmpdir.c_str(), S_IRWXU) < 0 && errno != EEXIST) throw SystemError("mkdir", plan.tmpdir);
@@ -48,7 +51,7 @@ pid_t Supervisor::Start(int clone_flags, const std::function<void()>& prepare) {
   std::thread([this] {
     pollfd hangup{.fd = channel_.Descriptor(), .events = POLLRDHUP, .revents = 0};
     RetryInterrupted([&] { return poll(&hangup, 1, -1); });
-    KillAll();
+    KillTagged({plan_.tag, plan_.tag});
   }).detach();
   return child_;
 }
@@ -64,16 +67,17 @@ int Supervisor::Wait() const {
   }
 }
 
-void Supervisor::KillAll() const { KillTagged({plan_.tag, plan_.tag}); }
-
 void Supervisor::EndAll() const {
   constexpr useconds_t kPause = 200;
+  constexpr int kQuickRounds = 100;
+  int rounds = 0;
   for (pid_t reaped = 0; (reaped = waitpid(-1, nullptr, __WALL | WNOHANG)) >= 0;) {
     if (reaped > 0) continue;
     // An unconfined unit may have changed its user or its tag. Then it is beyond us, and we do not wait for
     // it.
     if (TaggedProcesses({plan_.tag, plan_.tag}).empty() && plan_.mode != Mode::kConfine) return;
-    KillAll();
+    // A child that stays on is one that /proc does not list, or is slow to die.
+    KillTagged({plan_.tag, plan_.tag}, ++rounds % kQuickRounds == 0 ? Search::kThorough : Search::kListed);
     usleep(kPause);
   }
 }

@@ -28,7 +28,6 @@ class Supervisor {
   [[noreturn]] void Finish(int wait_status) const;
 
  private:
-  void KillAll() const;
   [[nodiscard]] bool IsTmpdirUntouched() const;
 
   const Command& command_;
