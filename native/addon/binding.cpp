@@ -44,7 +44,11 @@ Napi::Object Export(Napi::Env env, Napi::Object exports) {
   add("childMemoryError", [](Info info) { return Napi::Number::New(info.Env(), ChildMemoryError()); });
   add("searchTree", Search);
   add("removeTree", [](Info info) { RemoveTree(info[0].ToString()); });
-  add("killTagged", [](Info info) { KillTagged({Tag(info[0]), Tag(info[1])}); });
+  add("killTagged", [](Info info) {
+    const TagRange tags{Tag(info[0]), Tag(info[1])};
+    // One unit is named when its launcher has died. At a session's end, each launcher has searched already.
+    KillTagged(tags, tags.first == tags.last ? Search::kThorough : Search::kListed);
+  });
   add("relaySignalsTo", [](Info info) {
     StartGroupWitness();
     RelaySignalsTo(info[0].ToNumber().Int32Value(),
