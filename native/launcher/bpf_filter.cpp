@@ -129,8 +129,9 @@ int BpfFilter::Install(unsigned flags) const {
   // Without SPEC_ALLOW, kernels before 5.16 slow every filtered process with a mitigation meant for browsers.
   const long result =
       syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags | SECCOMP_FILTER_FLAG_SPEC_ALLOW, &program);
-  return static_cast<int>(
-      Check(result, "seccomp", errno == EBUSY ? "another sandbox already listens here" : "filter"));
+  if (result < 0 && errno == EBUSY)
+    throw std::runtime_error("another seccomp listener watches this process, and Linux allows only one");
+  return static_cast<int>(Check(result, "seccomp", "filter"));
 }
 
 }  // namespace sandbox

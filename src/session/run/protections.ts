@@ -52,9 +52,28 @@ const CURES: Partial<Record<LaunchPlan['mode'], string>> = {
     'or learn without tracing, by `cargo-sandbox enforce` and then `cargo-sandbox suggest`',
 };
 
+/** Causes that have a cure of their own, by the launcher's words for them. */
+const KNOWN_CAUSES: readonly { words: RegExp; cure: string }[] = [
+  {
+    words: /^another seccomp listener/,
+    cure:
+      'in WSL 2 that is mirrored networking: set `networkingMode=nat` in .wslconfig, and run `wsl --shutdown`; ' +
+      'elsewhere, build outside the sandbox or container that intercepts system calls',
+  },
+  {
+    words: /^openat2 .*: (?:Function not implemented|Operation not permitted)$/,
+    cure: "allow the openat2 call, which systemd's `RestrictSUIDSGID=` and `DynamicUser=` and older container profiles refuse",
+  },
+  {
+    words: /^\/proc shows another/,
+    cure: "mount this namespace's own /proc, as `unshare --mount-proc` does",
+  },
+];
+
 export function launcherFailure(mode: LaunchPlan['mode'] | undefined, cause: string): Unprotected {
+  const cure = KNOWN_CAUSES.find(({ words }) => words.test(cause))?.cure ?? (mode && CURES[mode]);
   return new Unprotected(
     `cannot ${mode === 'trace' ? 'trace' : 'protect'} this build: ${cause}`,
-    (mode && CURES[mode]) ?? 'run `cargo-sandbox doctor` to see what this machine lacks',
+    cure ?? 'run `cargo-sandbox doctor` to see what this machine lacks',
   );
 }
