@@ -29,6 +29,14 @@ constexpr uint32_t kWaitKillableRecv = 1U << 5;
 constexpr unsigned long kNotifySetFlags = _IOW('!', 4, uint64_t);
 constexpr unsigned long kSyncWakeUp = 1;
 
+constexpr unsigned kPidfdThread = 0200;
+
+// Results that no program sees: on its way to a signal's delivery, the kernel makes each a restart or an
+// EINTR.
+constexpr int kRestartUnlessHandled = 512;  // ERESTARTSYS: a handler must have SA_RESTART.
+constexpr int kRestartAlways = 513;         // ERESTARTNOINTR
+constexpr int kRestartIfNoHandler = 514;    // ERESTARTNOHAND
+
 constexpr uint64_t kLandlockRefer = 1U << 13;
 constexpr uint64_t kLandlockTruncate = 1U << 14;
 constexpr uint64_t kLandlockTcp = 0b11;

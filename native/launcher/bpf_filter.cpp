@@ -4,6 +4,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <bit>
 #include <cstddef>
 
 #include "common/error.h"
@@ -87,6 +88,26 @@ BpfFilter::BpfFilter(uint32_t foreign_action) : foreign_action_(foreign_action) 
   On(SYS_prctl)
       .IfEquals(0, kernel::kInsideUnitPrctl, FailWith(kernel::kInsideUnitErrno))
       .IfEquals(0, PR_SET_DUMPABLE, FailWith(0));
+}
+
+uint32_t BpfFilter::ActionFor(int number, const Arguments& arguments) const {
+  const auto rule = rules_.find(number);
+  if (rule == rules_.end()) return SECCOMP_RET_ALLOW;
+  const std::vector<sock_filter>& code = rule->second.code_;
+  const auto words = std::bit_cast<std::array<uint32_t, sizeof arguments / sizeof(uint32_t)>>(arguments);
+  uint32_t value = 0;
+  for (size_t at = 0; at < code.size(); ++at) {
+    const auto& [operation, if_true, if_false, operand] = code[at];
+    switch (BPF_CLASS(operation)) {
+      case BPF_LD: value = words.at((operand - offsetof(seccomp_data, args)) / sizeof(uint32_t)); break;
+      case BPF_ALU: value &= operand; break;
+      case BPF_JMP:
+        at += (BPF_OP(operation) == BPF_JEQ ? value == operand : (value & operand) != 0) ? if_true : if_false;
+        break;
+      default: return operand;
+    }
+  }
+  return SECCOMP_RET_ALLOW;
 }
 
 // A binary search, because the kernel runs the filter for every call number when it installs it.

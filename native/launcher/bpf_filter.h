@@ -9,6 +9,8 @@
 #include <map>
 #include <vector>
 
+#include "observe/syscall_table.h"
+
 namespace sandbox {
 
 constexpr uint32_t FailWith(int error) { return SECCOMP_RET_ERRNO | static_cast<uint32_t>(error); }
@@ -40,6 +42,9 @@ class BpfFilter {
   explicit BpfFilter(uint32_t foreign_action);
 
   CallRule& On(int number) { return rules_[number]; }
+
+  // What the rules say to a call of our own architecture.
+  [[nodiscard]] uint32_t ActionFor(int number, const Arguments& arguments) const;
 
   // Sets no_new_privs, which the kernel demands. Gives what seccomp(2) gives: a listener, if `flags` ask for
   // one.

@@ -137,6 +137,13 @@ int FlagsOf(const Syscall& syscall, const Arguments& arguments) {
          (syscall.flags == kNoArgument ? 0 : static_cast<int>(arguments.at(syscall.flags)));
 }
 
+bool HasPath(const Syscall& syscall, const Arguments& arguments) {
+  // futimens is utimensat with no path.
+  const bool takes_null =
+      (syscall.call == kUtimensat || syscall.call == kUtimes) && syscall.dir != kNoArgument;
+  return syscall.path != kNoArgument && (!takes_null || arguments.at(syscall.path) != 0);
+}
+
 LastLink LastLinkOf(const Syscall& syscall, int flags) {
   bool keeps = ChangesEntry(syscall.call) || (flags & AT_SYMLINK_NOFOLLOW) != 0;
   if (syscall.call == kLink) keeps = (flags & AT_SYMLINK_FOLLOW) == 0;
@@ -156,10 +163,7 @@ FileCall DecodeFileCall(const Task& task, const Syscall& syscall, const Argument
     call.resolve_flags = how.resolve;
   }
 
-  // futimens is utimensat with no path.
-  const bool takes_null =
-      (syscall.call == kUtimensat || syscall.call == kUtimes) && syscall.dir != kNoArgument;
-  const bool has_path = syscall.path != kNoArgument && (!takes_null || arguments.at(syscall.path) != 0);
+  const bool has_path = HasPath(syscall, arguments);
   PathArgument path = PathAt(task, arguments, syscall.dir, has_path ? syscall.path : kNoArgument);
   path.last_link = LastLinkOf(syscall, call.flags);
   path.must_exist = call.IsOpen() && (call.flags & O_CREAT) == 0;

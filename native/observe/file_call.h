@@ -30,6 +30,8 @@ struct FileCall {
 bool ChangesEntry(Call call);
 // The flags that are in registers, and those that the call implies.
 int FlagsOf(const Syscall& syscall, const Arguments& arguments);
+// Otherwise the call is about a descriptor.
+bool HasPath(const Syscall& syscall, const Arguments& arguments);
 LastLink LastLinkOf(const Syscall& syscall, int flags);
 
 // Copies the paths out of the task and resolves them. Throws SystemError as Task and Resolve do.

@@ -30,6 +30,7 @@ struct Location {
   std::string path;  // Absolute, with no link, `.` or `..` in it.
   mode_t type = 0;   // 0: nothing is there.
   ino_t inode = 0;
+  mode_t permissions = 0;
   int error = 0;  // The walk failed before the last name, so nothing can be made there either.
   // The file itself, where it was reached through a descriptor: it may have no name any more.
   UniqueFd handle = {};

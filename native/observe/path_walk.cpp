@@ -146,7 +146,10 @@ bool IsPathError(int error) {
 Location Found(std::string path, const struct stat& status) {
   // Some anonymous inodes have no type.
   const mode_t type = (status.st_mode & S_IFMT) != 0 ? status.st_mode & S_IFMT : S_IFREG;
-  return {.path = std::move(path), .type = type, .inode = status.st_ino};
+  return {.path = std::move(path),
+          .type = type,
+          .inode = status.st_ino,
+          .permissions = status.st_mode & ALLPERMS};
 }
 
 Location::Proc ProcOwner(const Task& task, const std::string& path) {

@@ -79,12 +79,19 @@ std::string Task::ReadString(uint64_t address) const {
 
 std::string Task::Program() const { return ReadLink(ProcPath("exe")).value_or(""); }
 
-long Task::StatusNumber(std::string_view label, int base) const {
+char Task::State() const {
+  const std::string stat = ReadFile(ProcPath("task/" + std::to_string(tid_) + "/stat")).value_or("");
+  // It follows the task's name, which may hold any character.
+  const size_t name_end = stat.rfind(") ");
+  return name_end == std::string::npos ? '\0' : stat[name_end + 2];
+}
+
+uint64_t Task::StatusNumber(std::string_view label, int base) const {
   const std::string status = ReadFile(ProcPath("status")).value_or("");
   // The kernel escapes a newline in the name that comes first, so a label cannot be forged there.
   const size_t at = status.find(label);
   if (at == std::string::npos) throw SystemError("read", ProcPath("status"), ESRCH);
-  return std::strtol(&status[at + label.size()], nullptr, base);
+  return std::strtoull(&status[at + label.size()], nullptr, base);
 }
 
 }  // namespace sandbox

@@ -40,10 +40,19 @@ class Task {
   [[nodiscard]] pid_t ProcessId() const { return static_cast<pid_t>(StatusNumber("\nTgid:", 10)); }
   [[nodiscard]] pid_t ParentId() const { return static_cast<pid_t>(StatusNumber("\nPPid:", 10)); }
   [[nodiscard]] mode_t Umask() const { return static_cast<mode_t>(StatusNumber("\nUmask:", 8)); }
+  [[nodiscard]] bool HasOtherThreads() const { return StatusNumber("\nThreads:", 10) > 1; }
+  [[nodiscard]] bool Handles(int signal) const {
+    return (StatusNumber("\nSigCgt:", 16) >> (signal - 1) & 1) != 0;
+  }
+  [[nodiscard]] bool Ignores(int signal) const {
+    return (StatusNumber("\nSigIgn:", 16) >> (signal - 1) & 1) != 0;
+  }
+  // The letter that `ps` shows, or 0 with errno set.
+  [[nodiscard]] char State() const;
   [[nodiscard]] std::string Program() const;
 
  private:
-  [[nodiscard]] long StatusNumber(std::string_view label, int base) const;
+  [[nodiscard]] uint64_t StatusNumber(std::string_view label, int base) const;
 
   pid_t tid_;
   uint64_t unit_tag_;

@@ -1,0 +1,36 @@
+#include "launcher/broker/descriptors.h"
+
+#include <sys/syscall.h>
+
+#include <cstdlib>
+
+#include "common/error.h"
+#include "common/files.h"
+#include "common/kernel.h"
+
+namespace sandbox {
+
+bool CanCopyDescriptors() {
+  static const bool can = [] {
+    const UniqueFd self(syscall(SYS_pidfd_open, getpid(), 0));
+    return self && UniqueFd(syscall(SYS_pidfd_getfd, self.Get(), self.Get(), 0));
+  }();
+  return can;
+}
+
+UniqueFd CopyDescriptor(const Task& task, int fd) {
+  UniqueFd owner(syscall(SYS_pidfd_open, task.Tid(), kernel::kPidfdThread));
+  // Before Linux 6.9 only a whole process has a pidfd. Its threads share their descriptors.
+  if (!owner) owner = UniqueFd(Check(syscall(SYS_pidfd_open, task.ProcessId(), 0), "pidfd_open", "a unit"));
+  return UniqueFd(Check(syscall(SYS_pidfd_getfd, owner.Get(), fd, 0), "pidfd_getfd", "a unit's descriptor"));
+}
+
+std::optional<int> DescriptorFlags(const Task& task, int fd) {
+  constexpr std::string_view kLabel = "\nflags:";
+  const std::string info = ReadFile(task.ProcPath("fdinfo/" + std::to_string(fd))).value_or("");
+  const size_t at = info.find(kLabel);
+  if (at == std::string::npos) return std::nullopt;
+  return static_cast<int>(std::strtol(&info[at + kLabel.size()], nullptr, 8));
+}
+
+}  // namespace sandbox

@@ -1,0 +1,17 @@
+// A waiting task's descriptors.
+#pragma once
+
+#include "common/unique_fd.h"
+#include "observe/task.h"
+
+namespace sandbox {
+
+// Containers refuse pidfd_getfd, unless they have CAP_SYS_PTRACE.
+bool CanCopyDescriptors();
+// The very file that the task has open. Throws as the kernel would for a descriptor that is closed.
+UniqueFd CopyDescriptor(const Task& task, int fd);
+
+// Its O_* flags. Nothing for a descriptor that is closed.
+std::optional<int> DescriptorFlags(const Task& task, int fd);
+
+}  // namespace sandbox
