@@ -47,6 +47,11 @@ pid_t Supervisor::Start(int clone_flags, const std::function<void()>& prepare) {
   }
   // Only our parent has reason to interrupt us alone. Anyone else means the process group.
   RelaySignalsTo(child_, [](int /*signal*/, pid_t sender) { return sender != getppid(); });
+  // Before any thread exists: one that took this signal would hide it from a signalfd.
+  sigset_t child_signal;
+  sigemptyset(&child_signal);
+  sigaddset(&child_signal, SIGCHLD);
+  pthread_sigmask(SIG_BLOCK, &child_signal, nullptr);
   // INVARIANT(nothing-outlives): Node hangs up when Cargo ends, and so does the kernel when Node does.
   std::thread([this] {
     pollfd hangup{.fd = channel_.Descriptor(), .events = POLLRDHUP, .revents = 0};

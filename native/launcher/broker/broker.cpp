@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 
 #include <csignal>
 #include <thread>
@@ -11,20 +12,23 @@
 #include "common/kernel.h"
 #include "common/tag.h"
 #include "launcher/broker/process_broker.h"
+#include "launcher/broker/signals/blocking_calls.h"
 #include "launcher/confine/syscall_filter.h"
 
 namespace sandbox {
 
-Broker::Broker(UniqueFd listener, const Plan& plan, Grants& grants, Channel& channel)
+Broker::Broker(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Grants& grants, Channel& channel)
     : listener_(std::move(listener)),
       plan_(plan),
       grants_(grants),
       channel_(channel),
       policy_(plan, grants, channel),
-      files_(plan, grants, policy_),
+      restarter_(filter, plan.tag),
+      files_(plan, grants, policy_, restarter_),
       sockets_(plan, policy_) {}
 
-Broker& Broker::Start(UniqueFd listener, const Plan& plan, Grants& grants, Channel& channel) {
+Broker& Broker::Start(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Grants& grants,
+                      Channel& channel) {
   // From Linux 6.6 on, this hands the processor straight to the broker and back. Before, calls only take
   // longer.
   ioctl(listener.Get(), kernel::kNotifySetFlags, kernel::kSyncWakeUp);
@@ -34,7 +38,7 @@ Broker& Broker::Start(UniqueFd listener, const Plan& plan, Grants& grants, Chann
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
-  static auto* const broker = new Broker(std::move(listener), plan, grants, channel);
+  static auto* const broker = new Broker(std::move(listener), plan, filter, grants, channel);
   std::thread([] {
     // Signals are the main thread's to relay. Here they would only interrupt what we do for the unit.
     sigset_t all;
@@ -74,10 +78,14 @@ void Broker::Serve() {
 }
 
 void Broker::Handle(const Request& request) {
+  // The thread has gone on, so any interruption from now on is of another call.
+  TakeInterruption(request.Caller().Tid());
+  EndAbandonedCalls();
   const Syscall* syscall = FindSyscall(request.Number());
   if (sockets_.Handle(request, syscall)) return;
   if (syscall != nullptr) return files_.Handle(request, *syscall);
-  if (HandleProcessCall(request, plan_.tag, policy_)) return;
+  if (request.Number() == SYS_rt_sigaction) return restarter_.OnSigaction(request);
+  if (HandleProcessCall(request, plan_.tag, policy_, restarter_)) return;
   const char* name = ForbiddenCallName(request.Number());
   policy_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain,
                                            name != nullptr ? name : std::to_string(request.Number())});

@@ -5,6 +5,7 @@
 
 #include "launcher/broker/file_broker.h"
 #include "launcher/broker/policy_client.h"
+#include "launcher/broker/signals/call_restarter.h"
 #include "launcher/broker/socket_broker.h"
 
 namespace sandbox {
@@ -13,13 +14,16 @@ class Broker {
  public:
   // Serves on a thread of its own. The broker is never destroyed, since its threads end only with the
   // process.
-  static Broker& Start(UniqueFd listener, const Plan& plan, Grants& grants, Channel& channel);
+  static Broker& Start(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Grants& grants,
+                       Channel& channel);
 
+  // Gives the wait status of the unit's first process.
+  int Wait(pid_t first) { return restarter_.Wait(first); }
   // Once the unit has ended: sends what is left to report, and removes what was staged.
   void Stop();
 
  private:
-  Broker(UniqueFd listener, const Plan& plan, Grants& grants, Channel& channel);
+  Broker(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Grants& grants, Channel& channel);
   void Serve();
   void Handle(const Request& request);
 
@@ -28,6 +32,7 @@ class Broker {
   Grants& grants_;
   Channel& channel_;
   PolicyClient policy_;
+  CallRestarter restarter_;
   FileBroker files_;
   SocketBroker sockets_;
   std::mutex handling_;

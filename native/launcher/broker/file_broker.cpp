@@ -5,19 +5,15 @@
 
 #include "common/error.h"
 #include "common/files.h"
+#include "launcher/broker/argument_errors.h"
+#include "launcher/broker/owner_override.h"
 #include "launcher/broker/perform.h"
+#include "launcher/broker/process_files.h"
 
 namespace sandbox {
 namespace {
 
 using enum Call;
-
-// What `ps` shows of any process. The rest of its directory is closed whatever the policy says.
-bool IsPublic(const Location& file) {
-  constexpr std::array<std::string_view, 6> kNames{"cgroup", "cmdline", "comm", "stat", "statm", "status"};
-  return file.type == S_IFDIR ? ParentOf(file.path) == "/proc"
-                              : std::ranges::count(kNames, NameOf(file.path)) > 0;
-}
 
 // The right to write into /dev/null or a jobserver's FIFO is no right to replace it or to change its mode,
 // though to root, even without capabilities, they belong.
@@ -67,6 +63,7 @@ bool FileBroker::LandlockAllows(const FileCall& call, const std::vector<Access>&
 }
 
 void FileBroker::Handle(const Request& request, const Syscall& syscall) {
+  if (const int error = ArgumentError(request.Caller(), syscall, request.Args())) return request.Fail(error);
   std::optional<FileCall> call;
   try {
     call = DecodeFileCall(request.Caller(), syscall, request.Args());
@@ -75,7 +72,27 @@ void FileBroker::Handle(const Request& request, const Syscall& syscall) {
     if (error.Number() == ENAMETOOLONG && LandlockGuards(syscall, request.Args())) return request.Continue();
     throw;
   }
+  if (call->IsOpen() && (call->flags & O_PATH) != 0) return OpenPath(request, std::move(*call));
   Decide(request, *call);
+}
+
+// Every access is judged, so that one run names all that a call lacks.
+bool FileBroker::Allows(const Task& caller, const FileCall& call, const std::vector<Access>& accesses) {
+  bool is_allowed = true;
+  for (const Access& access : accesses) {
+    is_allowed &= policy_.AllowsFile(caller, access);
+    if (!call.file.other_path.empty() && access.target == call.file.path)
+      is_allowed &=
+          policy_.AllowsFile(caller, {access.op, access.action, call.file.other_path, access.error});
+  }
+  return is_allowed;
+}
+
+// Only where the unit could change the mode itself, so that it gains nothing.
+bool FileBroker::NeedsOverride(const FileCall& call, const std::vector<Access>& accesses) {
+  const bool writes = std::ranges::count(accesses, op::kWrite, &Access::op) > 0;
+  return IsBarredByOwnMode(call) &&
+         (writes || policy_.WouldAllowFile({op::kWrite, action::kMetadata, call.file.Target()}));
 }
 
 void FileBroker::Decide(const Request& request, const FileCall& call) {
@@ -86,26 +103,41 @@ void FileBroker::Decide(const Request& request, const FileCall& call) {
   if (kind == kExec && error == 0)
     std::ranges::move(InterpreterAccesses(caller, call.file), std::back_inserter(accesses));
 
-  // Every access is judged, so that one run names all that a call lacks.
-  bool is_allowed = true;
-  for (const Access& access : accesses) is_allowed &= policy_.AllowsFile(caller, access);
-  if (!is_allowed) return request.Fail(kind == kLink ? EXDEV : EACCES);
+  if (!Allows(caller, call, accesses)) return request.Fail(kind == kLink ? EXDEV : EACCES);
   if (call.IsOpen() && error == 0) policy_.NoteOpen(caller, call.file.path);
 
   const bool is_guarded = LandlockGuards(*call.syscall, call.arguments);
   if (error != 0) return is_guarded && error != ENOENT ? request.Continue() : request.Fail(error);
   if (kind == kExec) return Exec(request, call, accesses);
-  if (is_guarded && LandlockAllows(call, accesses)) return request.Continue();
+  const bool overrides = NeedsOverride(call, accesses);
+  // If the kernel waited for a FIFO's other end, we could not tell its EINTR from one that we have caused.
+  const bool may_block = call.IsOpen() && call.file.type == S_IFIFO && (call.flags & O_NONBLOCK) == 0;
+  if (is_guarded && !overrides && !may_block && LandlockAllows(call, accesses)) return request.Continue();
 
   // INVARIANT(own-processes): Landlock keeps the unit out of other processes, and would not keep us out.
-  if (call.file.proc == Location::Proc::kForeign && !(call.IsOpen() && IsPublic(call.file))) {
+  if (call.file.proc == Location::Proc::kForeign && !(call.IsOpen() && IsPublic(call.file, "/proc"))) {
     policy_.ReportRefusal(
         caller, {op::kSyscall, action::kPlain, std::string(call.syscall->name) + " of " + call.file.path});
     return request.Fail(EACCES);
   }
   if (AltersSpecialFile(call, grants_)) return request.Fail(EPERM);
   request.CheckStillWaiting();
-  Perform(request, call, grants_);
+  Perform(request, call, grants_, overrides ? Modes::kOverridden : Modes::kObeyed);
+}
+
+void FileBroker::OpenPath(const Request& request, FileCall call) {
+  const Location& file = call.file;
+  if (const int error = file.ErrorIfMissing()) return request.Fail(error);
+  if ((call.flags & O_DIRECTORY) != 0 && file.type != S_IFDIR) return request.Fail(ENOTDIR);
+  const auto open = PathOpenFor(request.Caller(), call);
+  if (open && restarter_.RestartAs(request, *open)) return;
+  // A descriptor that can also read does nearly as well. With ENOSYS, most callers fall back to `openat`.
+  call.flags &= ~O_PATH;
+  const auto accesses = AccessesOf(call);
+  const auto is_allowed = [&](const Access& access) { return policy_.WouldAllowFile(access); };
+  if ((file.type != S_IFDIR && file.type != S_IFREG) || !std::ranges::all_of(accesses, is_allowed))
+    return request.Fail(ENOSYS);
+  Decide(request, call);
 }
 
 // Only the kernel can exec, so here Landlock has the last word.

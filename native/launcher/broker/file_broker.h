@@ -3,19 +3,23 @@
 
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
+#include "launcher/broker/signals/call_restarter.h"
 #include "observe/file_call.h"
 
 namespace sandbox {
 
 class FileBroker {
  public:
-  FileBroker(const Plan& plan, Grants& grants, PolicyClient& policy)
-      : landlock_abi_(plan.landlock_abi), grants_(grants), policy_(policy) {}
+  FileBroker(const Plan& plan, Grants& grants, PolicyClient& policy, CallRestarter& restarter)
+      : landlock_abi_(plan.landlock_abi), grants_(grants), policy_(policy), restarter_(restarter) {}
 
   void Handle(const Request& request, const Syscall& syscall);
 
  private:
   void Decide(const Request& request, const FileCall& call);
+  bool Allows(const Task& caller, const FileCall& call, const std::vector<Access>& accesses);
+  bool NeedsOverride(const FileCall& call, const std::vector<Access>& accesses);
+  void OpenPath(const Request& request, FileCall call);
   void Exec(const Request& request, const FileCall& call, const std::vector<Access>& accesses);
   [[nodiscard]] bool LandlockGuards(const Syscall& syscall, const Arguments& arguments) const;
   [[nodiscard]] bool LandlockAllows(const FileCall& call, const std::vector<Access>& accesses) const;
@@ -23,6 +27,7 @@ class FileBroker {
   int landlock_abi_;
   Grants& grants_;
   PolicyClient& policy_;
+  CallRestarter& restarter_;
 };
 
 }  // namespace sandbox

@@ -1,14 +1,18 @@
 #include "launcher/broker/held_sockets.h"
 
 #include <fcntl.h>
+#include <netinet/in.h>
+#include <poll.h>
 #include <sys/stat.h>
 
 #include <algorithm>
-#include <set>
+#include <thread>
 
 #include "common/error.h"
 #include "common/files.h"
+#include "common/kernel.h"
 #include "common/tag.h"
+#include "launcher/broker/descriptors.h"
 
 namespace sandbox {
 namespace {
@@ -19,6 +23,30 @@ ino_t InodeOf(const Socket& socket) {
   struct stat status {};
   Check(fstat(socket.fd.Get(), &status), "fstat", "a socket");
   return status.st_ino;
+}
+
+ino_t InodeOf(const Task& task, int fd) {
+  struct stat status {};
+  if (stat(task.DescriptorPath(fd).c_str(), &status) < 0)
+    throw SystemError("stat", "a socket", errno == ENOENT ? EBADF : errno);
+  if (!S_ISSOCK(status.st_mode)) throw SystemError("stat", "a socket", ENOTSOCK);
+  return status.st_ino;
+}
+
+template <typename Value>
+Value OptionOf(const UniqueFd& socket, int name) {
+  Value value{};
+  socklen_t size = sizeof value;
+  Check(getsockopt(socket.Get(), SOL_SOCKET, name, &value, &size), "getsockopt", "a unit's socket");
+  return value;
+}
+
+std::shared_ptr<Socket> CopySocket(const Task& task, int fd) {
+  UniqueFd copy = CopyDescriptor(task, fd);
+  const int family = OptionOf<int>(copy, SO_DOMAIN);
+  const int type = OptionOf<int>(copy, SO_TYPE);
+  if (!IsOrdinarySocket(family, type, OptionOf<int>(copy, SO_PROTOCOL))) return nullptr;
+  return std::make_shared<Socket>(Socket{std::move(copy), family, type});
 }
 
 std::set<ino_t> SocketsOfUnit(uint64_t tag) {
@@ -35,6 +63,26 @@ std::set<ino_t> SocketsOfUnit(uint64_t tag) {
 }
 
 }  // namespace
+
+bool IsOrdinarySocket(int family, int type, int protocol) {
+  if (family == AF_UNIX) return type == SOCK_STREAM || type == SOCK_DGRAM || type == SOCK_SEQPACKET;
+  if (family != AF_INET && family != AF_INET6) return false;
+  if (type == SOCK_STREAM) return protocol == 0 || protocol == IPPROTO_TCP;
+  return type == SOCK_DGRAM && (protocol == 0 || protocol == IPPROTO_UDP);
+}
+
+bool Socket::IsConnected() const {
+  sockaddr_storage peer{};
+  socklen_t size = sizeof peer;
+  return getpeername(fd.Get(), reinterpret_cast<sockaddr*>(&peer), &size) == 0;
+}
+
+uint64_t Socket::Cookie() const { return OptionOf<uint64_t>(fd, SO_COOKIE); }
+
+int Socket::InterruptedError(int timeout) const {
+  const auto limit = OptionOf<timeval>(fd, timeout);
+  return limit.tv_sec == 0 && limit.tv_usec == 0 ? kernel::kRestartUnlessHandled : EINTR;
+}
 
 bool Socket::Blocks(int message_flags) const {
   return (message_flags & MSG_DONTWAIT) == 0 && (fcntl(fd.Get(), F_GETFL) & O_NONBLOCK) == 0;
@@ -53,13 +101,36 @@ void HeldSockets::Release(const Socket& socket) {
   by_inode_.erase(InodeOf(socket));
 }
 
-std::shared_ptr<Socket> HeldSockets::Find(const Task& task, int fd) {
-  struct stat status {};
-  if (stat(task.DescriptorPath(fd).c_str(), &status) < 0)
-    throw SystemError("stat", "a socket", errno == ENOENT ? EBADF : errno);
-  if (!S_ISSOCK(status.st_mode)) throw SystemError("stat", "a socket", ENOTSOCK);
+bool HeldSockets::Settle(const Socket& socket, int milliseconds) {
+  pollfd state{.fd = socket.fd.Get(), .events = POLLOUT, .revents = 0};
+  if (poll(&state, 1, milliseconds) <= 0 && !socket.IsConnected()) return false;
   const std::lock_guard lock(mutex_);
-  const auto found = by_inode_.find(status.st_ino);
+  if (socket.IsConnected() && by_inode_.erase(InodeOf(socket)) > 0) new_connections_.insert(InodeOf(socket));
+  return true;
+}
+
+void HeldSockets::ReleaseOnceConnected(const std::shared_ptr<Socket>& socket) {
+  if (CanCopyDescriptors() || Settle(*socket, 0)) return;
+  std::thread([this, pending = std::weak_ptr(socket)] {
+    // In slices, so that we do not keep open what a sweep has let go of.
+    constexpr int kSlice = 200;
+    while (const auto held = pending.lock()) {
+      if (Settle(*held, kSlice)) return;
+    }
+  }).detach();
+}
+
+bool HeldSockets::TakeNewConnection(const Task& task, int fd) {
+  const ino_t inode = InodeOf(task, fd);
+  const std::lock_guard lock(mutex_);
+  return new_connections_.erase(inode) > 0;
+}
+
+std::shared_ptr<Socket> HeldSockets::Find(const Task& task, int fd) {
+  if (CanCopyDescriptors()) return CopySocket(task, fd);
+  const ino_t inode = InodeOf(task, fd);
+  const std::lock_guard lock(mutex_);
+  const auto found = by_inode_.find(inode);
   return found == by_inode_.end() ? nullptr : found->second;
 }
 
@@ -67,6 +138,7 @@ void HeldSockets::Sweep() {
   std::unique_lock lock(mutex_);
   const auto held = by_inode_;
   lock.unlock();
+  if (held.empty()) return;
   const std::set<ino_t> open = SocketsOfUnit(unit_tag_);
   for (const auto& [inode, socket] : held) {
     if (!open.contains(inode)) Release(*socket);

@@ -1,5 +1,6 @@
-// The broker makes every socket of the unit and keeps a copy, since containers refuse pidfd_getfd.
-// A stream socket is let go once it is connected or listens. A datagram socket is held while the unit has it.
+// How the broker gets at a unit's socket. Where it may, it copies the descriptor for the length of one call.
+// Containers refuse that. There it makes every socket of the unit and holds a copy: of a stream until it is
+// connected or listens, and of a datagram socket while the unit has it.
 #pragma once
 
 #include <sys/socket.h>
@@ -8,33 +9,45 @@
 #include <map>
 #include <memory>
 #include <mutex>
-#include <string>
+#include <set>
 
 #include "common/unique_fd.h"
 #include "observe/task.h"
 
 namespace sandbox {
 
+// Other protocols carry addresses in ways that we do not see.
+bool IsOrdinarySocket(int family, int type, int protocol);
+
 struct Socket {
   UniqueFd fd;
   int family;
   int type;
-  // Where this is one end of a pair whose other end answers DNS queries: the server that it stands for.
-  std::string resolver = {};
-  bool is_bound = false;
 
   [[nodiscard]] bool IsDatagram() const { return type == SOCK_DGRAM; }
   [[nodiscard]] bool Blocks(int message_flags = 0) const;
+  [[nodiscard]] bool IsConnected() const;
+  // No other socket has it, ever.
+  [[nodiscard]] uint64_t Cookie() const;
+  // The errno of a wait that a signal ends. With `timeout`, SO_SNDTIMEO or SO_RCVTIMEO, set, nothing
+  // restarts.
+  [[nodiscard]] int InterruptedError(int timeout) const;
 };
 
 class HeldSockets {
  public:
   explicit HeldSockets(uint64_t unit_tag) : unit_tag_(unit_tag) {}
 
+  // Null for a socket that we cannot use. Throws as the kernel would for a descriptor that is no socket.
+  std::shared_ptr<Socket> Find(const Task& task, int fd);
+
+  // The rest does nothing where descriptors are copied.
   void Hold(const std::shared_ptr<Socket>& socket);
   void Release(const Socket& socket);
-  // Null for a socket that is not held. Throws as the kernel would for a descriptor that is no socket.
-  std::shared_ptr<Socket> Find(const Task& task, int fd);
+  // Until then, another `connect` is how a program learns the outcome, or tries again.
+  void ReleaseOnceConnected(const std::shared_ptr<Socket>& socket);
+  // Whether this socket was let go of so, and no `connect` has been told yet. It says so once.
+  bool TakeNewConnection(const Task& task, int fd);
 
   // Lets go of those that the unit has closed, which frees their ports.
   void Sweep();
@@ -42,9 +55,13 @@ class HeldSockets {
   bool HasDatagram();
 
  private:
+  // False while the connection is still being made.
+  bool Settle(const Socket& socket, int milliseconds);
+
   uint64_t unit_tag_;
   std::mutex mutex_;
   std::map<ino_t, std::shared_ptr<Socket>> by_inode_;
+  std::set<ino_t> new_connections_;
   size_t sweep_at_ = 0;
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "launcher/broker/owner_override.h"
 #include "launcher/broker/request.h"
 #include "launcher/confine/grants.h"
 #include "observe/file_call.h"
@@ -8,6 +9,6 @@ namespace sandbox {
 
 // Makes, for the unit, a call that the policy allows and that Landlock cannot express or does not check.
 // INVARIANT(own-copy): it acts on the very paths that were judged, and follows no link on the way.
-void Perform(const Request& request, const FileCall& call, Grants& grants);
+void Perform(const Request& request, const FileCall& call, Grants& grants, Modes modes);
 
 }  // namespace sandbox

@@ -39,7 +39,7 @@ Verdict PolicyClient::Ask(Access& access) {
   return ParseVerdict(answer.at(0));
 }
 
-bool PolicyClient::AllowsFile(const Task& task, const Access& access) {
+Verdict PolicyClient::OnFile(const Access& access) {
   const Rights needed = RightFor(access);
   // INVARIANT(no-borrowed-link): a grant lets the unit make links below its path, never at it.
   const std::string_view covered = needed == right::kSymlink ? ParentOf(access.target) : access.target;
@@ -54,6 +54,11 @@ bool PolicyClient::AllowsFile(const Task& task, const Access& access) {
     }
     verdict = known->second;
   }
+  return verdict;
+}
+
+bool PolicyClient::AllowsFile(const Task& task, const Access& access) {
+  const Verdict verdict = OnFile(access);
   Report(task, access, verdict);
   return LetsThrough(verdict);
 }

@@ -33,6 +33,8 @@ class PolicyClient {
 
   // An access that fails in any case is let through.
   bool AllowsFile(const Task& task, const Access& access);
+  // The same question, of an access that is not being made.
+  bool WouldAllowFile(const Access& access) { return LetsThrough(OnFile(access)); }
   Verdict OnSocket(const Task& task, Access access);
   // Gives the reply to a DNS query. It may be called from any thread.
   std::string AnswerQuery(const Actor& actor, std::string_view query);
@@ -47,6 +49,7 @@ class PolicyClient {
 
  private:
   Verdict Ask(Access& access);
+  Verdict OnFile(const Access& access);
   void Report(const Task& task, const Access& access, Verdict verdict);
   void Report(const Actor& actor, Access access, Verdict verdict);
 

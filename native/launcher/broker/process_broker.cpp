@@ -60,7 +60,8 @@ std::vector<int> CallsThatNameProcesses() {
   return numbers;
 }
 
-bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy) {
+bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy,
+                       CallRestarter& restarter) {
   const auto* call = std::ranges::find(kCalls, request.Number(), &ProcessCall::number);
   if (call == std::end(kCalls)) return false;
   const pid_t pid = request.IntArg(call->pid);
@@ -71,7 +72,7 @@ bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& 
   } else if (call->number == SYS_kill && pid <= 0) {
     SignalGroup(request, pid, request.IntArg(1), unit_tag);
   } else if (names_one && (pid == 0 || request.Caller().SharesUnitWith(pid))) {
-    request.Continue();
+    call->number == SYS_ptrace ? restarter.OnPtrace(request) : request.Continue();
   } else if (names_one && pid > 0 && kill(pid, 0) < 0 && errno == ESRCH) {
     request.Fail(ESRCH);
   } else {

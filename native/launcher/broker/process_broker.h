@@ -7,12 +7,14 @@
 
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
+#include "launcher/broker/signals/call_restarter.h"
 
 namespace sandbox {
 
 std::vector<int> CallsThatNameProcesses();
 
 // False if the request is no such call.
-bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy);
+bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy,
+                       CallRestarter& restarter);
 
 }  // namespace sandbox

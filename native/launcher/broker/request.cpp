@@ -1,22 +1,14 @@
 #include "launcher/broker/request.h"
 
 #include <fcntl.h>
-#include <pthread.h>
 #include <sys/ioctl.h>
 
 #include <algorithm>
-#include <atomic>
-#include <thread>
 
 #include "common/error.h"
+#include "launcher/broker/signals/blocking_calls.h"
 
 namespace sandbox {
-namespace {
-
-constexpr int kMaxBackgroundCalls = 256;
-std::atomic<int> background_calls = 0;
-
-}  // namespace
 
 Request::Request(int listener, const seccomp_notif& notification, uint64_t unit_tag)
     : listener_(listener),
@@ -26,9 +18,16 @@ Request::Request(int listener, const seccomp_notif& notification, uint64_t unit_
   std::ranges::copy(notification.data.args, arguments_.begin());
 }
 
+bool Request::IsWaiting() const {
+  return RetryInterrupted([&] { return ioctl(listener_, SECCOMP_IOCTL_NOTIF_ID_VALID, &id_); }) == 0;
+}
+
+// A caller sleeps interruptibly until a signal wakes it. If we have its call by then, it sleeps on as
+// killable.
+bool Request::HasSignal() const { return caller_.State() == 'D'; }
+
 void Request::CheckStillWaiting() const {
-  if (ioctl(listener_, SECCOMP_IOCTL_NOTIF_ID_VALID, &id_) < 0)
-    throw SystemError("ioctl", "a unit's call", ESRCH);
+  if (!IsWaiting()) throw SystemError("ioctl", "a unit's call", ESRCH);
 }
 
 // This fails only where the caller has been killed.
@@ -42,36 +41,24 @@ void Request::Fail(int error) const { Respond(0, error, 0); }
 void Request::Return(long value) const { Respond(value, 0, 0); }
 void Request::Mirror(long result) const { result < 0 ? Fail(errno) : Return(result); }
 
-int Request::AddDescriptor(const UniqueFd& file, int flags, int at) const {
+int Request::AddDescriptor(const UniqueFd& file, int flags) const {
   seccomp_notif_addfd addition{.id = id_,
-                               .flags = at < 0 ? 0U : static_cast<uint32_t>(SECCOMP_ADDFD_FLAG_SETFD),
-                               .srcfd = static_cast<uint32_t>(file.Get()),
-                               .newfd = static_cast<uint32_t>(std::max(at, 0)),
-                               .newfd_flags = static_cast<uint32_t>(flags & O_CLOEXEC)};
-  return Check(ioctl(listener_, SECCOMP_IOCTL_NOTIF_ADDFD, &addition), "ioctl", "a descriptor for a unit");
-}
-
-void Request::ReturnDescriptor(const UniqueFd& file, int flags) const {
-  if (!file) return Fail(errno);
-  seccomp_notif_addfd addition{.id = id_,
-                               .flags = SECCOMP_ADDFD_FLAG_SEND,
+                               .flags = 0,
                                .srcfd = static_cast<uint32_t>(file.Get()),
                                .newfd = 0,
                                .newfd_flags = static_cast<uint32_t>(flags & O_CLOEXEC)};
-  if (ioctl(listener_, SECCOMP_IOCTL_NOTIF_ADDFD, &addition) < 0) Fail(errno);
+  return Check(RetryInterrupted([&] { return ioctl(listener_, SECCOMP_IOCTL_NOTIF_ADDFD, &addition); }),
+               "ioctl", "a descriptor for a unit");
 }
 
-void Request::InBackground(std::function<void(const Request&)> work) const {
-  if (background_calls >= kMaxBackgroundCalls) return Fail(EAGAIN);
-  ++background_calls;
-  std::thread([request = *this, work = std::move(work)] {
-    try {
-      work(request);
-    } catch (const SystemError& error) {
-      request.Fail(error.Number());
-    }
-    --background_calls;
-  }).detach();
+// SECCOMP_ADDFD_FLAG_SEND would do both at once, but if we are stopped within it, the call returns 0.
+void Request::ReturnDescriptor(UniqueFd file, int flags) const {
+  const int number = AddDescriptor(file, flags);
+  // Our copy would keep a lock held, a FIFO open or a program busy after the caller has closed its own.
+  close(file.Release());
+  Return(number);
 }
+
+void Request::InBackground(Work work) const { StartBlockingCall(*this, std::move(work)); }
 
 }  // namespace sandbox

@@ -4,6 +4,7 @@
 
 #include <functional>
 
+#include "common/kernel.h"
 #include "common/unique_fd.h"
 #include "observe/syscall_table.h"
 #include "observe/task.h"
@@ -13,6 +14,9 @@ namespace sandbox {
 // A system call of the unit that waits for the broker's answer.
 class Request {
  public:
+  // Gives a call's result, or throws its errno as a SystemError.
+  using Work = std::function<long(const Request&)>;
+
   Request(int listener, const seccomp_notif& notification, uint64_t unit_tag);
 
   [[nodiscard]] long Number() const { return number_; }
@@ -20,6 +24,9 @@ class Request {
   [[nodiscard]] int IntArg(size_t index) const { return static_cast<int>(arguments_.at(index)); }
   [[nodiscard]] const Task& Caller() const { return caller_; }
 
+  [[nodiscard]] bool IsWaiting() const;
+  // Whether a signal or a stop waits for our answer. Only then may that be one of the kernel's restarts.
+  [[nodiscard]] bool HasSignal() const;
   // Throws if the caller has died, in which case what we read under its id may have been another's.
   void CheckStillWaiting() const;
 
@@ -29,12 +36,12 @@ class Request {
   void Return(long value) const;
   // Passes on the result of a call that we made: its errno if it is negative.
   void Mirror(long result) const;
-  void ReturnDescriptor(const UniqueFd& file, int flags) const;
-  // Gives the caller a descriptor without answering. O_CLOEXEC among `flags` counts. `at` replaces one.
-  int AddDescriptor(const UniqueFd& file, int flags, int at = -1) const;
+  // Gives the caller a descriptor without answering. O_CLOEXEC among `flags` counts.
+  [[nodiscard]] int AddDescriptor(const UniqueFd& file, int flags) const;
+  void ReturnDescriptor(UniqueFd file, int flags) const;
 
-  // Runs `work`, which may block and must answer, on a thread of its own.
-  void InBackground(std::function<void(const Request&)> work) const;
+  // Answers with the result of `work`, which may block, from a thread of its own.
+  void InBackground(Work work) const;
 
  private:
   void Respond(long value, int error, uint32_t flags) const;

@@ -1,84 +1,163 @@
 #include "launcher/broker/resolver_stub.h"
 
-#include <fcntl.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
+#include <netinet/in.h>
 
-#include <algorithm>
 #include <array>
+#include <cstring>
 #include <thread>
 
 #include "common/error.h"
+#include "observe/bytes.h"
+#include "observe/socket_address.h"
 
 namespace sandbox {
 namespace {
 
-constexpr size_t kMaxPacket = 4096;
+constexpr size_t kMaxQuery = 4096;
+constexpr size_t kMaxStandIns = 64;
 
-void Serve(const UniqueFd& end, const Actor& actor, PolicyClient& policy) try {
-  std::array<char, kMaxPacket> query;
-  for (ssize_t length = 0;
-       (length = RetryInterrupted([&] { return recv(end.Get(), query.data(), query.size(), 0); })) > 0;) {
-    const std::string reply = policy.AnswerQuery(actor, {query.data(), static_cast<size_t>(length)});
-    if (!reply.empty()) send(end.Get(), reply.data(), reply.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
-  }
-} catch (const SystemError&) {
-  // Node is gone, and the watchdog is ending the unit.
-  return;
+template <typename Address>
+std::string BytesOf(const Address& address) {
+  return {reinterpret_cast<const char*>(&address), sizeof address};
 }
 
-void WriteSender(const Task& caller, uint64_t address, uint64_t length_address, const std::string& sender) {
-  if (address == 0) return;
-  const auto length = static_cast<socklen_t>(sender.size());
-  caller.Write(address, sender.data(), std::min(length, caller.Read<socklen_t>(length_address)));
-  caller.Write(length_address, &length, sizeof length);
-}
-
-void Receive(const Request& request, const Socket& stub, int flags) {
-  const Task& caller = request.Caller();
-  const Arguments& arguments = request.Args();
-  std::array<char, kMaxPacket> reply;
-  const size_t length = Check(recv(stub.fd.Get(), reply.data(), reply.size(), flags), "recv", "a DNS reply");
-  request.CheckStillWaiting();
-  uint64_t buffer = arguments[1];
-  size_t room = arguments[2];
-  if (request.Number() == SYS_recvfrom) {
-    WriteSender(caller, arguments[4], arguments[5], stub.resolver);
+// Loopback at any port, in the form that `server` has.
+std::string LoopbackLike(const std::string& server) {
+  const in_addr ipv4{htonl(INADDR_LOOPBACK)};
+  if (ValueAt<sa_family_t>(server, 0) == AF_INET) return BytesOf(sockaddr_in{AF_INET, 0, ipv4, {}});
+  in6_addr host = ValueAt<in6_addr>(server, offsetof(sockaddr_in6, sin6_addr)).value_or(in6addr_loopback);
+  if (IN6_IS_ADDR_V4MAPPED(&host)) {
+    std::memcpy(&host.s6_addr[sizeof host - sizeof ipv4], &ipv4, sizeof ipv4);
   } else {
-    auto header = caller.Read<msghdr>(arguments[1]);
-    header.msg_controllen = 0;
-    header.msg_flags = 0;
-    caller.Write(arguments[1], &header, sizeof header);
-    WriteSender(caller, reinterpret_cast<uint64_t>(header.msg_name),
-                arguments[1] + offsetof(msghdr, msg_namelen), stub.resolver);
-    const auto first = caller.Read<iovec>(reinterpret_cast<uint64_t>(header.msg_iov));
-    buffer = reinterpret_cast<uint64_t>(first.iov_base);
-    room = first.iov_len;
+    host = in6addr_loopback;
   }
-  caller.Write(buffer, reply.data(), std::min(length, room));
-  request.Return(static_cast<long>(std::min(length, room)));
+  return BytesOf(sockaddr_in6{AF_INET6, 0, 0, host, 0});
+}
+
+// Gives the `sockaddr` that `call` fills in.
+template <typename Call>
+std::string AddressFrom(Call call) {
+  sockaddr_storage address{};
+  socklen_t length = sizeof address;
+  Check(RetryInterrupted([&] { return call(reinterpret_cast<sockaddr*>(&address), &length); }), "socket",
+        "DNS");
+  return BytesOf(address).substr(0, length);
+}
+
+std::string OwnAddress(const UniqueFd& socket) {
+  return AddressFrom(
+      [&](sockaddr* address, socklen_t* length) { return getsockname(socket.Get(), address, length); });
+}
+
+uint16_t PortIn(const std::string& bytes) {
+  const auto address = ParseSocketAddress(bytes);
+  return address ? address->port : 0;
+}
+
+// Nothing at the stream's end.
+std::optional<std::string> ReadWhole(const UniqueFd& stream, size_t size) {
+  std::string bytes(size, '\0');
+  for (size_t done = 0; done < size;) {
+    const ssize_t length = RetryInterrupted([&] { return read(stream.Get(), &bytes[done], size - done); });
+    if (length <= 0) return std::nullopt;
+    done += length;
+  }
+  return bytes;
+}
+
+// Over TCP, each message follows its length.
+void ServeStream(const UniqueFd& stream, const Actor& actor, PolicyClient& policy) {
+  while (const auto prefix = ReadWhole(stream, sizeof(uint16_t))) {
+    const auto query = ReadWhole(stream, ntohs(ValueAt<uint16_t>(*prefix, 0).value_or(0)));
+    const std::string reply = query ? policy.AnswerQuery(actor, *query) : "";
+    if (reply.empty()) return;
+    const std::string framed = BytesOf(htons(static_cast<uint16_t>(reply.size()))) + reply;
+    if (send(stream.Get(), framed.data(), framed.size(), MSG_NOSIGNAL) < 0) return;
+  }
+}
+
+template <typename Serve>
+void InThread(Serve serve) {
+  std::thread([serve = std::move(serve)] {
+    try {
+      serve();
+    } catch (const SystemError&) {
+      // Node is gone, and the watchdog is ending the unit. Or we lack descriptors, and the lookup is refused.
+      return;
+    }
+  }).detach();
 }
 
 }  // namespace
 
-std::shared_ptr<Socket> ExchangeForStub(const Request& request, const Socket& original,
-                                        const std::string& server, PolicyClient& policy) {
-  std::array<int, 2> ends{};
-  Check(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()), "socketpair", "a resolver stub");
-  auto stub = std::make_shared<Socket>(Socket{UniqueFd(ends[0]), AF_UNIX, SOCK_SEQPACKET, server});
-  UniqueFd ours(ends[1]);
-  Check(fcntl(stub->fd.Get(), F_SETFL, original.Blocks() ? 0 : O_NONBLOCK), "fcntl", "a resolver stub");
-  request.AddDescriptor(stub->fd, O_CLOEXEC, request.IntArg(0));
-  std::thread([end = std::move(ours), actor = policy.ActorOf(request.Caller()), &policy] {
-    Serve(end, actor, policy);
-  }).detach();
-  return stub;
+std::string ResolverStub::Redirect(const Task& caller, const Socket& socket, const std::string& server) {
+  // We answer the unit's ports alone, so it takes one now that it would take with its first packet.
+  if (std::string any = OwnAddress(socket.fd); PortIn(any) == 0)
+    static_cast<void>(bind(socket.fd.Get(), AsAddress(any), any.size()));
+  const Actor actor = policy_.ActorOf(caller);
+  const std::lock_guard lock(mutex_);
+  askers_[{socket.type, PortIn(OwnAddress(socket.fd))}] = actor;
+  const std::pair key{socket.type, server};
+  if (const auto known = stand_ins_.find(key); known != stand_ins_.end()) return known->second;
+  if (stand_ins_.size() >= kMaxStandIns) throw SystemError("connect", "one more name server", ENOBUFS);
+  return stand_ins_.emplace(key, StartStandIn(socket.type, server)).first->second;
 }
 
-void ReceiveFromStub(const Request& request, const std::shared_ptr<Socket>& stub) {
-  const int flags = request.IntArg(request.Number() == SYS_recvfrom ? 3 : 2) & (MSG_PEEK | MSG_DONTWAIT);
-  if (!stub->Blocks(flags)) return Receive(request, *stub, flags | MSG_DONTWAIT);
-  request.InBackground([stub, flags](const Request& waiting) { Receive(waiting, *stub, flags); });
+std::string ResolverStub::StartStandIn(int type, const std::string& server) {
+  const std::string loopback = LoopbackLike(server);
+  UniqueFd ours(Check(socket(AsAddress(loopback)->sa_family, type | SOCK_CLOEXEC, 0), "socket", "DNS"));
+  Check(bind(ours.Get(), AsAddress(loopback), loopback.size()), "bind", "DNS");
+  if (type == SOCK_STREAM) Check(listen(ours.Get(), SOMAXCONN), "listen", "DNS");
+  std::string address = OwnAddress(ours);
+  InThread([this, type, ours = std::move(ours)] {
+    type == SOCK_STREAM ? ServeStreams(ours) : ServeDatagrams(ours);
+  });
+  return address;
+}
+
+void ResolverStub::ServeDatagrams(const UniqueFd& socket) {
+  for (std::array<char, kMaxQuery> query;;) {
+    ssize_t size = 0;
+    const std::string sender = AddressFrom([&](sockaddr* address, socklen_t* length) {
+      return size = recvfrom(socket.Get(), query.data(), query.size(), 0, address, length);
+    });
+    const auto actor = AskerAt(SOCK_DGRAM, sender);
+    const std::string reply =
+        actor ? policy_.AnswerQuery(*actor, {query.data(), static_cast<size_t>(size)}) : "";
+    if (!reply.empty()) sendto(socket.Get(), reply.data(), reply.size(), 0, AsAddress(sender), sender.size());
+  }
+}
+
+void ResolverStub::ServeStreams(const UniqueFd& listener) {
+  for (;;) {
+    int accepted = -1;
+    const std::string peer = AddressFrom([&](sockaddr* address, socklen_t* length) {
+      return accepted = accept4(listener.Get(), address, length, SOCK_CLOEXEC);
+    });
+    UniqueFd stream(accepted);
+    if (const auto actor = AskerAt(SOCK_STREAM, peer))
+      InThread([this, stream = std::move(stream), asker = *actor] { ServeStream(stream, asker, policy_); });
+  }
+}
+
+std::optional<Actor> ResolverStub::AskerAt(int type, const std::string& address) {
+  const std::lock_guard lock(mutex_);
+  const auto found = askers_.find({type, PortIn(address)});
+  return found == askers_.end() ? std::nullopt : std::optional(found->second);
+}
+
+bool ResolverStub::HasAskedByDatagram(const Socket& socket) {
+  return socket.IsDatagram() && socket.family != AF_UNIX && AskerAt(SOCK_DGRAM, OwnAddress(socket.fd));
+}
+
+std::string ResolverStub::ServerBehind(const std::string& sender) {
+  const auto from = ParseSocketAddress(sender);
+  const std::lock_guard lock(mutex_);
+  for (const auto& [key, stand_in] : stand_ins_) {
+    const auto ours = ParseSocketAddress(stand_in);
+    if (key.first == SOCK_DGRAM && from && ours && from->text == ours->text) return key.second;
+  }
+  return sender;
 }
 
 }  // namespace sandbox

@@ -1,9 +1,12 @@
-// A unit never talks to a name server, where any question would carry data out. Its socket is exchanged for
-// one end of a pair, and Node answers what arrives at the other. INVARIANT(no-stray-query)
+// A unit never talks to a name server, where any question would carry data out. Its socket is pointed at one
+// of ours on loopback, and Node answers what arrives there. INVARIANT(no-stray-query)
 #pragma once
 
-#include <memory>
+#include <map>
+#include <mutex>
+#include <optional>
 #include <string>
+#include <utility>
 
 #include "launcher/broker/held_sockets.h"
 #include "launcher/broker/policy_client.h"
@@ -11,11 +14,31 @@
 
 namespace sandbox {
 
-// Puts a stub in place of `original`, the socket of the request's first argument. `server` is a `sockaddr`.
-std::shared_ptr<Socket> ExchangeForStub(const Request& request, const Socket& original,
-                                        const std::string& server, PolicyClient& policy);
+class ResolverStub {
+ public:
+  explicit ResolverStub(PolicyClient& policy) : policy_(policy) {}
 
-// Performs `recvfrom` or `recvmsg` on a stub. Resolvers drop a reply that does not come from their server.
-void ReceiveFromStub(const Request& request, const std::shared_ptr<Socket>& stub);
+  // The `sockaddr` for `socket` to use in place of `server`.
+  std::string Redirect(const Task& caller, const Socket& socket, const std::string& server);
+
+  [[nodiscard]] bool IsInUse() const { return !stand_ins_.empty(); }
+  bool HasAskedByDatagram(const Socket& socket);
+  // Performs `recvfrom` or `recvmsg`, since resolvers drop a reply that does not come from their server.
+  // Gives its result, or throws its errno.
+  long Receive(const Request& request, const Socket& socket, int flags);
+
+ private:
+  std::string StartStandIn(int type, const std::string& server);
+  void ServeDatagrams(const UniqueFd& socket);
+  void ServeStreams(const UniqueFd& listener);
+  std::optional<Actor> AskerAt(int type, const std::string& address);
+  std::string ServerBehind(const std::string& sender);
+
+  PolicyClient& policy_;
+  std::mutex mutex_;
+  // By socket type, and the server's `sockaddr` or the unit's port.
+  std::map<std::pair<int, std::string>, std::string> stand_ins_;
+  std::map<std::pair<int, uint16_t>, Actor> askers_;
+};
 
 }  // namespace sandbox

@@ -1,4 +1,4 @@
-// Makes the unit's sockets, and every call that gives one an address.
+// Makes every call that gives a socket an address.
 // INVARIANT(own-copy): it uses the address that was judged, never the caller's buffer.
 #pragma once
 
@@ -10,12 +10,15 @@
 #include "launcher/broker/held_sockets.h"
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
+#include "launcher/broker/resolver_stub.h"
+#include "observe/socket_address.h"
 
 namespace sandbox {
 
 class SocketBroker {
  public:
-  SocketBroker(const Plan& plan, PolicyClient& policy) : plan_(plan), policy_(policy), held_(plan.tag) {}
+  SocketBroker(const Plan& plan, PolicyClient& policy)
+      : plan_(plan), policy_(policy), held_(plan.tag), stub_(policy) {}
 
   // False if the request is no socket call. Every request must pass through here.
   bool Handle(const Request& request, const Syscall* syscall);
@@ -25,28 +28,35 @@ class SocketBroker {
   struct Destination {
     std::string bytes;
     std::shared_ptr<UniqueFd> file = {};
-    bool is_resolver = false;
   };
+  // A call's result, or nothing where it is answered otherwise. A failure is thrown as a SystemError.
+  // Handle answers once our copy of the socket is closed, which would keep open what the caller closes next.
+  using Result = std::optional<long>;
 
-  void Create(const Request& request);
-  void Connect(const Request& request);
-  void Bind(const Request& request);
-  void Listen(const Request& request);
-  void SetOption(const Request& request);
-  void Send(const Request& request, const Syscall& syscall);
-  void SendOnStream(const Request& request, const Syscall& syscall);
+  Result Create(const Request& request);
+  Result Connect(const Request& request);
+  Result Bind(const Request& request);
+  Result Listen(const Request& request);
+  Result SetOption(const Request& request);
+  Result Send(const Request& request, const Syscall& syscall);
+  Result Receive(const Request& request);
 
-  // These throw the refusal as a SystemError.
+  // These throw the refusal.
   Destination JudgeDestination(const Task& caller, const Socket& socket, const std::string& bytes);
   void JudgeListener(const Task& caller, const Access& access);
-  void AwaitUncheckedSends();
-  std::shared_ptr<Socket> RedirectToStub(const Request& request, const Socket& socket,
-                                         const std::string& server);
+  void AdmitUncheckedSend(const Request& request, const Syscall& syscall);
+  void AwaitUncheckedSends(const Task& caller);
 
   const Plan& plan_;
   PolicyClient& policy_;
   HeldSockets held_;
+  ResolverStub stub_;
+  std::set<uint64_t> bound_;  // The cookies of the streams whose port or abstract name was judged.
   std::set<pid_t> unchecked_senders_;
+  bool has_shared_tables_ = false;  // Between processes, as a process's threads have.
 };
+
+// The address, if it is of a kind that the socket takes. Otherwise throws the kernel's errno.
+SocketAddress AddressFor(const Socket& socket, const std::string& bytes);
 
 }  // namespace sandbox

@@ -1,5 +1,6 @@
 // The part of SocketBroker that lets a socket be reached: `bind`, `listen`, and options such as multicast.
 #include <netinet/in.h>
+#include <sched.h>
 #include <sys/un.h>
 
 #include <algorithm>
@@ -16,28 +17,44 @@ namespace {
 
 Access EveryInterface() { return {op::kBind, action::kPlain, "0.0.0.0:0"}; }
 
+// The socket keeps the very text as its name. So the caller's is used where it leads us to the same place.
+std::optional<std::string> NameToBind(const Task& caller, const std::string& given, const std::string& path) {
+  // Containers refuse this, without which a thread has no directory of its own.
+  const bool starts_alike =
+      given.starts_with('/') || (unshare(CLONE_FS) == 0 && chdir(caller.ProcPath("cwd").c_str()) == 0);
+  const std::string_view directory = std::string_view(given).substr(0, given.size() - NameOf(given).size());
+  const UniqueFd parent(open(std::string(directory).append(".").c_str(), O_PATH | O_CLOEXEC));
+  if (starts_alike && parent && ReadLink(parent.ProcPath()) == ParentOf(path)) return given;
+  return path.size() < sizeof(sockaddr_un::sun_path) ? std::optional(path) : std::nullopt;
+}
+
 // bind(2) takes no directory descriptor. So that no link swapped into the path can put the socket elsewhere,
 // the thread that binds is confined to the directory that was judged.
-void BindToPath(const Request& request, const std::shared_ptr<Socket>& socket, const std::string& path,
+long BindToPath(const Task& caller, const Socket& socket, const std::string& given, const std::string& path,
                 int landlock_abi) {
+  if (given.ends_with('/')) throw SystemError("bind", given, ENOENT);
   // The socket's file takes its mode from the socket's own, less our umask, which is 0.
-  Check(fchmod(socket->fd.Get(), ACCESSPERMS & ~request.Caller().Umask()), "fchmod", path);
-  request.InBackground([=](const Request& waiting) {
-    const UniqueFd directory = OpenExactly(std::string(ParentOf(path)), O_PATH | O_DIRECTORY);
-    if (!directory) throw SystemError("open", path);
-    const bool fits = path.size() < sizeof(sockaddr_un::sun_path) && landlock_abi > 0;
-    if (fits) {
-      LandlockRuleset ruleset(landlock_abi);
-      ruleset.Allow(directory, S_IFDIR, right::kWrite, path);
-      SetNoNewPrivileges();
-      ruleset.RestrictSelf();
-    }
-    const std::string address =
-        UnixAddress(fits ? path : directory.ProcPath() + "/" + std::string(NameOf(path)));
-    Check(bind(socket->fd.Get(), AsAddress(address), address.size()), "bind", path);
-    socket->is_bound = true;
-    waiting.Return(0);
-  });
+  Check(fchmod(socket.fd.Get(), ACCESSPERMS & ~caller.Umask()), "fchmod", path);
+  const UniqueFd directory = OpenExactly(std::string(ParentOf(path)), O_PATH | O_DIRECTORY);
+  if (!directory) throw SystemError("open", path);
+  const auto name = landlock_abi > 0 ? NameToBind(caller, given, path) : std::nullopt;
+  if (name) {
+    LandlockRuleset ruleset(landlock_abi);
+    ruleset.Allow(directory, S_IFDIR, right::kWrite, path);
+    SetNoNewPrivileges();
+    ruleset.RestrictSelf();
+  }
+  const std::string address =
+      UnixAddress(name.value_or(directory.ProcPath() + "/" + std::string(NameOf(path))));
+  return Check(bind(socket.fd.Get(), AsAddress(address), address.size()), "bind", path);
+}
+
+// Only `bind` gives it one. The kernel chooses abstract names by itself.
+bool IsBoundToPath(const Socket& socket) {
+  sockaddr_un address{};
+  socklen_t size = sizeof address;
+  return getsockname(socket.fd.Get(), reinterpret_cast<sockaddr*>(&address), &size) == 0 &&
+         address.sun_path[0] != '\0';
 }
 
 // Options by which a socket hears other hosts, or sends by way of one.
@@ -57,42 +74,51 @@ void SocketBroker::JudgeListener(const Task& caller, const Access& access) {
     throw SystemError("bind", access.target, is_allowed ? access.error : EACCES);
 }
 
-void SocketBroker::Bind(const Request& request) {
+SocketBroker::Result SocketBroker::Bind(const Request& request) {
   const Task& caller = request.Caller();
-  const auto socket = held_.Find(caller, request.IntArg(0));
-  if (!socket) return request.Fail(EINVAL);
+  auto socket = held_.Find(caller, request.IntArg(0));
+  if (!socket) throw SystemError("bind", "a socket that was let go of", EINVAL);
   const std::string bytes = ReadSocketAddress(caller, request.Args()[1], request.Args()[2]);
-  const auto address = ParseSocketAddress(bytes);
-  if (!address) return request.Fail(EAFNOSUPPORT);
+  const SocketAddress address = AddressFor(*socket, bytes);
   Location location;
-  JudgeListener(caller, SocketAccess(caller, op::kBind, *address, socket->IsDatagram(), location));
+  JudgeListener(caller, SocketAccess(caller, op::kBind, address, socket->IsDatagram(), location));
   request.CheckStillWaiting();
-  if (address->kind == SocketAddress::Kind::kPath)
-    return BindToPath(request, socket, location.path, plan_.landlock_abi);
+  if (address.kind == SocketAddress::Kind::kPath) {
+    request.InBackground(
+        [this, socket = std::move(socket), address, path = location.path](const Request& waiting) {
+          return BindToPath(waiting.Caller(), *socket, address.text, path, plan_.landlock_abi);
+        });
+    return std::nullopt;
+  }
   // Our copy of a socket that the unit has closed may still have the address.
-  if (address->port != 0 || address->kind == SocketAddress::Kind::kAbstract) held_.Sweep();
-  Check(bind(socket->fd.Get(), AsAddress(bytes), bytes.size()), "bind", address->text);
-  socket->is_bound = true;
-  request.Return(0);
+  if (address.port != 0 || address.kind == SocketAddress::Kind::kAbstract) held_.Sweep();
+  Check(bind(socket->fd.Get(), AsAddress(bytes), bytes.size()), "bind", address.text);
+  if (!socket->IsDatagram()) bound_.insert(socket->Cookie());
+  return 0;
 }
 
-void SocketBroker::Listen(const Request& request) {
+SocketBroker::Result SocketBroker::Listen(const Request& request) {
   const auto socket = held_.Find(request.Caller(), request.IntArg(0));
   // It listens already, and the caller wants another backlog.
-  if (!socket) return request.Return(0);
+  if (!socket) return 0;
+  if (socket->IsDatagram()) throw SystemError("listen", "a datagram socket", EOPNOTSUPP);
   // A socket that was never bound would listen on every interface, or on a name of the kernel's choosing.
-  if (socket->family == AF_UNIX && !socket->is_bound) return request.Fail(EINVAL);
-  if (!socket->is_bound) JudgeListener(request.Caller(), EveryInterface());
+  const bool is_unix = socket->family == AF_UNIX;
+  if (!bound_.contains(socket->Cookie()) && !(is_unix && IsBoundToPath(*socket))) {
+    if (is_unix || socket->IsConnected()) throw SystemError("listen", "a unit's socket", EINVAL);
+    JudgeListener(request.Caller(), EveryInterface());
+  }
+  request.CheckStillWaiting();
   Check(listen(socket->fd.Get(), request.IntArg(1)), "listen", "a unit's socket");
   held_.Release(*socket);
-  request.Return(0);
+  return 0;
 }
 
-void SocketBroker::SetOption(const Request& request) {
+SocketBroker::Result SocketBroker::SetOption(const Request& request) {
   if (ReachesOtherHosts(request.IntArg(1), request.IntArg(2)))
     JudgeListener(request.Caller(), EveryInterface());
-  const auto socket = held_.Find(request.Caller(), request.IntArg(0));
-  socket && !socket->resolver.empty() ? request.Return(0) : request.Continue();
+  request.Continue();
+  return std::nullopt;
 }
 
 }  // namespace sandbox

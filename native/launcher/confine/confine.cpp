@@ -38,19 +38,21 @@ int Confine(Supervisor& supervisor, const Plan& plan, Channel& channel) {
   CloseInheritedFds(plan);
   DropCapabilities(plan);
   Grants grants(plan);
+  const BpfFilter filter = SyscallFilter(plan);
 
   const UniqueFd announcement(Check(eventfd(0, EFD_CLOEXEC), "eventfd", "the listener's number"));
   const pid_t child = supervisor.Start(CLONE_FILES, [&] {
+    DropReserve();
     SetNoNewPrivileges();  // Landlock and seccomp both require it.
     grants.RestrictSelf();
-    const int listener = InstallSyscallFilter(plan);  // Last: from here on, calls wait for the broker.
+    const int listener = InstallSyscallFilter(filter);  // Last: from here on, calls wait for the broker.
     Check(eventfd_write(announcement.Get(), listener), "write", "the listener's number");
   });
 
   UniqueFd listener = AwaitListener(announcement, child);
   if (!listener) return supervisor.Wait();
-  Broker& broker = Broker::Start(std::move(listener), plan, grants, channel);
-  const int status = supervisor.Wait();
+  Broker& broker = Broker::Start(std::move(listener), plan, filter, grants, channel);
+  const int status = broker.Wait(child);
   supervisor.EndAll();
   broker.Stop();
   return status;

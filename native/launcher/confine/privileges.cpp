@@ -27,6 +27,25 @@ void MarkAllCloseOnExec() {
   }
 }
 
+using CapabilitySets = std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3>;
+constexpr uint32_t kOverride = 1U << CAP_DAC_OVERRIDE;
+
+// The first 32, which are all that we ever keep.
+__user_cap_data_struct Capabilities() {
+  __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3, .pid = 0};
+  CapabilitySets sets{};
+  Check(syscall(SYS_capget, &header, sets.data()), "capget", "our capabilities");
+  return sets[0];
+}
+
+void SetCapabilities(uint32_t effective, uint32_t permitted) {
+  __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3, .pid = 0};
+  const CapabilitySets sets{{{.effective = effective, .permitted = permitted, .inheritable = 0}, {}}};
+  Check(syscall(SYS_capset, &header, sets.data()), "capset", "our capabilities");
+}
+
+bool has_reserve = false;
+
 }  // namespace
 
 void CloseInheritedFds(const Plan& plan) {
@@ -44,17 +63,22 @@ void CloseInheritedFds(const Plan& plan) {
 }
 
 void DropCapabilities(const Plan& plan) {
-  __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3, .pid = 0};
-  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
-  Check(syscall(SYS_capget, &header, sets.data()), "capget", "our capabilities");
-  const uint32_t kept =
-      plan.overrides_permissions ? sets[0].permitted & ((1U << CAP_DAC_OVERRIDE) | (1U << CAP_FOWNER)) : 0;
+  const uint32_t held = Capabilities().permitted;
+  const uint32_t kept = plan.overrides_permissions ? held & (kOverride | (1U << CAP_FOWNER)) : 0;
+  has_reserve = kept == 0 && (held & kOverride) != 0 && geteuid() == 0;
   // Only a process with CAP_SETPCAP may shrink its bounding set. no_new_privs covers all others.
   for (int capability = 0;
        ((uint64_t{kept} >> capability) & 1) != 0 || prctl(PR_CAPBSET_DROP, capability) == 0;)
     ++capability;
-  sets = {{{.effective = kept, .permitted = kept, .inheritable = 0}, {}}};
-  Check(syscall(SYS_capset, &header, sets.data()), "capset", "our capabilities");
+  SetCapabilities(kept, has_reserve ? kOverride : kept);
+}
+
+bool HasReserve() { return has_reserve; }
+void TakeUpReserve() { SetCapabilities(kOverride, kOverride); }
+void LayDownReserve() { SetCapabilities(0, kOverride); }
+
+void DropReserve() {
+  if (has_reserve) SetCapabilities(0, 0);
 }
 
 void SetNoNewPrivileges() { Check(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), "prctl", "PR_SET_NO_NEW_PRIVS"); }

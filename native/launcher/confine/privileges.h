@@ -7,8 +7,14 @@ namespace sandbox {
 
 // Leaves a program that we exec the standard streams and the jobserver's pipes, and nothing else.
 void CloseInheritedFds(const Plan& plan);
-// All of them, unless the plan leaves root its right to pass over file permissions.
+// All of them, unless the plan leaves root its right to pass over file permissions. The broker keeps
+// CAP_DAC_OVERRIDE in reserve, where it has no effect until a thread takes it up.
 void DropCapabilities(const Plan& plan);
+void DropReserve();
+bool HasReserve();
+// For this thread alone.
+void TakeUpReserve();
+void LayDownReserve();
 // With this, a set-uid program gains nothing, and root does not get its capabilities back at exec.
 void SetNoNewPrivileges();
 

@@ -13,10 +13,11 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <csignal>
 
 #include "common/kernel.h"
-#include "launcher/bpf_filter.h"
 #include "launcher/broker/process_broker.h"
+#include "launcher/broker/signals/stopped_call.h"
 #include "observe/syscall_table.h"
 
 namespace sandbox {
@@ -24,6 +25,11 @@ namespace {
 
 constexpr uint32_t kAllow = SECCOMP_RET_ALLOW;
 constexpr uint32_t kBroker = SECCOMP_RET_USER_NOTIF;
+
+constexpr uint32_t kNewNamespaces =
+    CLONE_NEWUSER | CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWPID | CLONE_NEWIPC | CLONE_NEWUTS | CLONE_NEWCGROUP;
+// CLONE_PARENT would make a process Cargo's child, or at least none that the launcher waits for.
+constexpr uint32_t kForbiddenClones = kNewNamespaces | CLONE_PARENT;
 
 struct NamedCall {
   int number;
@@ -71,6 +77,8 @@ void BrokerTableCalls(BpfFilter& filter) {
 void BrokerSockets(BpfFilter& filter) {
   constexpr uint32_t kTypeMask = 0xf;
   for (const int number : {SYS_socket, SYS_listen, SYS_recvmsg}) filter.On(number).Otherwise(kBroker);
+  // INVARIANT(held-datagrams): the broker must know who can change a waiting thread's descriptors.
+  filter.On(SYS_clone).IfMaskedEquals(0, CLONE_FILES | CLONE_THREAD, CLONE_FILES, kBroker);
   filter.On(SYS_recvfrom).IfPointer(4, kBroker);
   filter.On(SYS_setsockopt).IfEquals(1, IPPROTO_IP, kBroker).IfEquals(1, IPPROTO_IPV6, kBroker);
   filter.On(SYS_socketpair)
@@ -95,6 +103,14 @@ void GuardOtherProcesses(BpfFilter& filter, int landlock_abi) {
   }
 }
 
+void WatchSignalHandlers(BpfFilter& filter) {
+  CallRule& rule = filter.On(SYS_rt_sigaction);
+  // A thread raises these itself, so not while it waits. Every Rust program handles the first two.
+  for (const int signal : {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGTRAP, SIGSYS, SIGABRT})
+    rule.IfEquals(0, signal, kAllow);
+  rule.IfPointer(1, kBroker);
+}
+
 void ForbidIoctls(BpfFilter& filter) {
   constexpr uint32_t kTypeMask = 0xff00;
   CallRule& rule = filter.On(SYS_ioctl);
@@ -115,12 +131,9 @@ void ForbidIoctls(BpfFilter& filter) {
 }
 
 void ForbidTheRest(BpfFilter& filter) {
-  constexpr uint32_t kNewNamespaces = CLONE_NEWUSER | CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWPID |
-                                      CLONE_NEWIPC | CLONE_NEWUTS | CLONE_NEWCGROUP;
   constexpr uint32_t kNewTime = 0x80;
   for (const NamedCall& call : kForbidden) filter.On(call.number).Otherwise(kBroker);
-  // CLONE_PARENT would make a process Cargo's child, or at least none that the launcher waits for.
-  filter.On(SYS_clone).IfAnyBit(0, kNewNamespaces | CLONE_PARENT, kBroker);
+  filter.On(SYS_clone).IfAnyBit(0, kForbiddenClones, kBroker);
   filter.On(SYS_unshare).IfAnyBit(0, kNewNamespaces | kNewTime, kBroker);
   // clone3 has its flags in memory, out of a filter's sight. libc falls back to clone.
   for (const int number : {SYS_clone3, kernel::kStatmount, kernel::kListmount, kernel::kLsmSetSelfAttr}) {
@@ -132,18 +145,26 @@ void ForbidTheRest(BpfFilter& filter) {
 
 }  // namespace
 
-int InstallSyscallFilter(const Plan& plan) {
+BpfFilter SyscallFilter(const Plan& plan) {
   BpfFilter filter(FailWith(ENOSYS));
   BrokerTableCalls(filter);
   BrokerSockets(filter);
   GuardOtherProcesses(filter, plan.landlock_abi);
   ForbidIoctls(filter);
   ForbidTheRest(filter);
-  // A signal must not restart a call that the broker has begun to perform. Kernels before 5.19 lack the flag,
-  // but they lack Landlock ABI 2 as well.
-  return filter.Install(SECCOMP_FILTER_FLAG_NEW_LISTENER |
-                        (plan.landlock_abi > 0 ? kernel::kWaitKillableRecv : 0));
+  if (kCanRestartCalls) WatchSignalHandlers(filter);
+  return filter;
 }
+
+int InstallSyscallFilter(const BpfFilter& filter) {
+  // A signal must not restart a call that the broker has begun to perform. Kernels before 5.19 lack the flag,
+  // and Landlock ABI 2 as well. One that has it goes on to find the null pointer.
+  constexpr unsigned kFlags = SECCOMP_FILTER_FLAG_NEW_LISTENER | kernel::kWaitKillableRecv;
+  const bool has_flag = syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, kFlags, nullptr) < 0 && errno != EINVAL;
+  return filter.Install(has_flag ? kFlags : SECCOMP_FILTER_FLAG_NEW_LISTENER);
+}
+
+bool IsForbiddenClone(uint64_t flags) { return (flags & kForbiddenClones) != 0; }
 
 const char* ForbiddenCallName(long number) {
   using Calls = std::span<const NamedCall>;

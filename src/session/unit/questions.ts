@@ -37,8 +37,7 @@ export async function answerSocket(
   const address = request.op === 'connect' ? parseAddress(request.target) : undefined;
   let answer = decideByName(policy, request, names);
   if (address?.kind === 'ip' && answer.decision.level !== 'allow') {
-    if (request.action === 'datagram' && policy.networks.some((network) => network.isResolver(address)))
-      return ['resolver', ''];
+    if (policy.networks.some((network) => network.isResolver(address))) return ['resolver', ''];
     // The unit may have the address from /etc/hosts or from a cache, so see where the allowed names lead now.
     const named = policy.networks.flatMap((network) => network.addresses);
     const hosts = named.flatMap((rule) =>

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "launcher/broker/perform.h"
+
+namespace sandbox {
+
+// The part of Perform that opens a file, and hands the descriptor over.
+void PerformOpen(const Request& request, const FileCall& call, Grants& grants, Modes modes);
+
+}  // namespace sandbox

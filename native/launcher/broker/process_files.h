@@ -1,0 +1,17 @@
+// INVARIANT(own-processes): Landlock keeps the unit out of other processes' files, and would not keep us out.
+#pragma once
+
+#include <string_view>
+
+#include "observe/location.h"
+
+namespace sandbox {
+
+// What `ps` shows of any process. The rest of its directory is closed whatever the policy says.
+bool IsPublic(const Location& file, std::string_view procfs);
+
+// Whether `opened` is closed, as a file of a process in a procfs other than /proc. That may be of another PID
+// namespace, so no process in it counts as the unit's.
+bool IsClosedInOtherProcfs(const UniqueFd& opened, const Location& file);
+
+}  // namespace sandbox

@@ -1,0 +1,55 @@
+// Until the broker takes a call, any signal interrupts it, though the kernel would never interrupt `mkdir`.
+// After a handler without SA_RESTART that is an EINTR, which shells and Perl take for the call's result.
+// So a process that installs such a handler is followed by ptrace until its next exec. It stops only for
+// signals and forks, and no protection rests on it.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <mutex>
+#include <set>
+#include <vector>
+
+#include "launcher/bpf_filter.h"
+#include "launcher/broker/request.h"
+#include "launcher/broker/signals/path_open.h"
+
+namespace sandbox {
+
+class CallRestarter {
+ public:
+  CallRestarter(const BpfFilter& filter, uint64_t unit_tag);
+
+  // These are for the broker's thread, and answer the request.
+  void OnSigaction(const Request& request);
+  // A task has one tracer, so we make way for the unit's own: a debugger, or LeakSanitizer.
+  void OnPtrace(const Request& request);
+  // False, with no answer, where the caller cannot be followed.
+  bool RestartAs(const Request& request, const PathOpen& open);
+
+  // Gives the wait status of `first`. Only the thread that waits here may use ptrace.
+  int Wait(pid_t first);
+
+ private:
+  bool Follows(pid_t tid);
+  // False once the unit has ended.
+  bool Post(std::function<void()> job);
+  void RunJobs();
+  void Follow(const Task& task);
+  void Forget(pid_t tid);
+  bool AdvancePathOpen(pid_t tid, int signal, int event);
+  void OnStop(pid_t tid, int signal, int event);
+
+  const BpfFilter& filter_;
+  uint64_t tag_;
+  UniqueFd posted_;
+  std::mutex mutex_;
+  std::vector<std::function<void()>> jobs_;
+  bool has_ended_ = false;
+  std::set<pid_t> followed_;
+  std::map<pid_t, PathOpen> path_opens_;
+  // Tasks to let go of at their next stop, each with the calls that wait for that.
+  std::map<pid_t, std::vector<Request>> leaving_;
+};
+
+}  // namespace sandbox
