@@ -100,11 +100,11 @@ void AddMove(std::vector<Access>& accesses, std::string_view from_action, const 
 // The kernel finds both directories before it looks into either.
 int RenameError(const Location& from, const Location& to, int flags) {
   for (const Location* side : {&from, &to}) {
-    if (side->error != 0 && side->error != EBUSY) return side->error;
+    if (side->error != 0 && side->error != EBUSY && !side->is_parent_removed) return side->error;
   }
   const bool keeps = (flags & RENAME_NOREPLACE) != 0;
-  if (from.error != 0 || to.error != 0) return from.error == 0 && keeps ? EEXIST : EBUSY;
-  if (!from.Exists() || ((flags & RENAME_EXCHANGE) != 0 && !to.Exists())) return ENOENT;
+  if (from.error == EBUSY || to.error == EBUSY) return from.error != EBUSY && keeps ? EEXIST : EBUSY;
+  if (!from.Exists() || to.error != 0 || ((flags & RENAME_EXCHANGE) != 0 && !to.Exists())) return ENOENT;
   return keeps && to.Exists() ? EEXIST : 0;
 }
 

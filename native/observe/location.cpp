@@ -40,7 +40,14 @@ Location FindFromRemoved(const Task& task, Location start, PathArgument argument
   for (std::string_view rest = argument.path; !rest.empty();) {
     const std::string_view name = NextName(rest);
     if (name.empty() || name == ".") continue;
-    if (name != "..") return {.path = Normalize(start.path + "/" + argument.path), .error = ENOENT};
+    if (name != "..") {
+      const bool is_last = rest.find_first_not_of('/') == std::string_view::npos;
+      return {.path = Normalize(start.path + "/" + argument.path),
+              .error = is_last && argument.creates && argument.path.ends_with('/') ? EISDIR : ENOENT,
+              .is_parent_removed = is_last};
+    }
+    if ((argument.resolve_flags & RESOLVE_IN_ROOT) != 0) continue;
+    if ((argument.resolve_flags & RESOLVE_BENEATH) != 0) return {.path = start.path, .error = EXDEV};
     argument.path = std::string("./").append(rest);
     return FindFrom(task, std::string(ParentOf(start.path)), argument);
   }

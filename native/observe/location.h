@@ -38,7 +38,8 @@ struct Location {
   enum class Proc { kNo, kOwn, kForeign } proc = Proc::kNo;
   // Where we cannot tell whether kDeletedSuffix is part of the name: `path` with it. Both must be allowed.
   std::string other_path = {};
-  bool has_slash = false;  // It followed the name of an entry, and asks for a directory.
+  bool is_parent_removed = false;  // The walk got to the last name, though `error` is set.
+  bool has_slash = false;          // It followed the name of an entry, and asks for a directory.
 
   [[nodiscard]] bool Exists() const { return type != 0; }
   // A pipe, a socket or a memfd: no policy speaks of it.

@@ -1,6 +1,7 @@
 #include "observe/path_walk.h"
 
 #include <linux/openat2.h>
+#include <sys/syscall.h>
 
 #include <optional>
 
@@ -17,10 +18,13 @@ bool IsSameFile(const std::string& path, const struct stat& file) {
   return lstat(path.c_str(), &status) == 0 && status.st_dev == file.st_dev && status.st_ino == file.st_ino;
 }
 
-uint64_t MountAt(const std::string& path) {
-  struct statx status {};
-  Check(statx(AT_FDCWD, path.c_str(), AT_SYMLINK_NOFOLLOW, STATX_MNT_ID, &status), "statx", path);
-  return status.stx_mnt_id;
+// The kernel is asked, since what counts as leaving a mount depends on the state of its own walk.
+bool CrossesMount(const std::string& start, const PathArgument& argument) {
+  const UniqueFd directory = OpenExactly(start, O_PATH);
+  const unsigned flags = O_PATH | O_CLOEXEC | (argument.last_link == LastLink::kKeep ? O_NOFOLLOW : 0);
+  const open_how how{.flags = flags, .mode = 0, .resolve = argument.resolve_flags};
+  return !UniqueFd(syscall(SYS_openat2, directory.Get(), argument.path.c_str(), &how, sizeof how)) &&
+         errno == EXDEV;
 }
 
 class Walker {
@@ -37,7 +41,6 @@ class Walker {
     if (rest_.starts_with('/') && Has(RESOLVE_BENEATH)) return Failed(EXDEV);
     if (const int error = Look()) return Failed(error);
     if (here_.type != S_IFDIR) return Failed(ENOTDIR);
-    if (Has(RESOLVE_NO_XDEV)) mount_ = MountAt(here_.path);
     while (!IsAtEnd()) {
       if (auto end = Advance()) return std::move(*end);
     }
@@ -47,7 +50,6 @@ class Walker {
  private:
   [[nodiscard]] bool Has(uint64_t flags) const { return (argument_.resolve_flags & flags) != 0; }
   [[nodiscard]] bool IsAtEnd() const { return rest_.find_first_not_of('/') == std::string_view::npos; }
-  [[nodiscard]] bool HasLeftMount() const { return mount_ && MountAt(here_.path) != *mount_; }
   [[nodiscard]] Location Failed(int error) const {
     return {.path = Normalize((here_.path + "/").append(rest_)), .error = error};
   }
@@ -74,7 +76,6 @@ class Walker {
     if (!leaves_root) Step(here_.path, name);
     if (cannot_be_made) return Failed(EISDIR);
     if (const int error = Look()) return Failed(error == ENOENT && IsAtEnd() ? 0 : error);
-    if (HasLeftMount()) return Failed(EXDEV);
     if (here_.type == S_IFLNK && (has_slash || argument_.last_link == LastLink::kFollow))
       return Follow(has_slash);
     if (has_slash && here_.type != S_IFDIR) return Location{.path = here_.path, .error = ENOTDIR};
@@ -98,7 +99,6 @@ class Walker {
     if (target.starts_with('/') && Has(RESOLVE_BENEATH)) return Failed(EXDEV);
     here_.path = target.starts_with('/') ? root_ : std::string(ParentOf(here_.path));
     if (const int error = Look()) return Failed(error);
-    if (HasLeftMount()) return Failed(EXDEV);
     pending_ = target.append(has_slash ? "/" : "").append(rest_);
     rest_ = pending_;
     return std::nullopt;
@@ -119,7 +119,6 @@ class Walker {
   std::string pending_;
   std::string_view rest_;
   Location here_;
-  std::optional<uint64_t> mount_;
   int links_ = 0;
 };
 
@@ -176,7 +175,11 @@ Location ThroughDescriptor(const std::string& link, int error_if_closed) {
 }
 
 Location Walk(const Task& task, const std::string& start, const PathArgument& argument) {
-  return Walker(task, start, argument).Run();
+  Location found = Walker(task, start, argument).Run();
+  if ((argument.resolve_flags & RESOLVE_NO_XDEV) == 0 || found.error == EISDIR ||
+      !CrossesMount(start, argument))
+    return found;
+  return {.path = found.path, .error = EXDEV};
 }
 
 }  // namespace sandbox

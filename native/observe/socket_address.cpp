@@ -101,7 +101,10 @@ Access SocketAccess(std::string_view operation, const SocketAddress& address, bo
 Access SocketAccess(const Task& task, std::string_view operation, const SocketAddress& address,
                     bool is_datagram, Location& location) {
   const LastLink last_link = operation == op::kBind ? LastLink::kKeep : LastLink::kFollow;
-  if (address.kind == kPath) location = Resolve(task, {.path = address.text, .last_link = last_link});
+  std::string path = address.text;
+  // `bind` makes an entry, and finds a name taken whatever follows it.
+  while (operation == op::kBind && path.size() > 1 && path.ends_with('/')) path.pop_back();
+  if (address.kind == kPath) location = Resolve(task, {.path = path, .last_link = last_link});
   return SocketAccess(operation, address, is_datagram, location);
 }
 

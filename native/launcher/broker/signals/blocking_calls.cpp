@@ -25,6 +25,7 @@ constexpr int kWakeSignal = SIGURG;
 
 struct BlockingCall {
   Request request;
+  std::chrono::steady_clock::time_point start = std::chrono::steady_clock::now();
   pthread_t thread = {};
   std::atomic<bool> is_interrupted = false;
 
@@ -111,7 +112,9 @@ class BlockingCalls {
         const bool is_new = started_.wait_for(lock, pause) == std::cv_status::no_timeout;
         pause = is_new ? 1ms : std::min(2 * pause, 16ms);
         for (BlockingCall& call : calls_) {
-          if (call.request.IsWaiting() && !call.request.HasSignal()) continue;
+          // Most calls do not block at all, and a signal must not get more of a chance at them than it had.
+          const bool is_young = std::chrono::steady_clock::now() - call.start < 2ms;
+          if (is_young || (call.request.IsWaiting() && !call.request.HasSignal())) continue;
           call.Interrupt();
           pause = 1ms;
         }
