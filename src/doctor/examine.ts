@@ -16,7 +16,7 @@ import { withFileAdvice } from '../system/file-failure.ts';
 import { textOf } from '../system/files.ts';
 import { type User, temporaryRoot } from '../system/user.ts';
 import { readTrace } from '../trace/read.ts';
-import { SECRET, type Trial, readProbe, trialsIn } from './trials.ts';
+import { IS_FOLLOWED, NOT_FOLLOWED, SECRET, type Trial, readProbe, trialsIn } from './trials.ts';
 
 export type Finding = { name: string } & (
   | { state: 'ok'; detail?: string }
@@ -142,6 +142,7 @@ class Examination {
       })) {
         yield await this.attempt(`a unit cannot ${trial.name}`, 'missing', () => this.tryRefusal(trial));
       }
+      yield await this.attempt('a signal interrupts no file call', 'absent', () => this.tryRestarting());
       yield await this.attempt('nothing outlives its unit', 'missing', () => this.tryOutliving());
     } finally {
       tcp.close();
@@ -158,6 +159,10 @@ class Examination {
       holds: true,
       detail: control.status === 0 ? undefined : 'this machine refuses it to every process',
     };
+  }
+
+  private async tryRestarting(): Promise<Outcome> {
+    return (await this.run(IS_FOLLOWED)) === 0 ? { holds: true } : { holds: false, ...NOT_FOLLOWED };
   }
 
   private async tryOutliving(): Promise<Outcome> {

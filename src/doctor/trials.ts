@@ -31,6 +31,19 @@ export function readProbe(file: string): string[] {
   return calls('openat', AT_FDCWD, `s:${file}`, '0');
 }
 
+/** The launcher follows a process whose handler can interrupt calls, to restart them. */
+export const IS_FOLLOWED = [
+  '/bin/sh',
+  '-c',
+  'trap : USR1; while read -r key pid; do [ "$key $pid" != "TracerPid: $PPID" ] || exit 0; done < /proc/self/status; exit 1',
+];
+
+export const NOT_FOLLOWED = {
+  cause:
+    'that takes ptrace on x86-64; without it, a call of a confined shell with background jobs can fail with EINTR',
+  cure: 'on x86-64, detach any debugger, and in a container allow ptrace',
+};
+
 export function trialsIn({ file, unixSocket, port }: Targets): Trial[] {
   const loopback = [`x:0200${port.toString(16).padStart(4, '0')}7f000001${'00'.repeat(8)}`, '16'];
   const byPath = [
