@@ -7,7 +7,7 @@
 #include "common/files.h"
 #include "launcher/broker/argument_errors.h"
 #include "launcher/broker/owner_override.h"
-#include "launcher/broker/perform.h"
+#include "launcher/broker/perform_open.h"
 #include "launcher/broker/process_files.h"
 
 namespace sandbox {
@@ -111,18 +111,25 @@ void FileBroker::Decide(const Request& request, const FileCall& call) {
   if (kind == kExec) return Exec(request, call, accesses);
   const bool overrides = NeedsOverride(call, accesses);
   // If the kernel waited for a FIFO's other end, we could not tell its EINTR from one that we have caused.
-  const bool may_block = call.IsOpen() && call.file.type == S_IFIFO && (call.flags & O_NONBLOCK) == 0;
+  const bool may_block = call.IsOpen() && WaitsForOtherEnd(call.file, call.flags);
   if (is_guarded && !overrides && !may_block && LandlockAllows(call, accesses)) return request.Continue();
 
   // INVARIANT(own-processes): Landlock keeps the unit out of other processes, and would not keep us out.
-  if (call.file.proc == Location::Proc::kForeign && !(call.IsOpen() && IsPublic(call.file, "/proc"))) {
-    policy_.ReportRefusal(
-        caller, {op::kSyscall, action::kPlain, std::string(call.syscall->name) + " of " + call.file.path});
-    return request.Fail(EACCES);
-  }
+  if (call.file.proc == Location::Proc::kForeign && !(call.IsOpen() && IsPublic(call.file, "/proc")))
+    return RefuseProcessFile(request, call);
   if (AltersSpecialFile(call, grants_)) return request.Fail(EPERM);
   request.CheckStillWaiting();
-  Perform(request, call, grants_, overrides ? Modes::kOverridden : Modes::kObeyed);
+  try {
+    Perform(request, call, grants_, overrides ? Modes::kOverridden : Modes::kObeyed);
+  } catch (const ClosedProcessFile&) {
+    RefuseProcessFile(request, call);
+  }
+}
+
+void FileBroker::RefuseProcessFile(const Request& request, const FileCall& call) {
+  policy_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain,
+                                           std::string(call.syscall->name) + " of " + call.file.path});
+  request.Fail(EACCES);
 }
 
 void FileBroker::OpenPath(const Request& request, FileCall call) {

@@ -19,6 +19,7 @@ class FileBroker {
   void Decide(const Request& request, const FileCall& call);
   bool Allows(const Task& caller, const FileCall& call, const std::vector<Access>& accesses);
   bool NeedsOverride(const FileCall& call, const std::vector<Access>& accesses);
+  void RefuseProcessFile(const Request& request, const FileCall& call);
   void OpenPath(const Request& request, FileCall call);
   void Exec(const Request& request, const FileCall& call, const std::vector<Access>& accesses);
   [[nodiscard]] bool LandlockGuards(const Syscall& syscall, const Arguments& arguments) const;

@@ -52,6 +52,10 @@ UniqueFd OpenNew(const Task& caller, const FileCall& call, int flags, Grants& gr
 
 }  // namespace
 
+bool WaitsForOtherEnd(const Location& file, int flags) {
+  return file.type == S_IFIFO && (flags & O_NONBLOCK) == 0 && (flags & O_ACCMODE) != O_RDWR;
+}
+
 void PerformOpen(const Request& request, const FileCall& call, Grants& grants, Modes modes) {
   constexpr int kKnownFlags = O_ACCMODE | O_APPEND | O_CREAT | O_DIRECT | O_DIRECTORY | O_EXCL | O_NOATIME |
                               O_NOFOLLOW | O_NONBLOCK | O_SYNC | O_TMPFILE | O_TRUNC;
@@ -61,14 +65,14 @@ void PerformOpen(const Request& request, const FileCall& call, Grants& grants, M
   // The call was judged by what was at the path: as no creation, and for a directory as no read.
   if (file.Exists()) flags &= ~O_CREAT;
   if (file.type == S_IFDIR) flags |= O_DIRECTORY;
-  if (file.type == S_IFIFO && (flags & O_NONBLOCK) == 0) return OpenFifo(request, call, flags, modes);
+  if (WaitsForOtherEnd(file, flags)) return OpenFifo(request, call, flags, modes);
 
   // The broker's thread must not block, whatever is at the path by now.
   UniqueFd opened = Checked(file.Exists() ? OpenExisting(caller, call, flags | O_NONBLOCK, modes)
                                           : OpenNew(caller, call, flags | O_NONBLOCK, grants, modes),
                             file.path);
   Check(fcntl(opened.Get(), F_SETFL, flags), "fcntl", file.path);
-  if (IsClosedInOtherProcfs(opened, file)) return request.Fail(EACCES);
+  if (IsClosedInOtherProcfs(opened, file)) throw ClosedProcessFile();
   // The process id may have passed to an outsider since it was judged.
   if (file.proc == Location::Proc::kOwn && Resolve(caller, {.path = file.path}).proc != file.proc)
     return request.Fail(ENOENT);

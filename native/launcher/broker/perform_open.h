@@ -4,6 +4,8 @@
 
 namespace sandbox {
 
+bool WaitsForOtherEnd(const Location& file, int flags);
+
 // The part of Perform that opens a file, and hands the descriptor over.
 void PerformOpen(const Request& request, const FileCall& call, Grants& grants, Modes modes);
 

@@ -34,6 +34,13 @@ std::string LoopbackLike(const std::string& server) {
   return BytesOf(sockaddr_in6{AF_INET6, 0, 0, host, 0});
 }
 
+// As the kernel gives a sender's address. Programs leave anything in the rest.
+std::string WithoutPadding(std::string address) {
+  if (ValueAt<sa_family_t>(address, 0) == AF_INET) address.resize(offsetof(sockaddr_in, sin_zero));
+  address.resize(ValueAt<sa_family_t>(address, 0) == AF_INET ? sizeof(sockaddr_in) : sizeof(sockaddr_in6));
+  return address;
+}
+
 // Gives the `sockaddr` that `call` fills in.
 template <typename Call>
 std::string AddressFrom(Call call) {
@@ -97,7 +104,7 @@ std::string ResolverStub::Redirect(const Task& caller, const Socket& socket, con
   const Actor actor = policy_.ActorOf(caller);
   const std::lock_guard lock(mutex_);
   askers_[{socket.type, PortIn(OwnAddress(socket.fd))}] = actor;
-  const std::pair key{socket.type, server};
+  const std::pair key{socket.type, WithoutPadding(server)};
   if (const auto known = stand_ins_.find(key); known != stand_ins_.end()) return known->second;
   if (stand_ins_.size() >= kMaxStandIns) throw SystemError("connect", "one more name server", ENOBUFS);
   return stand_ins_.emplace(key, StartStandIn(socket.type, server)).first->second;

@@ -24,6 +24,8 @@ constexpr size_t kMaxBlockingCalls = 1024;
 constexpr int kWakeSignal = SIGURG;
 
 struct BlockingCall {
+  explicit BlockingCall(const Request& waiting) : request(waiting) {}
+
   Request request;
   std::chrono::steady_clock::time_point start = std::chrono::steady_clock::now();
   pthread_t thread = {};
