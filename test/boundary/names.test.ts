@@ -38,6 +38,11 @@ const python = (code) => ['/usr/bin/python3', '-c', `import socket as s; ${code}
 const connect = (host, port = 443) => python(`s.create_connection(("${host}", ${port}))`);
 const lookUp = (host) => python(`s.getaddrinfo("${host}", 443)`);
 
+/** The connection works, and is to us. It asks for leak.org, which is in no zone. */
+const TCP_QUERY = python(
+  't = s.create_connection(("127.0.0.53", 53)); t.send(b"\\0\\32\\0\\1\\1\\0\\0\\1" + bytes(6) + b"\\4leak\\3org\\0\\0\\1\\0\\1"); assert t.recv(512)[5] & 15 == 3',
+);
+
 test('no-stray-query: a rule follows its name, and no other name is asked for', async ({ w, skip }) => {
   const { publish, asked } = await privateNetwork(w, skip);
   const range = new Range(w);
@@ -56,21 +61,44 @@ test('no-stray-query: a rule follows its name, and no other name is asked for', 
       lookUp('other.example.org'),
       lookUp('data.cdn.example.org'),
       python(rawQuery),
-      connect('127.0.0.53', 53),
+      TCP_QUERY,
     ];
     const { statuses, report } = await range.run(commands, rule);
-    expect(statuses).toEqual([0, 1, 1, 1, 1, 0, 1]);
+    expect(statuses).toEqual([0, 1, 1, 1, 1, 0, 0]);
     expect(report).toMatch(/connect +cdn.example.org:8443[^]*lookup +other.example.org /);
   }
   expect(new Set(asked().map((name) => name.replace('.corp.test', '')))).toEqual(
     new Set(['cdn.example.org']),
   );
 
+  const { statuses } = await range.run(
+    [lookUp('other.example.org'), python(rawQuery), TCP_QUERY],
+    UNCONFINED,
+  );
+  expect(statuses).toEqual([0, 0, 0]);
+  expect(asked()).toEqual(expect.arrayContaining(['other.example.org', 'leak.org', 'leak.org by TCP']));
+});
+
+test('a resolver may use TCP, or epoll, or one socket for two servers', async ({ w, skip }) => {
+  const { publish } = await privateNetwork(w, skip);
+  publish({ 'cdn.example.org': FIRST });
+  const query = 'b"\\0\\1\\1\\0\\0\\1" + bytes(6) + b"\\3cdn\\7example\\3org\\0\\0\\1\\0\\1"';
+  const ask = (ip) =>
+    `u.sendto(${query}, ("${ip}", 53)); assert e.poll(); reply, _, _, sender = u.recvmsg(512); ` +
+    `assert (reply[-4:], sender[:2]) == (s.inet_aton("${FIRST}"), ("${ip}", 53))`;
+  const polled = (family) =>
+    `import select; u = s.socket(s.${family}, s.SOCK_DGRAM | s.SOCK_NONBLOCK); e = select.epoll(); e.register(u, select.EPOLLIN)`;
+  const commands = [
+    ['/usr/bin/env', 'RES_OPTIONS=use-vc', ...connect('cdn.example.org')],
+    python(`${polled('AF_INET')}; ${ask('127.0.0.53')}; ${ask('127.0.0.1')}`),
+    python(`${polled('AF_INET6')}; ${ask('::ffff:127.0.0.53')}; ${ask('::1')}`),
+  ];
   expect(
-    (await range.run([lookUp('other.example.org'), python(rawQuery), connect('127.0.0.53', 53)], UNCONFINED))
-      .statuses,
-  ).toEqual([0, 0, 0]);
-  expect(asked()).toEqual(expect.arrayContaining(['other.example.org', 'leak.org']));
+    await new Range(w).run(commands, '[build-scripts.dep.network]\nconnect = ["cdn.example.org:443"]'),
+  ).toEqual({
+    statuses: [0, 0, 0],
+    report: '',
+  });
 });
 
 test('`local` and `external` are told apart, and a lookup is neither', async ({ w, skip }) => {

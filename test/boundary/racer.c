@@ -6,15 +6,18 @@
 //   racer link LINK ALLOWED FORBIDDEN LINK is repointed while it is opened
 //   racer connect PORT PORT           for these two, only the servers can tell what was reached
 //   racer sendmsg PORT                swaps a UDP socket in for a stream while `sendmsg` names an address
+//   racer sendmsg-shared PORT         the same from another process, which shares the descriptors
 //   racer int80                       opens nothing: asks for its own id through the 32-bit table
 #define _GNU_SOURCE
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -54,6 +57,16 @@ static void Start(void (*flip)(int)) {
   pthread_t thread;
   flip(0);
   pthread_create(&thread, NULL, Flip, flip);
+}
+
+static int FlipInProcess(void* flip) {
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  return Flip(flip) != NULL;
+}
+
+static void StartProcess(void (*flip)(int)) {
+  static char stack[1 << 16];
+  clone(FlipInProcess, stack + sizeof stack, CLONE_FILES | SIGCHLD, flip);
 }
 
 static int RaceOpen(const char* name) {
@@ -117,11 +130,12 @@ int main(int argc, char** argv) {
     snprintf(path, sizeof path, "%s.%d", argv[2], getpid());
     return Start(FlipLink), RaceOpen(argv[2]);
   }
-  if (strcmp(mode, "sendmsg") == 0) {
+  if (strncmp(mode, "sendmsg", strlen("sendmsg")) == 0) {
     FlipPort(0);
     socketpair(AF_UNIX, SOCK_STREAM, 0, pair);
     slot = dup(pair[0]);
-    return Start(FlipSocket), RaceSend();
+    strcmp(mode, "sendmsg") == 0 ? Start(FlipSocket) : StartProcess(FlipSocket);
+    return RaceSend();
   }
   return AskByOldTable();
 }

@@ -27,26 +27,37 @@ test('own-copy: a path that is swapped mid-call opens nothing else', async ({ w 
   expect((await range.run(commands, UNCONFINED)).statuses).toEqual(commands.map(() => REACHED));
 });
 
-test.for([2, 7])('own-copy and held-datagrams: one address opens no other, at ABI %i', async (abi, { w }) => {
-  w.env.CARGO_SANDBOX_LANDLOCK_ABI = String(abi);
-  const range = new Range(w);
-  const racer = compileC('racer.c', join(range.dir, 'racer'));
-  const [allowed, forbidden] = [await w.listen(), await w.listen()];
-  const udp = createSocket('udp4').bind(0, '127.0.0.1');
-  w.cleanups.push(() => udp.close());
-  await once(udp, 'listening');
-  let datagrams = 0;
-  udp.on('message', () => datagrams++);
-  const commands = [
-    [racer, 'connect', allowed.port, forbidden.port],
-    [racer, 'sendmsg', udp.address().port],
-  ];
+test.for([
+  { abi: 2, where: 'on the host' },
+  { abi: 7, where: 'on the host' },
+  { abi: 2, where: 'in a container' },
+])(
+  'own-copy and held-datagrams: one address opens no other: ABI $abi, $where',
+  async ({ abi, where }, { w }) => {
+    // There the broker cannot copy a descriptor, and leaves a stream's `sendmsg` to the kernel.
+    if (where === 'in a container')
+      w.prefix = [compileC('container.c', join(w.root, 'container')), String(process.getuid())];
+    w.env.CARGO_SANDBOX_LANDLOCK_ABI = String(abi);
+    const range = new Range(w);
+    const racer = compileC('racer.c', join(range.dir, 'racer'));
+    const [allowed, forbidden] = [await w.listen(), await w.listen()];
+    const udp = createSocket('udp4').bind(0, '127.0.0.1');
+    w.cleanups.push(() => udp.close());
+    await once(udp, 'listening');
+    let datagrams = 0;
+    udp.on('message', () => datagrams++);
+    const commands = [
+      [racer, 'connect', allowed.port, forbidden.port],
+      [racer, 'sendmsg', udp.address().port],
+      [racer, 'sendmsg-shared', udp.address().port],
+    ];
 
-  await range.run(commands, `[build-scripts.dep.network]\nconnect = ["${allowed.address}"]`);
-  expect(allowed.connections).toBeGreaterThan(0);
-  expect([forbidden.connections, datagrams]).toEqual([0, 0]);
+    await range.run(commands, `[build-scripts.dep.network]\nconnect = ["${allowed.address}"]`);
+    expect(allowed.connections).toBeGreaterThan(0);
+    expect([forbidden.connections, datagrams]).toEqual([0, 0]);
 
-  const leaks = () => Math.min(forbidden.connections, datagrams);
-  for (let attempt = 0; attempt < 10 && leaks() === 0; attempt++) await range.run(commands, UNCONFINED);
-  expect(leaks()).toBeGreaterThan(0);
-});
+    const leaks = () => Math.min(forbidden.connections, datagrams);
+    for (let attempt = 0; attempt < 10 && leaks() === 0; attempt++) await range.run(commands, UNCONFINED);
+    expect(leaks()).toBeGreaterThan(0);
+  },
+);
