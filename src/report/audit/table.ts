@@ -1,6 +1,6 @@
 /** An audit as tables for a terminal. */
-import { basename } from 'node:path';
 import Table from 'cli-table3';
+import { basename } from 'node:path';
 import { type Output, type Style, printable } from '../terminal.ts';
 import {
   type Actor,
@@ -71,7 +71,8 @@ function printAccesses(out: Output, actor: Actor, touches: readonly Touch[]): vo
     `${touch.count}×`,
     printable(targetLabel(touch)) + out.paint('dim', detailsOf(touch)),
   ]);
-  printRows(out, [{ width: 9 }, { width: 9 }, { width: digits + 1, align: 'right' }], rows);
+  const opWidth = touches.reduce((most, { op }) => Math.max(most, op.length), 7);
+  printRows(out, [{ width: 9 }, { width: opWidth }, { width: digits + 1, align: 'right' }], rows);
   out.line();
 }
 

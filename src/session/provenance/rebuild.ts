@@ -7,7 +7,7 @@ import { Lockfile } from '../../cargo/packages/lockfile.ts';
 import { PACKAGE_SECTIONS } from '../../policy/config.ts';
 import { linkStatOf, namesIn, statOf, textOf } from '../../system/files.ts';
 import type { Interference } from '../../trace/records.ts';
-import { forgetUnit } from '../run/reruns.ts';
+import { forgetUnit } from '../run/forget-unit.ts';
 import { BuildHistory } from './build-history.ts';
 import type { BuiltRecords } from './built-records.ts';
 import type { RuledPackages } from './ruled-packages.ts';

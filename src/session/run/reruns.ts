@@ -4,14 +4,13 @@
  */
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { recordsOfUnit } from '../../cargo/build-layout.ts';
 import { listOf, stringAt, stringsOf, valueAt } from '../../cargo/toml-data.ts';
 import { canonicalName } from '../../policy/config.ts';
 import type { Policy } from '../../policy/policy.ts';
-import { addon } from '../../system/addon.ts';
 import { withFileAdvice } from '../../system/file-failure.ts';
-import { realPath, statOf, textOf } from '../../system/files.ts';
+import { statOf, textOf } from '../../system/files.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
+import { forgetUnit } from './forget-unit.ts';
 
 const LEDGER = '.cargo-sandbox-refused.json';
 /** A checkout can bring a ledger of its own, and what it names gets removed. */
@@ -60,11 +59,6 @@ function writeLedger(buildDir: string, entries: readonly Entry[]): void {
     writeFileSync(draft, JSON.stringify(entries), { flag: 'wx' });
     renameSync(draft, path);
   });
-}
-
-/** Makes Cargo run the unit with this fingerprint directory again. */
-export function forgetUnit(fingerprint: string): void {
-  for (const path of recordsOfUnit(fingerprint)) if (realPath(path) === path) addon().removeTree(path);
 }
 
 /** Makes Cargo forget the refused units whose rules have changed. Their artifacts stay. */
