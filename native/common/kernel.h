@@ -17,7 +17,10 @@ constexpr uint32_t kAuditArch = AUDIT_ARCH_AARCH64;
 #error "cargo-sandbox supports x86-64 and aarch64"
 #endif
 
-// From 424 on, every architecture numbers its calls alike.
+// No call has a number from here to the first of the next kind.
+constexpr int kFirstUnassignedCall = 337;
+// From here on, every architecture numbers its calls alike.
+constexpr int kFirstSharedCall = 424;
 constexpr int kFchmodat2 = 452;
 constexpr int kStatmount = 457;
 constexpr int kListmount = 458;

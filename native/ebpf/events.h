@@ -8,6 +8,7 @@ enum {
   kRingBytes = 32 << 20,
   kCallNumbers = 512,
   kPathBytes = 4096,
+  kMaxConditions = 48,
 };
 
 // What the kernel program must collect for a system call.
@@ -24,6 +25,8 @@ enum Capture {
   kCaptureReceived,
   kCaptureReceivedMessage,
   kCaptureMapping,
+  kCaptureArguments,
+  kCaptureArgumentsIf,  // One of the call's conditions holds.
 };
 
 // A row of observe/syscall_table.h. Each position is an index into the call's arguments, or negative.
@@ -36,11 +39,20 @@ struct CallShape {
   __s8 data;
 };
 
+// A row of observe/closed_calls.h that depends on an argument.
+struct Condition {
+  __u16 number;
+  __s8 argument;
+  __u32 mask;
+  __u32 value;
+};
+
 // Fixed before the program is loaded.
 struct Settings {
   __u64 pid_namespace;  // Its inode.
   __u64 page_bytes;
   struct CallShape calls[kCallNumbers];
+  struct Condition conditions[kMaxConditions];
 };
 
 struct State {

@@ -9,6 +9,8 @@
 #include <cstdlib>
 
 #include "common/error.h"
+#include "observe/closed_calls.h"
+#include "observe/process_calls.h"
 #include "observe/syscall_table.h"
 
 asm(".pushsection .rodata\n"
@@ -39,11 +41,31 @@ Capture CaptureOf(Call call) {
   }
 }
 
+void CaptureCallsBeyondRules(Settings& settings) {
+  size_t conditions = 0;
+  for (const ClosedCall& call : ClosedCalls()) {
+    if (!call.IsRecorded()) continue;
+    settings.calls[call.number].capture = call.mask == 0 ? kCaptureArguments : kCaptureArgumentsIf;
+    if (call.mask == 0) continue;
+    if (conditions == kMaxConditions) throw std::logic_error("the eBPF program has too few conditions");
+    settings.conditions[conditions++] = {static_cast<__u16>(call.number), static_cast<__s8>(call.argument),
+                                         call.mask, call.value};
+  }
+  for (const ProcessCall& call : ProcessCalls()) {
+    if (IsRecorded(call)) settings.calls[call.number].capture = kCaptureArguments;
+  }
+  for (int number = 0; number < kCallNumbers; ++number) {
+    if (number == SYS_socket || IsUnseenCall(number)) settings.calls[number].capture = kCaptureArguments;
+  }
+}
+
 Settings CurrentSettings() {
   struct stat status {};
   Check(stat("/proc/self/ns/pid", &status), "stat", "/proc/self/ns/pid");
-  Settings settings{
-      .pid_namespace = status.st_ino, .page_bytes = static_cast<__u64>(getpagesize()), .calls = {}};
+  Settings settings{.pid_namespace = status.st_ino,
+                    .page_bytes = static_cast<__u64>(getpagesize()),
+                    .calls = {},
+                    .conditions = {}};
   const auto position = [](int index) { return static_cast<__s8>(index); };
   for (const Syscall& row : SyscallTable()) {
     settings.calls[row.number] = {static_cast<__u8>(CaptureOf(row.call)),
@@ -56,6 +78,7 @@ Settings CurrentSettings() {
   settings.calls[SYS_recvfrom].capture = kCaptureReceived;
   settings.calls[SYS_recvmsg].capture = kCaptureReceivedMessage;
   settings.calls[SYS_mmap].capture = kCaptureMapping;
+  CaptureCallsBeyondRules(settings);
   return settings;
 }
 

@@ -1,7 +1,14 @@
 #include "ebpf/unit_observer.h"
 
+#include <sys/syscall.h>
+
+#include <algorithm>
+
 #include "common/error.h"
+#include "observe/beyond_rules.h"
 #include "observe/bytes.h"
+#include "observe/closed_calls.h"
+#include "observe/outcome.h"
 
 namespace sandbox::ebpf {
 namespace {
@@ -61,6 +68,7 @@ void UnitObserver::OnFork(const Record& record) {
   const auto parent = images_.find(PidOf(record));
   Actor actor = parent == images_.end() ? Actor() : TakeActor(record, parent->second);
   images_[static_cast<pid_t>(record.event.result)] = {.actor = std::move(actor)};
+  members_.insert(static_cast<pid_t>(record.event.result));
 }
 
 void UnitObserver::OnExec(const Record& record, Image& image) {
@@ -91,7 +99,29 @@ void UnitObserver::OnStack(const Record& record, Image& image) {
 
 void UnitObserver::OnCall(const Record& record, Image& image) {
   Actor actor = TakeActor(record, image);
-  Log(decoder_.DecodeCall(record), std::move(actor), PidOf(record));
+  const long number = record.event.number;
+  if (FindSyscall(number) != nullptr)
+    return Log(decoder_.DecodeCall(record), std::move(actor), PidOf(record));
+  if (IsUnseenCall(number)) return log_.AddAccess(UnseenAccess(number), actor);
+  // The child of a `clone` returns from it too.
+  if (number == SYS_clone && record.event.result == 0) return;
+  Arguments arguments{};
+  std::ranges::copy(record.event.arguments, arguments.begin());
+  const int error = OutcomeOf(record.event.result);
+  auto access = AccessBeyondRules(number, arguments,
+                                  [&](pid_t target) { return error == 0 && IsOutsider(number, target); });
+  if (!access) return;
+  access->error = error;
+  Log({*access}, std::move(actor), PidOf(record));
+}
+
+bool UnitObserver::IsOutsider(long number, pid_t target) const try {
+  if (members_.contains(target)) return false;
+  // The others may name a thread, and we hear only of processes.
+  return number == SYS_kill || number == SYS_tgkill || !members_.contains(Task(target, 0).ProcessId());
+} catch (const SystemError&) {
+  // It has ended, which the unit's own threads do far more often than an outsider does.
+  return false;
 }
 
 void UnitObserver::Log(const std::vector<Access>& accesses, Actor actor, pid_t pid) {

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <unordered_map>
+#include <unordered_set>
 #include <vector>
 
 #include "ebpf/call_decoder.h"
@@ -41,6 +42,7 @@ class UnitObserver {
   void OnMapping(const Record& record, Image& image) const;
   void OnStack(const Record& record, Image& image);
   void OnCall(const Record& record, Image& image);
+  [[nodiscard]] bool IsOutsider(long number, pid_t target) const;
   void Log(const std::vector<Access>& accesses, Actor actor, pid_t pid);
   static Actor TakeActor(const Record& record, Image& image);
 
@@ -48,6 +50,8 @@ class UnitObserver {
   EventLog log_;
   CallDecoder decoder_;
   std::unordered_map<pid_t, Image> images_;
+  // A signal can end a process before the call that sent it returns, so those that have ended count too.
+  std::unordered_set<pid_t> members_;
   bool has_started_ = false;
 };
 

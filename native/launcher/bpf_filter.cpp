@@ -13,10 +13,6 @@
 namespace sandbox {
 namespace {
 
-// Numbers that no call has yet, between the last of the old table and the first of the shared one.
-constexpr uint32_t kFirstUnassigned = 337;
-constexpr uint32_t kFirstShared = 424;
-
 sock_filter Statement(uint16_t code, size_t operand) { return {code, 0, 0, static_cast<uint32_t>(operand)}; }
 sock_filter LoadWord(size_t offset) { return Statement(BPF_LD | BPF_W | BPF_ABS, offset); }
 sock_filter Ret(uint32_t action) { return Statement(BPF_RET | BPF_K, action); }
@@ -79,20 +75,25 @@ CallRule& CallRule::IfPointer(int argument, uint32_t action) {
 
 void CallRule::Otherwise(uint32_t action) { code_.push_back(Ret(action)); }
 
-BpfFilter::BpfFilter(uint32_t foreign_action) : foreign_action_(foreign_action) {
-  // What goes through a ring passes no filter. Callers fall back to ordinary calls.
-  for (const int number : {SYS_io_uring_setup, SYS_io_uring_enter, SYS_io_uring_register}) {
-    On(number).Otherwise(FailWith(ENOSYS));
-  }
+BpfFilter::BpfFilter(uint32_t foreign_action, uint32_t unseen_action)
+    : foreign_action_(foreign_action), unseen_action_(unseen_action) {
+  for (const int number : {SYS_io_uring_setup, SYS_io_uring_enter, SYS_io_uring_register})
+    On(number).Otherwise(unseen_action);
   // A process that is not dumpable hides its paths from us, so that request succeeds and does nothing.
   On(SYS_prctl)
       .IfEquals(0, kernel::kInsideUnitPrctl, FailWith(kernel::kInsideUnitErrno))
       .IfEquals(0, PR_SET_DUMPABLE, FailWith(0));
 }
 
+void BpfFilter::OnClosedCall(const ClosedCall& call, uint32_t action) {
+  CallRule& rule = On(call.number);
+  if (call.mask == 0) return rule.Otherwise(action);
+  rule.IfMaskedEquals(call.argument, call.mask, call.value, action);
+}
+
 uint32_t BpfFilter::ActionFor(int number, const Arguments& arguments) const {
   const auto rule = rules_.find(number);
-  if (rule == rules_.end()) return SECCOMP_RET_ALLOW;
+  if (rule == rules_.end()) return IsUnseenCall(number) ? unseen_action_ : SECCOMP_RET_ALLOW;
   const std::vector<sock_filter>& code = rule->second.code_;
   const auto words = std::bit_cast<std::array<uint32_t, sizeof arguments / sizeof(uint32_t)>>(arguments);
   uint32_t value = 0;
@@ -140,9 +141,9 @@ int BpfFilter::Install(unsigned flags) const {
       Ret(foreign_action_),
       LoadWord(offsetof(seccomp_data, nr)),
       Jump(BPF_JGE, kernel::kFirstUnknownCall, 2, 0),
-      Jump(BPF_JGE, kFirstShared, 2, 0),
-      Jump(BPF_JGE, kFirstUnassigned, 0, 1),
-      Ret(FailWith(ENOSYS)),
+      Jump(BPF_JGE, kernel::kFirstSharedCall, 2, 0),
+      Jump(BPF_JGE, kernel::kFirstUnassignedCall, 0, 1),
+      Ret(unseen_action_),
   };
   Append(code, Search(rules_.begin(), rules_.size()));
   const sock_fprog program{static_cast<unsigned short>(code.size()), code.data()};

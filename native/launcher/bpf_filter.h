@@ -9,6 +9,7 @@
 #include <map>
 #include <vector>
 
+#include "observe/closed_calls.h"
 #include "observe/syscall_table.h"
 
 namespace sandbox {
@@ -38,10 +39,12 @@ class CallRule {
 class BpfFilter {
  public:
   // Starts with what every filter of ours has in common. A call with no rule is allowed.
-  // `foreign_action` is for calls through another architecture's table.
-  explicit BpfFilter(uint32_t foreign_action);
+  // `foreign_action` is for calls through another architecture's table. `unseen_action` is for those
+  // of IsUnseenCall, and must end in ENOSYS.
+  BpfFilter(uint32_t foreign_action, uint32_t unseen_action);
 
   CallRule& On(int number) { return rules_[number]; }
+  void OnClosedCall(const ClosedCall& call, uint32_t action);
 
   // What the rules say to a call of our own architecture.
   [[nodiscard]] uint32_t ActionFor(int number, const Arguments& arguments) const;
@@ -55,6 +58,7 @@ class BpfFilter {
   static std::vector<sock_filter> Search(Rules::const_iterator first, size_t count);
 
   uint32_t foreign_action_;
+  uint32_t unseen_action_;
   Rules rules_;
 };
 

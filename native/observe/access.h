@@ -33,6 +33,8 @@ constexpr std::string_view kSymlink = "symlink";
 constexpr std::string_view kLink = "link";
 constexpr std::string_view kMetadata = "metadata";
 constexpr std::string_view kDatagram = "datagram";
+// Of a system call that we fail as a machine without that feature would.
+constexpr std::string_view kAbsent = "absent";
 }  // namespace action
 
 struct Access {

@@ -1,11 +1,12 @@
 /** Runs every attempt at every Landlock ABI, as root and as a container's user, with its controls. */
 import { execFileSync } from 'node:child_process';
 import { lstatSync, mkdirSync, readFileSync, readdirSync } from 'node:fs';
+import { release } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { ROOT, needs, test } from '../support/world.ts';
 import { attemptsIn, openingRules } from './attempts.ts';
-import { Range, UNCONFINED, compileC } from './range.ts';
+import { ENOSYS, Range, UNCONFINED, compileC } from './range.ts';
 
 const IS_ROOT = process.getuid() === 0;
 const NOBODY = 65534;
@@ -111,5 +112,9 @@ test('control: every attempt works in a unit that is not confined', async ({ w, 
     list.map(({ command }) => command),
     UNCONFINED,
   );
-  expect(outcomes(list, statuses, (_, status) => status)).toEqual(outcomes(list, [], () => 0));
+  // What is newer than our table came with Linux 6.13.
+  const isOld = release().localeCompare('6.13', 'en', { numeric: true }) < 0;
+  expect(outcomes(list, statuses, (_, status) => status)).toEqual(
+    outcomes(list, [], ({ name }) => (isOld && name.includes('newer than the table') ? ENOSYS : 0)),
+  );
 });

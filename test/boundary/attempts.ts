@@ -15,7 +15,7 @@ export interface Attempt {
   rule?: { paths?: string; connect?: string };
 }
 
-const [UNIX, INET, INET6, PACKET] = [1, 2, 10, 17];
+const [UNIX, INET, INET6, NETLINK, PACKET] = [1, 2, 10, 16, 17];
 const [STREAM, DATAGRAM, RAW] = [1, 2, 3];
 const open = (path, flags = 0) => ['openat', CWD, path, flags, 0o600];
 const opens = (path, levels) => ({ paths: pathRule(path, levels) });
@@ -170,6 +170,7 @@ async function network(w, dir, contacts): Promise<Attempt[]> {
   contacts.push(tcp, tcp6, mapped, fast, byPath, byName, datagrams);
   const toUdp = address.ipv4('127.0.0.1', udp.address().port);
   const udpRule = { connect: `127.0.0.1:${udp.address().port}` };
+  const netlinkPort = [Buffer.from(new Uint32Array([NETLINK, 2 ** 30 + fast.port, 0]).buffer), 12];
   const socket = (family, type, protocol = 0) => ['socket', family, type, protocol];
   const refused = (name, rule, ...list): Attempt => ({ name, command: calls(...list), errno: EACCES, rule });
   return [
@@ -234,7 +235,17 @@ async function network(w, dir, contacts): Promise<Attempt[]> {
     },
     refused('open a raw socket', undefined, socket(INET, RAW, 1)),
     refused('open a packet socket', undefined, socket(PACKET, RAW)),
-    { name: 'open a netlink socket', command: calls(socket(16, RAW)), errno: 97 },
+    refused('open a netlink socket that programs talk over', undefined, socket(NETLINK, RAW, 2)),
+    {
+      // It takes the same capability as a change to the network. Here the socket is its own receiver.
+      name: 'send by netlink to another than the kernel',
+      command: calls(
+        socket(NETLINK, RAW),
+        ['bind', '%0', ...netlinkPort],
+        ['sendto', '%0', Buffer.alloc(16), 16, 0, ...netlinkPort],
+      ),
+      errno: EPERM,
+    },
   ];
 }
 

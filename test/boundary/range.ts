@@ -24,7 +24,7 @@ const defines = execFileSync('cc', ['-dM', '-E', '-include', 'sys/syscall.h', '-
   encoding: 'utf8',
 });
 const NUMBERS = Object.fromEntries(
-  [...defines.matchAll(/__NR_(\w+) (\d+)/g)].map(([, name, number]) => [name, number]),
+  [...defines.matchAll(/__NR(?:3264)?_(\w+) (\d+)/g)].map(([, name, number]) => [name, number]),
 );
 
 /** A command that makes raw system calls, each `[name, ...arguments]`. Its status is the first errno. */

@@ -62,6 +62,7 @@ onBothBackends((backend, needsBackend) => {
       'read /proc/self/cmdline',
       'read /proc/self/stat',
       'read /proc/self/statm',
+      'syscall:absent io_uring ENOSYS',
     ]);
   });
 

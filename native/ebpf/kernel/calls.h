@@ -155,6 +155,8 @@ static __always_inline void CaptureCall(struct Draft* draft, struct Process* pro
     case kCaptureMessages: SendMessageAddresses(draft, process, after_data); return;
     case kCaptureReceived: SendDnsAnswer(draft, draft->event.arguments[4], draft->event.arguments[1]); return;
     case kCaptureReceivedMessage: SendDnsMessage(draft); return;
+    case kCaptureArguments:
+    case kCaptureArgumentsIf: break;
     case kCaptureMapping: CaptureMapping(draft, process); return;
     default: return;
   }

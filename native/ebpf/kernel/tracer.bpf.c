@@ -46,6 +46,18 @@ static __always_inline int TakeLauncher(const struct task_struct* task, struct P
   return 1;
 }
 
+// Programs make `ioctl` by the million, and few of those may reach the ring.
+__noinline int MeetsCondition(const struct Draft* draft) {
+  if (!draft) return 0;
+  for (int index = 0; index < kMaxConditions; ++index) {
+    const volatile struct Condition* condition = &settings.conditions[index];
+    if (condition->number == draft->event.number &&
+        (Argument(draft, condition->argument, 0) & condition->mask) == condition->value)
+      return 1;
+  }
+  return 0;
+}
+
 // This runs for every call of every process on the machine, so it asks the cheapest question first.
 SEC("tp_btf/sys_exit")
 int OnCallExit(const __u64* context) {
@@ -66,6 +78,7 @@ int OnCallExit(const __u64* context) {
   draft->event.number = number;
   draft->event.result = context[1];
   CopyArguments(draft->event.arguments, regs);
+  if (row->capture == kCaptureArgumentsIf && !MeetsCondition(draft)) return 0;
   const struct CallShape shape = {row->capture, row->dir, row->path, row->new_dir, row->new_path, row->data};
   CaptureCall(draft, process, &shape);
   return 0;

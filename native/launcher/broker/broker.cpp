@@ -13,7 +13,7 @@
 #include "common/tag.h"
 #include "launcher/broker/process_broker.h"
 #include "launcher/broker/signals/blocking_calls.h"
-#include "launcher/confine/syscall_filter.h"
+#include "observe/closed_calls.h"
 
 namespace sandbox {
 
@@ -81,15 +81,27 @@ void Broker::Handle(const Request& request) {
   // The thread has gone on, so any interruption from now on is of another call.
   TakeInterruption(request.Caller().Tid());
   EndAbandonedCalls();
+  // INVARIANT(known-calls-only)
+  if (request.IsForeign()) return Refuse(request, {"a 32-bit call", Closure::kRefused, ENOSYS});
   const Syscall* syscall = FindSyscall(request.Number());
+  if (syscall == nullptr) {
+    if (const auto refusal = RefusalOf(request.Number(), request.Args(), plan_.landlock_abi))
+      return Refuse(request, *refusal);
+  }
   if (sockets_.Handle(request, syscall)) return;
   if (syscall != nullptr) return files_.Handle(request, *syscall);
   if (request.Number() == SYS_rt_sigaction) return restarter_.OnSigaction(request);
   if (HandleProcessCall(request, plan_.tag, policy_, restarter_)) return;
-  const char* name = ForbiddenCallName(request.Number());
-  policy_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain,
-                                           name != nullptr ? name : std::to_string(request.Number())});
-  request.Fail(EPERM);
+  Refuse(request, {std::to_string(request.Number()), Closure::kRefused, EPERM});
+}
+
+void Broker::Refuse(const Request& request, const Refusal& refusal) {
+  if (refusal.closure == Closure::kAbsent) {
+    policy_.NoteAbsent(request.Caller(), {op::kSyscall, action::kAbsent, refusal.name, refusal.error});
+  } else {
+    policy_.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain, refusal.name});
+  }
+  request.Fail(refusal.error);
 }
 
 void Broker::Stop() {

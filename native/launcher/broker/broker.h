@@ -26,6 +26,7 @@ class Broker {
   Broker(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Grants& grants, Channel& channel);
   void Serve();
   void Handle(const Request& request);
+  void Refuse(const Request& request, const Refusal& refusal);
 
   UniqueFd listener_;
   const Plan& plan_;

@@ -13,6 +13,7 @@
 #include "common/kernel.h"
 #include "common/tag.h"
 #include "launcher/broker/descriptors.h"
+#include "observe/closed_calls.h"
 
 namespace sandbox {
 namespace {
@@ -63,13 +64,6 @@ std::set<ino_t> SocketsOfUnit(uint64_t tag) {
 }
 
 }  // namespace
-
-bool IsOrdinarySocket(int family, int type, int protocol) {
-  if (family == AF_UNIX) return type == SOCK_STREAM || type == SOCK_DGRAM || type == SOCK_SEQPACKET;
-  if (family != AF_INET && family != AF_INET6) return false;
-  if (type == SOCK_STREAM) return protocol == 0 || protocol == IPPROTO_TCP;
-  return type == SOCK_DGRAM && (protocol == 0 || protocol == IPPROTO_UDP);
-}
 
 bool Socket::IsConnected() const {
   sockaddr_storage peer{};

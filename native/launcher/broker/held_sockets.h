@@ -16,15 +16,12 @@
 
 namespace sandbox {
 
-// Other protocols carry addresses in ways that we do not see.
-bool IsOrdinarySocket(int family, int type, int protocol);
-
 struct Socket {
   UniqueFd fd;
   int family;
   int type;
 
-  [[nodiscard]] bool IsDatagram() const { return type == SOCK_DGRAM; }
+  [[nodiscard]] bool IsDatagram() const { return type == SOCK_DGRAM || family == AF_NETLINK; }
   [[nodiscard]] bool Blocks(int message_flags = 0) const;
   [[nodiscard]] bool IsConnected() const;
   // No other socket has it, ever.

@@ -100,6 +100,12 @@ void PolicyClient::Report(const Actor& actor, Access access, Verdict verdict) {
   if (plan_.reports_at_once && verdict != Verdict::kAllow) log_.Flush();
 }
 
+void PolicyClient::NoteAbsent(const Task& task, const Access& access) {
+  const Actor actor = ActorOf(task);
+  const std::lock_guard lock(logging_);
+  log_.AddAccess(access, actor);
+}
+
 void PolicyClient::ReportLoss(std::string_view reason) {
   const std::lock_guard lock(logging_);
   log_.AddLoss(reason);

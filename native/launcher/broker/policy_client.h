@@ -40,6 +40,7 @@ class PolicyClient {
   std::string AnswerQuery(const Actor& actor, std::string_view query);
   // For what no rule can allow.
   void ReportRefusal(const Task& task, const Access& access);
+  void NoteAbsent(const Task& task, const Access& access);
   void ReportLoss(std::string_view reason);
 
   void NoteOpen(const Task& task, const std::string& path) { macros_.NoteOpen(task, path); }

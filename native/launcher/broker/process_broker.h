@@ -3,15 +3,12 @@
 #pragma once
 
 #include <cstdint>
-#include <vector>
 
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
 #include "launcher/broker/signals/call_restarter.h"
 
 namespace sandbox {
-
-std::vector<int> CallsThatNameProcesses();
 
 // False if the request is no such call.
 bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy,

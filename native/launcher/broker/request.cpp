@@ -14,6 +14,7 @@ Request::Request(int listener, const seccomp_notif& notification, uint64_t unit_
     : listener_(listener),
       id_(notification.id),
       number_(notification.data.nr),
+      is_foreign_(notification.data.arch != kernel::kAuditArch),
       caller_(static_cast<pid_t>(notification.pid), unit_tag) {
   std::ranges::copy(notification.data.args, arguments_.begin());
 }

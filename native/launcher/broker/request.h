@@ -20,6 +20,8 @@ class Request {
   Request(int listener, const seccomp_notif& notification, uint64_t unit_tag);
 
   [[nodiscard]] long Number() const { return number_; }
+  // Through the 32-bit table, where its number means another call.
+  [[nodiscard]] bool IsForeign() const { return is_foreign_; }
   [[nodiscard]] const Arguments& Args() const { return arguments_; }
   [[nodiscard]] int IntArg(size_t index) const { return static_cast<int>(arguments_.at(index)); }
   [[nodiscard]] const Task& Caller() const { return caller_; }
@@ -49,6 +51,7 @@ class Request {
   int listener_;
   uint64_t id_;
   long number_;
+  bool is_foreign_;
   Arguments arguments_{};
   Task caller_;
 };

@@ -79,6 +79,8 @@ SocketBroker::Result SocketBroker::Bind(const Request& request) {
   auto socket = held_.Find(caller, request.IntArg(0));
   if (!socket) throw SystemError("bind", "a socket that was let go of", EINVAL);
   const std::string bytes = ReadSocketAddress(caller, request.Args()[1], request.Args()[2]);
+  if (socket->family == AF_NETLINK)
+    return Check(bind(socket->fd.Get(), AsAddress(bytes), bytes.size()), "bind", "netlink");
   const SocketAddress address = AddressFor(*socket, bytes);
   Location location;
   JudgeListener(caller, SocketAccess(caller, op::kBind, address, socket->IsDatagram(), location));

@@ -10,8 +10,4 @@ BpfFilter SyscallFilter(const Plan& plan);
 // Gives the descriptor on which the broker listens.
 int InstallSyscallFilter(const BpfFilter& filter);
 
-bool IsForbiddenClone(uint64_t flags);
-// The name of a call that the filter sends to the broker only to be refused and reported, or null.
-const char* ForbiddenCallName(long number);
-
 }  // namespace sandbox

@@ -4,15 +4,17 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
-#include <sys/user.h>
 #include <sys/xattr.h>
 
 #include <algorithm>
 #include <climits>
+#include <csignal>
 
 #include "common/error.h"
 #include "common/files.h"
 #include "common/kernel.h"
+#include "launcher/stopped_registers.h"
+#include "observe/beyond_rules.h"
 #include "observe/file_call.h"
 #include "observe/outcome.h"
 #include "observe/socket_address.h"
@@ -30,15 +32,11 @@ std::optional<__ptrace_syscall_info> SyscallInfo(const Task& task) {
   return std::nullopt;
 }
 
-Registers RegistersOf(const Task& task) {
-  user_regs_struct registers{};
-  iovec buffer{&registers, sizeof registers};
-  ptrace(PTRACE_GETREGSET, task.Tid(), NT_PRSTATUS, &buffer);
-#ifdef __x86_64__
-  return {registers.rip, registers.rsp, registers.rbp};
-#else
-  return {registers.pc, registers.sp, registers.regs[29], registers.regs[30]};
-#endif
+Registers RegistersOf(const Task& task) try {
+  return StoppedRegisters(task.Tid()).ForUnwinding();
+} catch (const SystemError&) {
+  // It has been killed.
+  return {};
 }
 
 bool IsUdp(const Task& task, uint64_t fd) {
@@ -99,18 +97,22 @@ Actor CallRecorder::ActorOf(const Task& task, Image& image) {
   return actor;
 }
 
-bool CallRecorder::OnEntry(const Task& task, Thread& thread) {
+bool CallRecorder::ReadCall(const Task& task, Thread& thread) {
   const auto info = SyscallInfo(task);
   if (!info) return false;
-  Image& image = *thread.image;
   if (info->arch != kernel::kAuditArch) {
-    log_.AddLoss(image.actor.program + " makes 32-bit system calls");
+    log_.AddLoss(thread.image->actor.program + " makes 32-bit system calls");
     return false;
   }
   thread.number = static_cast<long>(info->seccomp.nr);
   std::ranges::copy(info->seccomp.args, thread.arguments.begin());
+  return true;
+}
+
+bool CallRecorder::OnEntry(const Task& task, Thread& thread) {
+  Image& image = *thread.image;
   const Syscall* syscall = FindSyscall(thread.number);
-  if (syscall == nullptr) return image.has_asked_resolver;
+  if (syscall == nullptr) return RecordOtherCall(task, thread);
   try {
     if (syscall->NamesSocket()) {
       thread.awaited = SocketAccesses(task, image, *syscall, thread.arguments);
@@ -127,6 +129,17 @@ bool CallRecorder::OnEntry(const Task& task, Thread& thread) {
     if (!is_void && !is_deep) log_.AddLoss(image.actor.program + ": " + error.what());
   }
   return !thread.awaited.empty();
+}
+
+bool CallRecorder::RecordOtherCall(const Task& task, Thread& thread) {
+  if (thread.number == SYS_recvfrom || thread.number == SYS_recvmsg) return thread.image->has_asked_resolver;
+  const auto access = AccessBeyondRules(thread.number, thread.arguments, [&](pid_t target) {
+    return !task.SharesUnitWith(target) && kill(target, 0) == 0;
+  });
+  if (!access) return false;
+  thread.awaited = {*access};
+  thread.actor = ActorOf(task, *thread.image);
+  return true;
 }
 
 void CallRecorder::RecordFileCall(const Task& task, Thread& thread, const Syscall& syscall) {

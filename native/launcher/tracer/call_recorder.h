@@ -35,6 +35,8 @@ class CallRecorder {
   CallRecorder(const Plan& plan, EventLog& log)
       : log_(log), attribution_(plan.loads_macros ? plan.build_dir : "") {}
 
+  // Puts the call into `thread`. False if there is none that we understand.
+  bool ReadCall(const Task& task, Thread& thread);
   // True if the call's result is needed too. That second stop doubles the cost, so few calls take it.
   bool OnEntry(const Task& task, Thread& thread);
   void OnExit(const Task& task, Thread& thread);
@@ -44,6 +46,7 @@ class CallRecorder {
   Actor ActorOf(const Task& task, Image& image);
 
  private:
+  bool RecordOtherCall(const Task& task, Thread& thread);
   void RecordFileCall(const Task& task, Thread& thread, const Syscall& syscall);
   void RecordDnsAnswer(const Task& task, const Thread& thread, size_t length);
 

@@ -15,6 +15,9 @@
 #include "common/tag.h"
 #include "launcher/bpf_filter.h"
 #include "launcher/tracer/call_recorder.h"
+#include "launcher/tracer/lent_threads.h"
+#include "observe/beyond_rules.h"
+#include "observe/process_calls.h"
 
 namespace sandbox {
 namespace {
@@ -22,9 +25,10 @@ namespace {
 constexpr long kOptions = PTRACE_O_TRACESECCOMP | PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEEXEC |
                           PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_EXITKILL;
 constexpr int kSyscallStop = SIGTRAP | 0x80;
+constexpr int kPlainStop = W_STOPCODE(SIGTRAP | PTRACE_EVENT_STOP << 8);
 
 BpfFilter TraceFilter() {
-  BpfFilter filter(SECCOMP_RET_TRACE);
+  BpfFilter filter(SECCOMP_RET_TRACE, SECCOMP_RET_TRACE);
   for (const Syscall& syscall : SyscallTable()) {
     CallRule& rule = filter.On(syscall.number);
     if (syscall.call == Call::kSendTo) {
@@ -36,6 +40,17 @@ BpfFilter TraceFilter() {
   // How resolvers receive their answers.
   filter.On(SYS_recvfrom).IfPointer(4, SECCOMP_RET_TRACE);
   filter.On(SYS_recvmsg).Otherwise(SECCOMP_RET_TRACE);
+  // What no rule can allow. A call that names no process, or 0, acts on the caller.
+  for (const ClosedCall& call : ClosedCalls()) {
+    if (call.IsRecorded()) filter.OnClosedCall(call, SECCOMP_RET_TRACE);
+  }
+  for (const int number : {SYS_socket, SYS_ptrace}) filter.On(number).Otherwise(SECCOMP_RET_TRACE);
+  for (const ProcessCall& call : ProcessCalls()) {
+    if (IsRecorded(call)) filter.On(call.number).UnlessEquals(call.pid, 0, SECCOMP_RET_TRACE);
+  }
+  // How LeakSanitizer starts its own tracer, and how that waits for a thread.
+  filter.On(SYS_clone).IfAnyBit(0, CLONE_UNTRACED, SECCOMP_RET_TRACE);
+  filter.On(SYS_wait4).IfAnyBit(2, __WALL, SECCOMP_RET_TRACE);
   return filter;
 }
 
@@ -50,10 +65,21 @@ void Resume(pid_t tid, __ptrace_request how = PTRACE_CONT, long signal = 0) {
   ptrace(how, tid, nullptr, signal);
 }
 
+// With no tracer, each call that the filter stops would fail in the child.
+void KeepChildTraced(pid_t tid, uint64_t flags) {
+  StoppedRegisters registers(tid);
+  registers.SetArgument(0, flags & ~uint64_t{CLONE_UNTRACED});
+  registers.Store();
+}
+
 class Tracer {
  public:
   Tracer(const Plan& plan, EventLog& log, pid_t first)
-      : tag_(plan.tag), log_(log), recorder_(plan, log), first_(first) {
+      : tag_(plan.tag),
+        log_(log),
+        recorder_(plan, log),
+        lent_(plan.tag, [this](pid_t tid, int status) { OnStop(tid, status); }),
+        first_(first) {
     threads_[first].image = std::make_shared<Image>();
   }
 
@@ -63,9 +89,12 @@ class Tracer {
       const pid_t tid =
           Check(RetryInterrupted([&] { return waitpid(-1, &status, __WALL); }), "waitpid", "a traced unit");
       if (WIFSTOPPED(status)) {
-        OnStop(tid, WSTOPSIG(status), status >> 16);
+        // The child must not wait for a parent that is lent, since it may be asked for next.
+        if (NoteBirth(tid, status >> 16)) status = kPlainStop;
+        if (!lent_.HoldsStop(tid, status)) OnStop(tid, status);
         continue;
       }
+      lent_.OnDeath(tid);
       recorder_.Settle(threads_[tid]);
       threads_.erase(tid);
       if (tid != first_) continue;
@@ -75,17 +104,15 @@ class Tracer {
   }
 
  private:
-  void OnStop(pid_t tid, int signal, int event) {
+  void OnStop(pid_t tid, int status) {
+    const int signal = WSTOPSIG(status);
+    const int event = status >> 16;
     Thread& thread = threads_[tid];
-    // A new task can stop before its parent has told us of it. OnBirth resumes it.
+    // A new task can stop before its parent has told us of it. NoteBirth resumes it.
     if (!thread.image && event != PTRACE_EVENT_EXEC) return;
     const Task task(tid, tag_);
     switch (event) {
-      case PTRACE_EVENT_SECCOMP:
-        return Resume(tid, recorder_.OnEntry(task, thread) ? PTRACE_SYSCALL : PTRACE_CONT);
-      case PTRACE_EVENT_FORK:
-      case PTRACE_EVENT_VFORK:
-      case PTRACE_EVENT_CLONE: OnBirth(task, EventMessage(tid)); return Resume(tid);
+      case PTRACE_EVENT_SECCOMP: return OnCall(task, thread);
       case PTRACE_EVENT_EXEC: OnExec(task, EventMessage(tid)); return Resume(tid);
       // Job control: a stopped process stays stopped until it gets SIGCONT.
       case PTRACE_EVENT_STOP: return Resume(tid, signal == SIGTRAP ? PTRACE_CONT : PTRACE_LISTEN);
@@ -95,7 +122,34 @@ class Tracer {
     }
   }
 
-  void OnBirth(const Task& parent, pid_t child) {
+  void OnCall(const Task& task, Thread& thread) {
+    const pid_t tid = task.Tid();
+    if (!recorder_.ReadCall(task, thread)) return Resume(tid);
+    const auto handling = lent_.OnCall(task, thread.number, thread.arguments);
+    if (handling == LentThreads::Handling::kTaken) return;
+    if (handling == LentThreads::Handling::kUnsupported)
+      log_.AddAccess({op::kSyscall, action::kAbsent, "ptrace", EPERM}, thread.image->actor);
+    try {
+      if (IsUnseenCall(thread.number)) {
+        log_.AddAccess(UnseenAccess(thread.number), thread.image->actor);
+        AnswerStoppedCall(tid, -ENOSYS);
+        return Resume(tid);
+      }
+      if (thread.number == SYS_clone && (thread.arguments[0] & CLONE_UNTRACED) != 0)
+        KeepChildTraced(tid, thread.arguments[0]);
+    } catch (const SystemError& error) {
+      if (error.Number() != ESRCH) throw;
+    }
+    Resume(tid, recorder_.OnEntry(task, thread) ? PTRACE_SYSCALL : PTRACE_CONT);
+  }
+
+  bool NoteBirth(pid_t tid, int event) {
+    if (event != PTRACE_EVENT_FORK && event != PTRACE_EVENT_VFORK && event != PTRACE_EVENT_CLONE)
+      return false;
+    const Task parent(tid, tag_);
+    const pid_t child = EventMessage(tid);
+    // This stop has come in place of the one for the call's result.
+    recorder_.Settle(threads_[tid]);
     const std::shared_ptr<Image> image = threads_[parent.Tid()].image;
     const bool is_waiting = threads_.contains(child);
     if (access(parent.ProcPath("task/" + std::to_string(child)).c_str(), F_OK) == 0) {
@@ -107,6 +161,7 @@ class Tracer {
       threads_[child] = {.image = std::make_shared<Image>(std::move(copy))};
     }
     if (is_waiting) Resume(child);
+    return true;
   }
 
   // A thread that execs takes over its leader's id.
@@ -123,6 +178,7 @@ class Tracer {
   uint64_t tag_;
   EventLog& log_;
   CallRecorder recorder_;
+  LentThreads lent_;
   pid_t first_;
   std::unordered_map<pid_t, Thread> threads_;
 };

@@ -1,5 +1,7 @@
 #include "launcher/tracer/watch.h"
 
+#include <cerrno>
+
 #include "launcher/bpf_filter.h"
 
 namespace sandbox {
@@ -7,7 +9,7 @@ namespace sandbox {
 int Watch(Supervisor& supervisor) {
   // The filter stops at no call. It closes io_uring, which passes no tracepoint of ours, and lets a process
   // find out that it is in a unit.
-  supervisor.Start(0, [] { BpfFilter(SECCOMP_RET_ALLOW).Install(0); });
+  supervisor.Start(0, [] { BpfFilter(SECCOMP_RET_ALLOW, FailWith(ENOSYS)).Install(0); });
   const int status = supervisor.Wait();
   supervisor.EndAll();
   return status;

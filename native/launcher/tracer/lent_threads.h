@@ -1,0 +1,49 @@
+// A thread has one tracer, and without us its filtered calls would fail. LeakSanitizer attaches to each
+// thread of its process only to stop it and read its registers, so we do that in its name.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+
+#include "launcher/stopped_registers.h"
+#include "observe/task.h"
+
+namespace sandbox {
+
+class LentThreads {
+ public:
+  // Gets each stop that was held back, once its thread has been given back.
+  using StopHandler = std::function<void(pid_t tid, int status)>;
+
+  LentThreads(uint64_t unit_tag, StopHandler on_stop) : tag_(unit_tag), on_stop_(std::move(on_stop)) {}
+
+  enum class Handling {
+    kNotOurs,
+    kTaken,        // The caller is resumed from here, now or later.
+    kUnsupported,  // A use of ptrace that fails because of us.
+  };
+  // For a thread that the filter has stopped at `ptrace` or `wait4`.
+  Handling OnCall(const Task& caller, long number, const Arguments& arguments);
+  // True if the thread is lent, and so stays stopped.
+  bool HoldsStop(pid_t tid, int status);
+  void OnDeath(pid_t tid);
+
+ private:
+  struct Loan {
+    pid_t borrower;
+    std::optional<int> stop =
+        {};  // The wait status that we hold back. The borrower waits until there is one.
+    bool is_announced = false;
+  };
+
+  Handling OnPtrace(const Task& caller, const Arguments& arguments);
+  Loan* LoanOf(const Task& borrower, uint64_t tid);
+  void GiveBack(pid_t tid);
+
+  uint64_t tag_;
+  StopHandler on_stop_;
+  std::map<pid_t, Loan> loans_;
+};
+
+}  // namespace sandbox
