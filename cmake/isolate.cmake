@@ -2,6 +2,7 @@
 
 add_library(macro_starter STATIC native/isolate/macro_starter.cpp native/isolate/host_keeper.cpp)
 target_link_libraries(macro_starter PUBLIC core)
+target_link_libraries(launcher PRIVATE macro_starter)
 
 # The relay and the host share a process with Rust code on the user's glibc, so they need libc and nothing else.
 function(use_libc_alone target)
@@ -31,6 +32,12 @@ add_executable(macro-host ${HOST_SOURCES})
 target_link_libraries(macro-host PRIVATE macro_wire)
 use_libc_alone(macro-host)
 target_link_options(macro-host PRIVATE -Wl,--wrap=__libc_start_main)
+
+add_executable(linker-relay native/isolate/linker/linker_relay.cpp native/isolate/host/start.cpp
+               native/isolate/relay/handover.cpp native/isolate/relay/host_request.cpp)
+target_link_libraries(linker-relay PRIVATE macro_wire)
+use_libc_alone(linker-relay)
+target_link_options(linker-relay PRIVATE -Wl,--wrap=__libc_start_main)
 
 # The tests' stand-ins for a launcher, a compiler and a host. They stay in the build directory.
 if(EXISTS "${CMAKE_SOURCE_DIR}/test/isolate")

@@ -1,6 +1,7 @@
 #include "isolate/host_keeper.h"
 
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <poll.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -11,6 +12,7 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <cstring>
 
 #include "common/error.h"
 
@@ -72,8 +74,8 @@ void DieWithParent(pid_t parent) {
   if (getppid() != parent) _exit(EXIT_FAILURE);
 }
 
-HostKeeper::HostKeeper(UniqueFd control, size_t libraries, const StartHost& start_host)
-    : control_(std::move(control)), libraries_(libraries), start_host_(start_host) {
+HostKeeper::HostKeeper(UniqueFd control, const Isolation& isolation, const StartHost& start_host)
+    : control_(std::move(control)), isolation_(isolation), start_host_(start_host) {
   // If it were inherited as ignored, the kernel would discard the hosts' statuses.
   if (std::signal(SIGCHLD, SIG_DFL) == SIG_ERR) throw SystemError("signal", "SIGCHLD");
   sigset_t signals;
@@ -105,17 +107,27 @@ void HostKeeper::Run(const UniqueFd& launcher, std::chrono::seconds patience) {
 void HostKeeper::Answer() {
   isolate::HostRequest request{};
   const ssize_t size = recv(control_.Get(), &request, sizeof request, MSG_DONTWAIT | MSG_TRUNC);
-  if (size != sizeof request || request.library >= libraries_)
-    return SendGrant(control_.Get(), {request.ticket, EINVAL}, {});
+  const auto library = size == sizeof request ? LibraryOf(request) : std::nullopt;
+  if (!library) return SendGrant(control_.Get(), {request.ticket, EINVAL}, {});
   if (hosts_.size() >= kMostHosts) return SendGrant(control_.Get(), {request.ticket, EAGAIN}, {});
   try {
-    SendGrant(control_.Get(), {request.ticket, 0}, Start(request));
+    SendGrant(control_.Get(), {request.ticket, 0}, Start(request, *library));
   } catch (const SystemError& error) {
     SendGrant(control_.Get(), {request.ticket, error.Number()}, {});
   }
 }
 
-std::vector<UniqueFd> HostKeeper::Start(const isolate::HostRequest& request) {
+std::optional<std::string> HostKeeper::LibraryOf(const isolate::HostRequest& request) const {
+  if (request.library == isolate::kLinker && !isolation_.linker_relay.empty()) return "";
+  if (request.library >= isolation_.libraries.size()) return std::nullopt;
+  const std::string& line = isolation_.libraries[request.library];
+  if (!line.starts_with(isolate::kPatternMark)) return line;
+  const std::string path(request.path, strnlen(request.path, sizeof request.path));
+  if (fnmatch(&line[1], path.c_str(), FNM_PATHNAME | FNM_PERIOD) != 0) return std::nullopt;
+  return path;
+}
+
+std::vector<UniqueFd> HostKeeper::Start(const isolate::HostRequest& request, const std::string& library) {
   auto [compilers_end, hosts_end] = MakeSocketPair(SOCK_STREAM);
   std::vector<UniqueFd> granted;
   granted.push_back(std::move(compilers_end));
@@ -130,7 +142,14 @@ std::vector<UniqueFd> HostKeeper::Start(const isolate::HostRequest& request) {
   }
   const pid_t keeper = getpid();
   const pid_t host = Check(fork(), "fork", kHostSubject);
-  if (host == 0) BecomeHost(keeper, {request.library, hosts_end.Get(), memory}, output);
+  if (host == 0) {
+    // A launcher goes on without exec, and would keep all these open.
+    hosts_.clear();
+    control_ = {};
+    granted.front() = {};
+    BecomeHost(keeper, {library, hosts_end.Get(), memory}, output);
+  }
+  if (library.empty()) linkers_.insert(host);
   hosts_.emplace(host, std::move(hosts_end));
   return granted;
 }
@@ -157,6 +176,7 @@ void HostKeeper::Reap() {
   int status = 0;
   for (pid_t ended = 0; (ended = waitpid(-1, &status, WNOHANG)) > 0;) {
     const auto host = hosts_.extract(ended);
+    linkers_.erase(ended);
     if (!host) continue;
     send(host.mapped().Get(), &status, sizeof status, MSG_NOSIGNAL | MSG_DONTWAIT);
     shutdown(host.mapped().Get(), SHUT_RDWR);
@@ -169,6 +189,7 @@ void HostKeeper::EndHosts(std::chrono::seconds grace) {
   using Clock = std::chrono::steady_clock;
   constexpr int kMillisecondsBetweenChecks = 100;
   for (const auto& [host, socket] : hosts_) shutdown(socket.Get(), SHUT_RDWR);
+  for (const pid_t linker : linkers_) kill(linker, SIGTERM);
   for (const auto end = Clock::now() + grace; !hosts_.empty(); Reap()) {
     if (Clock::now() > end) {
       for (const auto& [host, socket] : hosts_) kill(host, SIGKILL);

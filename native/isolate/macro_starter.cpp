@@ -18,41 +18,44 @@ namespace {
 // Shell scripts take the low numbers for their own redirections.
 constexpr int kLowestControlFd = 100;
 
-// A loader that cannot use a preloaded library only warns, and the macros would then run in the compiler.
-void CheckRelay(const std::string& relay) {
-  if (!relay.starts_with('/') || relay.find_first_of(": ") != std::string::npos)
-    throw std::runtime_error("LD_PRELOAD cannot name " + relay +
-                             "\nhelp: install under a path with no space or colon");
-  Check(access(relay.c_str(), R_OK), "access", relay);
+UniqueFd AboveShells(const UniqueFd& fd, const std::string& subject) {
+  return UniqueFd(Check(fcntl(fd.Get(), F_DUPFD_CLOEXEC, kLowestControlFd), "fcntl", subject));
+}
+
+// A loader that cannot use a preloaded library only warns. It splits LD_PRELOAD at spaces and colons, so such
+// a path goes by a descriptor.
+UniqueFd OpenUnspellable(const std::string& relay) {
+  const UniqueFd file(Check(open(relay.c_str(), O_RDONLY | O_CLOEXEC), "open", relay));
+  return relay.find_first_of(": $") == std::string::npos ? UniqueFd() : AboveShells(file, relay);
+}
+
+const std::string& AsLine(const std::string& path) {
+  if (path.find('\n') == std::string::npos) return path;
+  throw std::runtime_error("cannot isolate macros with a line break in the path " + path);
 }
 
 std::string DescribeHandover(const UniqueFd& control, std::chrono::seconds patience,
-                             const std::vector<std::string>& libraries) {
+                             const Isolation& isolation) {
   struct stat status {};
   Check(fstat(control.Get(), &status), "fstat", "the socket for isolated macros");
   std::string text = std::to_string(control.Get()) + " " + std::to_string(status.st_ino) + " " +
-                     std::to_string(patience.count());
-  for (const std::string& library : libraries) {
-    if (!library.starts_with('/') || library.find('\n') != std::string::npos)
-      throw std::runtime_error("cannot isolate " + library + ": its path is relative, or has a line break");
-    text += "\n" + library;
-  }
+                     std::to_string(patience.count()) + " " + AsLine(isolation.linker_relay);
+  for (const std::string& library : isolation.libraries) text += "\n" + AsLine(library);
   return text;
 }
 
 }  // namespace
 
-MacroStarter::MacroStarter(const std::string& relay, const std::vector<std::string>& libraries,
-                           const StartHost& start_host, std::chrono::seconds patience)
-    : relay_(relay) {
-  CheckRelay(relay);
+MacroStarter::MacroStarter(const Isolation& isolation, const StartHost& start_host,
+                           std::chrono::seconds patience)
+    : relay_file_(OpenUnspellable(isolation.relay)),
+      relay_(relay_file_ ? relay_file_.ProcPath() : isolation.relay) {
   auto [control, compilers_end] = MakeSocketPair(SOCK_SEQPACKET);
   auto [from_launcher, to_keeper] = MakeSocketPair(SOCK_STREAM);
-  compilers_end_ = UniqueFd(Check(fcntl(compilers_end.Get(), F_DUPFD_CLOEXEC, kLowestControlFd), "fcntl",
-                                  "the socket for isolated macros"));
+  compilers_end_ = AboveShells(compilers_end, "the socket for isolated macros");
   compilers_end = {};
   to_keeper_ = std::move(to_keeper);
-  handover_ = DescribeHandover(compilers_end_, patience, libraries);
+  handover_ = DescribeHandover(compilers_end_, patience, isolation);
 
   // A process and not a thread: the launcher's own `waitpid(-1)` would take the hosts' statuses, and a thread
   // could not fork safely.
@@ -63,7 +66,7 @@ MacroStarter::MacroStarter(const std::string& relay, const std::vector<std::stri
     compilers_end_ = {};
     to_keeper_ = {};
     DieWithParent(launcher);
-    HostKeeper(std::move(control), libraries.size(), start_host).Run(from_launcher, patience);
+    HostKeeper(std::move(control), isolation, start_host).Run(from_launcher, patience);
     _exit(send(from_launcher.Get(), "", 1, MSG_NOSIGNAL) == 1 ? EXIT_SUCCESS : EXIT_FAILURE);
   } catch (const std::exception& error) {
     dprintf(STDERR_FILENO, "error: cannot run isolated macros: %s\n", error.what());
@@ -77,6 +80,7 @@ void MacroStarter::PrepareCompiler() const {
   Check(setenv("LD_PRELOAD", preloads.c_str(), 1), "setenv", "LD_PRELOAD");
   Check(setenv(isolate::kHandoverVariable, handover_.c_str(), 1), "setenv", isolate::kHandoverVariable);
   Check(fcntl(compilers_end_.Get(), F_SETFD, 0), "fcntl", "the socket for isolated macros");
+  if (relay_file_) Check(fcntl(relay_file_.Get(), F_SETFD, 0), "fcntl", relay_);
 }
 
 void MacroStarter::Finish() {

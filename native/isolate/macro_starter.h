@@ -12,10 +12,19 @@
 
 namespace sandbox {
 
+// What runs beside one compiler. All paths are absolute.
+struct Isolation {
+  std::string relay;
+  // Each is a path, or kPatternMark and a pattern.
+  std::vector<std::string> libraries;
+  // Empty where the linker may start inside the compiler's sandbox.
+  std::string linker_relay;
+};
+
 // What a host is started with: `macro-host LIBRARY SOCKET MEMORY ...`.
 struct HostStart {
-  // An index into the starter's libraries.
-  size_t library;
+  // Empty for the linker, whose command comes on the socket.
+  std::string library;
   // Both are open across exec, and must reach the host under these numbers.
   int socket;
   int memory;
@@ -28,12 +37,13 @@ using StartHost = std::function<void(const HostStart&)>;
 
 class MacroStarter {
  public:
-  // Forks the keeper, which starts and reaps hosts, so make it before any thread. All paths are absolute.
+  // Forks the keeper, which starts and reaps hosts, so make it before any thread.
   // A host that shows no sign of life for `patience` ends its compiler.
-  MacroStarter(const std::string& relay, const std::vector<std::string>& libraries,
-               const StartHost& start_host, std::chrono::seconds patience = std::chrono::seconds(30));
+  MacroStarter(const Isolation& isolation, const StartHost& start_host,
+               std::chrono::seconds patience = std::chrono::seconds(30));
 
-  // Call it in the compiler's process, just before exec. It sets two variables and keeps one descriptor open.
+  // Call it in the compiler's process, just before exec. It sets two variables and keeps its descriptors
+  // open.
   void PrepareCompiler() const;
 
   // Call it once the compiler has ended, and before waiting for all children: the keeper is one.
@@ -41,6 +51,7 @@ class MacroStarter {
   void Finish();
 
  private:
+  UniqueFd relay_file_;
   std::string relay_;
   std::string handover_;
   UniqueFd compilers_end_;

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cstdio>
 #include <cstdlib>
 
@@ -10,6 +11,34 @@
 #include "common/files.h"
 
 namespace sandbox {
+
+Command Command::Receive(int socket) {
+  constexpr size_t kLongest = size_t{16} << 20;
+  std::string bytes;
+  std::array<char, 32768> chunk;
+  while (const ssize_t size =
+             Check(RetryInterrupted([&] { return read(socket, chunk.data(), chunk.size()); }), "read",
+                   "the linker's command")) {
+    if (bytes.append(chunk.data(), size).size() > kLongest)
+      throw SystemError("read", "the linker's command", E2BIG);
+  }
+  Fields fields;
+  for (size_t at = 0; at < bytes.size(); at += fields.back().size() + 1) fields.emplace_back(&bytes[at]);
+  const size_t count = fields.size() > 2 ? ParseNumber(fields[1]) : 0;
+  if (count == 0 || count > fields.size() - 2) throw std::runtime_error("the linker's command is malformed");
+  const auto variables = fields.begin() + 2 + static_cast<ptrdiff_t>(count);
+  Plan changes;
+  std::copy_if(variables, fields.end(), std::back_inserter(changes.variables),
+               [](const std::string& variable) {
+                 return variable.find('=') != std::string::npos && variable[0] != '=';
+               });
+  Command command(fields[0], {fields.begin() + 2, variables});
+  // Not clearenv, which leaves `environ` null.
+  static char* no_variables = nullptr;
+  environ = &no_variables;
+  command.Apply(changes);
+  return command;
+}
 
 Fields Command::Describe() const {
   const auto cwd = ReadLink("/proc/self/cwd");

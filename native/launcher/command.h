@@ -1,6 +1,5 @@
 #pragma once
 
-#include <span>
 #include <string>
 
 #include "common/frame.h"
@@ -11,8 +10,11 @@ namespace sandbox {
 // The spawn that the interceptor redirected to us. Its environment is this process's.
 class Command {
  public:
-  Command(std::string file, std::span<char*> words)
-      : file_(std::move(file)), words_(words.begin(), words.end()) {}
+  Command(std::string file, std::vector<std::string> words)
+      : file_(std::move(file)), words_(std::move(words)) {}
+
+  // Reads what linker-relay sends, and makes its variables this process's.
+  static Command Receive(int socket);
 
   // The first message to Node.
   [[nodiscard]] Fields Describe() const;

@@ -38,6 +38,10 @@ void Set(Plan& plan, std::string_view key, const std::string& value) {
   else if (key == "cargoGrants") plan.cargo_grants = value;
   else if (key == "tag") plan.tag = ParseNumber(value);
   else if (key == "tmpdir") plan.tmpdir = value;
+  else if (key == "borrowsTmpdir") plan.borrows_tmpdir = value == "true";
+  else if (key == "macroRelay") plan.isolation.relay = value;
+  else if (key == "isolated") plan.isolation.libraries.push_back(value);
+  else if (key == "linkerRelay") plan.isolation.linker_relay = value;
   else if (key == "buildDir") plan.build_dir = value;
   else if (key == "loadsMacros") plan.loads_macros = value == "true";
   else if (key == "landlockAbi") plan.landlock_abi = static_cast<int>(ParseNumber(value));

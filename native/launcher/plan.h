@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "common/frame.h"
+#include "isolate/macro_starter.h"
 
 namespace sandbox {
 
@@ -49,8 +50,11 @@ struct Plan {
 
   uint64_t tag = 0;
   std::string tmpdir;
+  bool borrows_tmpdir = false;  // It is another unit's to make and to remove.
   std::string build_dir;
   bool loads_macros = false;
+  Isolation isolation;  // With no relay where nothing runs beside the unit.
+  std::vector<int> kept_fds;
 
   int landlock_abi = 0;  // 0: the user has waived Landlock.
   std::vector<Grant> grants;

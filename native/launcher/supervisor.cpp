@@ -17,8 +17,8 @@
 
 namespace sandbox {
 
-Supervisor::Supervisor(const Command& command, const Plan& plan, Channel& channel)
-    : command_(command), plan_(plan), channel_(channel) {
+Supervisor::Supervisor(const Command& command, const Plan& plan, Channel& channel, MacroStarter* starter)
+    : command_(command), plan_(plan), channel_(channel), starter_(starter) {
   // We would take other processes' directories and descriptors for the unit's, or find none.
   if (ReadLink("/proc/self") != std::to_string(getpid()))
     throw std::runtime_error("/proc shows another PID namespace than ours");
@@ -39,6 +39,8 @@ pid_t Supervisor::Start(int clone_flags, const std::function<void()>& prepare) {
       Check(prctl(PR_SET_PDEATHSIG, SIGKILL), "prctl", "PR_SET_PDEATHSIG");
       if (getppid() != launcher) _exit(kLauncherFailed);
       prepare();
+      // With CLONE_FILES the descriptors are the launcher's too, which starts no other program.
+      if (starter_ != nullptr) starter_->PrepareCompiler();
     } catch (const std::exception& error) {
       channel_.Send({"error", error.what()});
       _exit(kLauncherFailed);
@@ -75,6 +77,7 @@ int Supervisor::Wait() const {
 void Supervisor::EndAll() const {
   constexpr useconds_t kPause = 200;
   constexpr int kQuickRounds = 100;
+  if (starter_ != nullptr) starter_->Finish();
   int rounds = 0;
   for (pid_t reaped = 0; (reaped = waitpid(-1, nullptr, __WALL | WNOHANG)) >= 0;) {
     if (reaped > 0) continue;
@@ -98,9 +101,9 @@ bool Supervisor::IsTmpdirUntouched() const {
 }
 
 void Supervisor::Finish(int wait_status) const {
-  if (IsTmpdirUntouched()) {
+  if (!plan_.borrows_tmpdir && IsTmpdirUntouched()) {
     channel_.Send({"untouched", plan_.tmpdir});
-  } else {
+  } else if (!plan_.borrows_tmpdir) {
     RemoveTree(plan_.tmpdir);
   }
   channel_.Send({"exit", std::to_string(wait_status)});

@@ -15,7 +15,8 @@ constexpr int kLauncherFailed = 125;
 
 class Supervisor {
  public:
-  Supervisor(const Command& command, const Plan& plan, Channel& channel);
+  // `starter` is given where macros or the linker run beside the unit.
+  Supervisor(const Command& command, const Plan& plan, Channel& channel, MacroStarter* starter);
 
   // Starts the command in a child, which first runs `prepare`. With CLONE_FILES among `clone_flags`,
   // descriptors that `prepare` opens are ours too.
@@ -33,6 +34,7 @@ class Supervisor {
   const Command& command_;
   const Plan& plan_;
   Channel& channel_;
+  MacroStarter* starter_;
   pid_t child_ = 0;
   struct stat tmpdir_at_start_ {};
 };

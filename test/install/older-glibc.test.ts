@@ -6,7 +6,7 @@ import { describe, expect, test } from 'vitest';
 import { ROOT } from '../support/world.ts';
 
 const GLIBC_MINOR = 28;
-const EVERY_MACHINE_HAS = /^(?:libc|libdl|libm|libgcc_s|ld-linux-[\w-]+)\.so\.\d$/;
+const EVERY_MACHINE_HAS = /^(?:libc|libdl|libpthread|libm|libgcc_s|ld-linux-[\w-]+)\.so\.\d$/;
 
 const BUILT = readdirSync(join(ROOT, 'dist')).filter((name) => name.startsWith('linux-'));
 
@@ -21,11 +21,14 @@ describe.for(BUILT)('%s', (directory) => {
     expect(librariesOf(file)).toEqual([]);
   });
 
-  test.for(['addon.node', 'interceptor.so'])(`%s loads on glibc 2.${GLIBC_MINOR}`, (file) => {
-    expect(librariesOf(file)).toContain('libc.so.6');
-    expect(librariesOf(file).filter((name) => !EVERY_MACHINE_HAS.test(name))).toEqual([]);
-    const minors = found(file, /(?<=Name: GLIBC_2\.)\d+/g).map(Number);
-    expect(minors).not.toEqual([]);
-    expect(Math.max(...minors)).toBeLessThanOrEqual(GLIBC_MINOR);
-  });
+  test.for(['addon.node', 'interceptor.so', 'macro-relay.so', 'macro-host', 'linker-relay'])(
+    `%s loads on glibc 2.${GLIBC_MINOR}`,
+    (file) => {
+      expect(librariesOf(file)).toContain('libc.so.6');
+      expect(librariesOf(file).filter((name) => !EVERY_MACHINE_HAS.test(name))).toEqual([]);
+      const minors = found(file, /(?<=Name: GLIBC_2\.)\d+/g).map(Number);
+      expect(minors).not.toEqual([]);
+      expect(Math.max(...minors)).toBeLessThanOrEqual(GLIBC_MINOR);
+    },
+  );
 });

@@ -39,14 +39,14 @@ int Drive(const Strings& words) {
 
   const auto start_host = [&](const sandbox::HostStart& start) {
     if (const char* log = std::getenv("HOST_LOG")) std::ofstream(log, std::ios::app) << getpid() << '\n';
-    Strings host{directory + "/macro-host", libraries[start.library], std::to_string(start.socket),
+    Strings host{directory + "/macro-host", start.library, std::to_string(start.socket),
                  std::to_string(start.memory)};
     host.insert(host.end(), host_options.begin(), host_options.end());
     host.emplace_back("--");
     host.insert(host.end(), command.begin(), command.end());
     Exec(host);
   };
-  sandbox::MacroStarter starter(directory + "/macro-relay.so", libraries, start_host, patience);
+  sandbox::MacroStarter starter({directory + "/macro-relay.so", libraries, ""}, start_host, patience);
   const pid_t compiler = sandbox::Check(fork(), "fork", "the compiler");
   if (compiler == 0) {
     starter.PrepareCompiler();

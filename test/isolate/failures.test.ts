@@ -61,6 +61,7 @@ test.for([
 test.for([
   ['none', ''],
   ['library', 'the launcher refused: Invalid argument'],
+  ['linker', 'the launcher refused: Invalid argument'],
   ['lane', '`mac` a malformed order'],
   ['entry', '`mac` an entry that is not in its table'],
   ['turn', '`mac` a message out of turn'],
@@ -71,7 +72,7 @@ test.for([
   const { status, text } = await w.run(isolated(w, STABLE.library(skip), rogue));
   expect(text).toContain(message);
   expect(status).toBe(fault === 'none' ? 0 : 1);
-  expect(hostsOf(w)).toHaveLength(fault === 'library' ? 0 : 1);
+  expect(hostsOf(w)).toHaveLength(['library', 'linker'].includes(fault) ? 0 : 1);
 });
 
 test('a host that stalls in the middle of a message fails the compiler', async ({ w, skip }) => {

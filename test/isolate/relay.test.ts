@@ -4,7 +4,7 @@ import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { succeeded, test } from '../support/world.ts';
-import { NATIVE, STABLE, TOOL_CHAINS, checking, forHost, hostsOf, isolated } from './fixture.ts';
+import { STABLE, TOOL_CHAINS, checking, forHost, hostsOf, isolated } from './fixture.ts';
 
 const WHERE = 'compile_error!(mac::whereabouts!(LD_PRELOAD CARGO_SANDBOX_MACROS));';
 
@@ -139,11 +139,4 @@ describe("rust-analyzer's server", () => {
     expect(stderr).toContain('the isolated macro `mac` a working directory in which it may not run');
     expect(status).toBe(1);
   });
-});
-
-test.for(['macro-relay.so', 'macro-host'])('%s loads on glibc 2.28', (file) => {
-  const needed = execFileSync('readelf', ['--dynamic', '--version-info', join(NATIVE, file)]).toString();
-  const libraries = needed.match(/(?<=Shared library: \[)[^\]]+/g);
-  expect(libraries.filter((name) => !/^(?:libc|libdl|libpthread|ld-linux[\w-]*)\.so/.test(name))).toEqual([]);
-  expect(Math.max(...needed.match(/(?<=Name: GLIBC_2\.)\d+/g).map(Number))).toBeLessThanOrEqual(28);
 });

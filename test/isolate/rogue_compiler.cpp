@@ -13,7 +13,7 @@ int main(int /*argc*/, char** argv) {
   const std::string_view fault = argv[1];
   TakeHandover(argv);
   const MacroName macro("rogue");
-  const GrantedHost host = RequestHost(fault == "library" ? 1 : 0, macro);
+  const GrantedHost host = RequestHost({fault == "library" ? 1 : fault == "linker" ? kLinker : 0, ""}, macro);
   const auto give = [&host](const Order& order) {
     send(host.socket.Get(), &order, sizeof order, MSG_NOSIGNAL);
   };

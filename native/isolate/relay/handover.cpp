@@ -1,6 +1,7 @@
 #include "isolate/relay/handover.h"
 
 #include <dlfcn.h>
+#include <glob.h>
 #include <link.h>
 
 #include <algorithm>
@@ -18,22 +19,15 @@ namespace {
 constinit Handover handover;
 constinit std::span<char*> first_variables;
 
-void ParseHandover(const char* text) {
-  // The libraries' paths point into this copy.
-  static char* copy = nullptr;
-  char* rest = copy = Allocate<char>(std::strlen(text) + 1);
-  std::memcpy(rest, text, std::strlen(text) + 1);
-  handover.control = static_cast<int>(std::strtol(rest, &rest, 10));
-  handover.control_inode = std::strtoull(rest, &rest, 10);
-  handover.patience = std::strtoul(rest, &rest, 10);
-  if (*rest != '\n' && *rest != '\0') Die("something has changed the variable %s", kHandoverVariable);
-  const size_t count = std::ranges::count(std::string_view(rest), '\n');
-  handover.libraries = {Allocate<const char*>(count), count};
-  for (const char*& library : handover.libraries) {
-    rest = std::strchr(rest, '\n');
-    *rest++ = '\0';
-    library = rest;
-  }
+const char* linker_relay = nullptr;
+
+enum class Likeness { kOther, kCopy, kSame };
+
+Likeness Compare(const char* listed, const char* loaded, const struct stat& of_loaded) {
+  struct stat status {};
+  if (!StatusOf(AT_FDCWD, listed, status) || status.st_size != of_loaded.st_size) return Likeness::kOther;
+  if (status.st_dev == of_loaded.st_dev && status.st_ino == of_loaded.st_ino) return Likeness::kSame;
+  return MappedFile(loaded).Bytes() == MappedFile(listed).Bytes() ? Likeness::kCopy : Likeness::kOther;
 }
 
 // By what is loaded and not by name, since rustup's proxy and a user's script are called `rustc` too.
@@ -86,6 +80,25 @@ void RememberVariables() {
 
 }  // namespace
 
+void ParseHandover(const char* text) {
+  // The paths point into this copy.
+  char* rest = strdup(text);
+  handover.text = strdup(text);
+  if (rest == nullptr || handover.text == nullptr) Die("no memory for an isolated macro");
+  handover.control = static_cast<int>(std::strtol(rest, &rest, 10));
+  handover.control_inode = std::strtoull(rest, &rest, 10);
+  handover.patience = std::strtoul(rest, &rest, 10);
+  if (*rest != ' ') Die("something has changed the variable %s", kHandoverVariable);
+  if (*++rest == '/') linker_relay = rest;
+  const size_t count = std::ranges::count(std::string_view(rest), '\n');
+  handover.libraries = {Allocate<const char*>(count), count};
+  for (const char*& library : handover.libraries) {
+    rest = std::strchr(rest, '\n');
+    *rest++ = '\0';
+    library = rest;
+  }
+}
+
 void TakeHandover(char** arguments) {
   char** entry = FindVariable(kHandoverVariable);
   char program[PATH_MAX] = {};
@@ -100,6 +113,7 @@ void TakeHandover(char** arguments) {
   ParseHandover(std::strchr(*entry, '=') + 1);
   // A compiler with no name may be rustdoc, and its doctests would then lose their isolation.
   if (is_compiler && is_named && !StartsCompilers(program, arguments)) {
+    handover.linker_relay = linker_relay;
     RemoveVariable(entry);
     LeavePreloads();
     if (HasControlSocket()) fcntl(handover.control, F_SETFD, FD_CLOEXEC);
@@ -109,17 +123,28 @@ void TakeHandover(char** arguments) {
 
 const Handover& TheHandover() { return handover; }
 
-std::optional<size_t> FindIsolated(const char* path) {
+std::optional<Listed> FindIsolated(const char* path) {
   struct stat loaded {};
   // A name with no slash is searched for, and no compiler loads a macro that way.
   if (handover.libraries.empty() || std::strchr(path, '/') == nullptr || !StatusOf(AT_FDCWD, path, loaded))
     return std::nullopt;
-  std::optional<size_t> original;
+  std::optional<Listed> original;
+  Likeness best = Likeness::kOther;
+  const auto consider = [&](size_t index, const char* listed) {
+    const Likeness likeness = best == Likeness::kSame ? Likeness::kOther : Compare(listed, path, loaded);
+    if (likeness <= best) return;
+    best = likeness;
+    original = {index, strdup(listed)};
+    if (original->path == nullptr) Die("no memory for an isolated macro");
+  };
   for (size_t index = 0; index < handover.libraries.size(); ++index) {
-    struct stat listed {};
-    if (!StatusOf(AT_FDCWD, handover.libraries[index], listed) || listed.st_size != loaded.st_size) continue;
-    if (listed.st_dev == loaded.st_dev && listed.st_ino == loaded.st_ino) return index;
-    if (MappedFile(path).Bytes() == MappedFile(handover.libraries[index]).Bytes()) original = index;
+    const char* const line = handover.libraries[index];
+    if (*line != kPatternMark) {
+      consider(index, line);
+    } else if (glob_t found{}; glob(line + 1, GLOB_NOSORT, nullptr, &found) == 0) {
+      for (const char* listed : std::span(found.gl_pathv, found.gl_pathc)) consider(index, listed);
+      globfree(&found);
+    }
   }
   return original;
 }

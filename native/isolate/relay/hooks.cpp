@@ -5,6 +5,8 @@
 #include <new>
 
 #include "isolate/relay/handover.h"
+#include "isolate/relay/linker_hooks.h"
+#include "isolate/relay/next_function.h"
 #include "isolate/relay/stand_in.h"
 #include "isolate/table/mapped_file.h"
 #include "isolate/wire/older_glibc.h"
@@ -37,8 +39,8 @@ bool IsSameBuild(const struct stat& one, const struct stat& other) {
 }
 
 __attribute__((noinline)) Opened* OpenIfIsolated(const char* path) {
-  const std::optional<size_t> index = path == nullptr ? std::nullopt : FindIsolated(path);
-  if (!index) return nullptr;
+  const std::optional<Listed> listed = path == nullptr ? std::nullopt : FindIsolated(path);
+  if (!listed) return nullptr;
   struct stat file {};
   if (!StatusOf(AT_FDCWD, path, file))
     Die("cannot read the isolated macro %s: %s", path, std::strerror(errno));
@@ -46,7 +48,7 @@ __attribute__((noinline)) Opened* OpenIfIsolated(const char* path) {
   Opened* opened = newest;
   while (opened != nullptr && (opened->users == 0 || !IsSameBuild(opened->file, file))) opened = opened->next;
   if (opened == nullptr) {
-    opened = new (Allocate<Opened>()) Opened{IsolatedLibrary(*index, path), file, newest};
+    opened = new (Allocate<Opened>()) Opened{IsolatedLibrary(*listed, path), file, newest};
     opened->stand_in = MakeStandIn(opened->library);
     newest = opened;
   }
@@ -68,19 +70,14 @@ __attribute__((noinline)) int CloseOpened(Opened& opened) {
   return 0;
 }
 
-// Looked up at the first call, which an allocator may make before our constructor has run.
-template <typename Function>
-Function* Next(std::atomic<Function*>& known, const char* name) {
-  if (known == nullptr) known = reinterpret_cast<Function*>(dlvsym(RTLD_NEXT, name, FIRST_GLIBC));
-  if (known == nullptr) Die("cannot isolate macros: libc has no %s", name);
-  return known;
-}
-
 constinit std::atomic<void* (*)(const char*, int)> next_dlopen = nullptr;
 constinit std::atomic<void* (*)(void*, const char*)> next_dlsym = nullptr;
 constinit std::atomic<int (*)(void*)> next_dlclose = nullptr;
 
-__attribute__((constructor)) void OnLoad(int /*argc*/, char** argv) { TakeHandover(argv); }
+__attribute__((constructor)) void OnLoad(int /*argc*/, char** argv) {
+  TakeHandover(argv);
+  NoteCompilersCode();
+}
 
 // This is when the libraries' own destructors would have run.
 __attribute__((destructor)) void OnExit() {

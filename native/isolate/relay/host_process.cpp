@@ -7,6 +7,7 @@
 #include <cstring>
 
 #include "isolate/relay/handover.h"
+#include "isolate/relay/output.h"
 #include "isolate/wire/lane.h"
 
 namespace sandbox::isolate {
@@ -27,14 +28,6 @@ size_t OwnStackSize() {
         strsignal(WTERMSIG(status)));
   }
   Die("the process of the isolated macro `%s` exited with status %d", macro.Text(), WEXITSTATUS(status));
-}
-
-void CopyWhatIsThere(int from, int to) {
-  char bytes[16 * 1024];
-  for (ssize_t size = 0; (size = read(from, bytes, sizeof bytes)) > 0;) {
-    for (ssize_t done = 0, written = 0; done < size && written >= 0; done += written)
-      written = TEMP_FAILURE_RETRY(write(to, bytes + done, size - done));
-  }
 }
 
 }  // namespace

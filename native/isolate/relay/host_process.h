@@ -20,7 +20,7 @@ struct Silence {
 
 class HostProcess {
  public:
-  HostProcess(size_t library, const MacroName& macro) : granted_(RequestHost(library, macro)) {}
+  HostProcess(Listed library, const MacroName& macro) : granted_(RequestHost(library, macro)) {}
   ~HostProcess() { munmap(granted_.memory, sizeof(SharedMemory)); }
 
   // Has the host start a thread with as much stack as the calling one has.

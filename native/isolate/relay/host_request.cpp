@@ -16,7 +16,7 @@ namespace {
 using GrantedFds = std::array<UniqueFd, kMostGrantedFds>;
 
 [[noreturn]] void FailRequest(const MacroName& macro, const char* call, int error = errno) {
-  Die("cannot start a process for the isolated macro `%s`: %s: %s", macro.Text(), call, std::strerror(error));
+  Die("cannot start a process of its own for `%s`: %s: %s", macro.Text(), call, std::strerror(error));
 }
 
 FileId FileIdOf(int fd) {
@@ -68,17 +68,18 @@ uint64_t NewTicket() {
 
 }  // namespace
 
-GrantedHost RequestHost(size_t library, const MacroName& macro) {
+GrantedHost RequestHost(Listed library, const MacroName& macro) {
   const int control = TheHandover().control;
   if (FileIdOf(control).inode != TheHandover().control_inode) {
-    Die("cannot start a process for the isolated macro `%s`: descriptor %d has been closed\n"
-        "help: have the compiler's wrapper keep inherited descriptors open, or remove `isolate = true`",
+    Die("cannot start a process of its own for `%s`: descriptor %d has been closed\n"
+        "help: have the compiler's wrapper keep inherited descriptors open",
         macro.Text(), control);
   }
   static constinit Mutex one_thread;
   const Lock lock(one_thread);
   SetTurn(control, F_WRLCK, macro);
-  const HostRequest request{NewTicket(), library, {FileIdOf(STDOUT_FILENO), FileIdOf(STDERR_FILENO)}};
+  HostRequest request{NewTicket(), library.index, {FileIdOf(STDOUT_FILENO), FileIdOf(STDERR_FILENO)}, {}};
+  std::strncpy(request.path, library.path, sizeof request.path - 1);
   if (TEMP_FAILURE_RETRY(send(control, &request, sizeof request, MSG_NOSIGNAL)) < 0)
     FailRequest(macro, "send");
   GrantedFds fds;

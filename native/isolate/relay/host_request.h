@@ -3,6 +3,7 @@
 #include <array>
 
 #include "common/unique_fd.h"
+#include "isolate/relay/handover.h"
 #include "isolate/wire/failure.h"
 #include "isolate/wire/protocol.h"
 
@@ -15,7 +16,7 @@ struct GrantedHost {
   std::array<UniqueFd, 2> output;
 };
 
-// Has the launcher start a host for the library with this index. Dies if it does not.
-GrantedHost RequestHost(size_t library, const MacroName& macro);
+// Has the launcher start a host for a library, or the linker. Dies if it does not.
+GrantedHost RequestHost(Listed library, const MacroName& macro);
 
 }  // namespace sandbox::isolate

@@ -71,8 +71,8 @@ struct IsolatedLibrary::Thread {
   bool sends_surroundings = false;
 };
 
-IsolatedLibrary::IsolatedLibrary(size_t index, const char* path)
-    : index_(index), path_(TheHandover().libraries[index]), table_(ReadMacroTable(path)) {
+IsolatedLibrary::IsolatedLibrary(Listed listed, const char* path)
+    : listed_(listed), table_(ReadMacroTable(path)) {
   if (const int error = pthread_key_create(&threads_, OnThreadEnd))
     Die("cannot isolate the macro `%s`: pthread_key_create: %s", Name().Text(), std::strerror(error));
 }
@@ -81,14 +81,14 @@ IsolatedLibrary::Thread& IsolatedLibrary::OwnThread(const MacroName& macro) {
   if (void* known = pthread_getspecific(threads_)) return *static_cast<Thread*>(known);
   HostProcess& host = [&]() -> HostProcess& {
     const Lock lock(mutex_);
-    return host_ ? *host_ : host_.emplace(index_, macro);
+    return host_ ? *host_ : host_.emplace(listed_, macro);
   }();
   auto* thread = new (Allocate<Thread>()) Thread(*this, host, macro);
   if (pthread_setspecific(threads_, thread) != 0) Die("no memory for the isolated macro `%s`", macro.Text());
   thread->sends_surroundings = thread->Ask(Message::kOpen, Message::kReady) != 0;
   const std::string_view digest(reinterpret_cast<const char*>(&table_.digest), sizeof table_.digest);
   if (thread->scratch.Bytes() != digest)
-    Die("the isolated macro `%s` has changed since the compiler loaded it (%s)", macro.Text(), path_);
+    Die("the isolated macro `%s` has changed since the compiler loaded it (%s)", macro.Text(), listed_.path);
   return *thread;
 }
 
@@ -103,7 +103,7 @@ void IsolatedLibrary::OnThreadEnd(void* thread) {
 }
 
 Buffer IsolatedLibrary::Expand(size_t entry, const BridgeConfig& config) {
-  const MacroName macro(path_, table_.entries[entry].name.View());
+  const MacroName macro(listed_.path, table_.entries[entry].name.View());
   CheckBridge(config, macro);
   Thread& thread = OwnThread(macro);
   thread.macro = macro;

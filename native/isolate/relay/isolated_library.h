@@ -13,11 +13,11 @@ namespace sandbox::isolate {
 
 class IsolatedLibrary {
  public:
-  // `path` is what the compiler asked for: the library with this index, or a copy of it.
-  IsolatedLibrary(size_t index, const char* path);
+  // `path` is what the compiler asked for: that library, or a copy of it.
+  IsolatedLibrary(Listed listed, const char* path);
 
   [[nodiscard]] const MacroTable& Table() const { return table_; }
-  [[nodiscard]] MacroName Name() const { return MacroName(path_); }
+  [[nodiscard]] MacroName Name() const { return MacroName(listed_.path); }
 
   // Runs an entry in the host, which the first call starts.
   Buffer Expand(size_t entry, const BridgeConfig& config);
@@ -33,8 +33,7 @@ class IsolatedLibrary {
   Thread& OwnThread(const MacroName& macro);
   static void OnThreadEnd(void* thread);
 
-  size_t index_;
-  const char* path_;
+  Listed listed_;
   MacroTable table_;
   Mutex mutex_;
   std::optional<HostProcess> host_;

@@ -3,13 +3,19 @@
 
 #include <array>
 #include <atomic>
+#include <climits>
 #include <cstddef>
 #include <cstdint>
 
 namespace sandbox::isolate {
 
-// Launcher to relay: "DESCRIPTOR INODE PATIENCE", and then each isolated library on a line of its own.
+// Launcher to relay: "DESCRIPTOR INODE PATIENCE LINKER-RELAY", and then each isolated library on a line of
+// its own. The last word is empty where the linker may start inside the compiler's sandbox.
 constexpr const char* kHandoverVariable = "CARGO_SANDBOX_MACROS";
+
+// What follows it on a library's line is a pattern for glob. An editor's server starts before its macros are
+// built.
+constexpr char kPatternMark = '?';
 
 struct FileId {
   uint64_t device;
@@ -18,12 +24,18 @@ struct FileId {
   bool operator==(const FileId&) const = default;
 };
 
+// In place of a library's index. The command then comes on the granted socket, in fields that each end in
+// NUL: the file, the number of words, the words, and the variables.
+constexpr uint64_t kLinker = UINT64_MAX;
+
 // Relay to launcher, on the control socket.
 struct HostRequest {
   uint64_t ticket;
   uint64_t library;
   // The compiler's stdout and stderr.
   std::array<FileId, 2> streams;
+  // Where the library is given by a pattern: the path that matches it.
+  char path[PATH_MAX];
 };
 
 // The answer. Unless it is an error it carries the socket, the memory, and up to two pipes of output.

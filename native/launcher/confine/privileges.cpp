@@ -50,6 +50,7 @@ bool has_reserve = false;
 
 void CloseInheritedFds(const Plan& plan) {
   MarkAllCloseOnExec();
+  for (const int fd : plan.kept_fds) Check(fcntl(fd, F_SETFD, 0), "fcntl", "an isolated macro's channel");
   for (const int fd : plan.jobserver_fds) {
     // The numbers come from a variable that a package can set.
     struct stat status {};
