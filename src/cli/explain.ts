@@ -4,6 +4,7 @@ import { parseAddress } from '../policy/address.ts';
 import { type Section, type Table, canonicalName } from '../policy/config.ts';
 import type { Evaluator } from '../policy/evaluate/evaluate.ts';
 import { TableIndex } from '../policy/evaluate/scope.ts';
+import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import { readConfigText } from '../policy/file/config-file.ts';
 import { loadPolicy } from '../policy/load.ts';
 import { placeOf } from '../policy/parse/locate.ts';
@@ -57,6 +58,13 @@ function titleOf({ role, unit }: Described, name: string): string {
   return `the macro \`${name}\`${unit.package ? `, while ${label} is compiled` : ''}`;
 }
 
+function processWords({ part, tables }: UnitPolicy): string {
+  const isShared = tables.some(({ section, isolate }) => section === 'proc-macros' && !isolate);
+  const sharing = 'the compiler and its other macros share each table that lacks `isolate = true`';
+  if (!part.isIsolated) return `the compiler's: ${sharing}`;
+  return isShared ? `its own, but ${sharing}` : 'its own, which alone gets its rules';
+}
+
 /** Asks the evaluator's own matcher about each key of the scope in turn. */
 function whyNotApplied(table: Table, units: readonly Described[], { policy, expander }: Evaluator): string {
   const role = ROLES[table.section];
@@ -98,13 +106,18 @@ export function explain(context: Context, packageName: string, subject: string |
 
   const applied = new Set<Table>();
   for (const [index, described] of units.entries()) {
-    const unitPolicy = evaluator.forUnit(described.unit);
+    const unitPolicy = evaluator.forUnit(
+      described.unit,
+      described.role === 'macro' ? { macro: packageName } : {},
+    );
     const requests =
       subject === undefined ? undefined : requestsFor(subject, user.cwd, evaluator, described.unit);
     if (index > 0) terminal.out.line();
     explainer.heading(titleOf(described, packageName) + (requests ? `, on ${requests[0]?.target}` : ''));
     if (requests) explainer.decisions(unitPolicy, requests);
     else explainer.summary(unitPolicy);
+    if (described.role === 'macro' && evaluator.macroTablesOf(described.unit).length > 0)
+      explainer.row('process', processWords(unitPolicy));
     if (described.linked)
       explainer.row(
         'shared',

@@ -1,24 +1,25 @@
 /** From the records of traces to suggestions: the steps of learning, in their order. */
-import type { Config } from '../policy/config.ts';
+import type { Config, Table } from '../policy/config.ts';
 import { applyEdits } from '../policy/edit/edit.ts';
+import type { Machine } from '../policy/evaluate/variables.ts';
 import { placeOf } from '../policy/parse/locate.ts';
 import type { Decision, Policy } from '../policy/policy.ts';
-import type { Machine } from '../policy/evaluate/variables.ts';
 import type { TraceRecord } from '../trace/records.ts';
+import { PolicyTrial } from './assess/policy-trial.ts';
+import { RuleUse, type UnusedRule } from './assess/prune.ts';
+import { SharedTables } from './assess/shared-tables.ts';
+import { warnOfWarmCaches } from './assess/warm-cache.ts';
 import { Actors } from './collect/actors.ts';
 import { NeedCollector, type Upheld } from './collect/need-collector.ts';
+import type { Needs } from './collect/needs.ts';
+import { liftToolchainNeeds } from './collect/toolchain.ts';
+import { type DiskFacts, FileView } from './generalize/file-view.ts';
 import { type Destination, accepted, editsOf } from './propose/edits.ts';
 import { mergeSuggestions } from './propose/merge.ts';
-import type { Needs } from './collect/needs.ts';
 import { networkSuggestions } from './propose/network-suggestions.ts';
 import { pathSuggestions } from './propose/path-suggestions.ts';
 import { preferPresets } from './propose/presets.ts';
-import { RuleUse, type UnusedRule } from './assess/prune.ts';
 import type { Site, Suggestion, Unmet } from './suggestion.ts';
-import { type DiskFacts, FileView } from './generalize/file-view.ts';
-import { liftToolchainNeeds } from './collect/toolchain.ts';
-import { PolicyTrial } from './assess/policy-trial.ts';
-import { warnOfWarmCaches } from './assess/warm-cache.ts';
 
 /** All that learning is told of the world outside the traces. */
 export interface Setup {
@@ -37,6 +38,8 @@ export interface Findings {
   upheld: Upheld[];
   unmet: Unmet[];
   unused: UnusedRule[];
+  /** Macros' tables that `isolate = true` could be tried on. */
+  shared: Table[];
 }
 
 export class Learner {
@@ -45,7 +48,10 @@ export class Learner {
   private readonly collector = new NeedCollector();
   private readonly ruleUse: RuleUse | undefined;
   private readonly members = new Set<string>();
+  private readonly sharedTables = new SharedTables();
   private actors: Actors | undefined;
+  /** Whether this trace is of a whole build, from clean. */
+  private isWhole = false;
 
   constructor(private readonly setup: Setup) {
     this.policy = setup.policyOf(setup.text);
@@ -57,6 +63,7 @@ export class Learner {
   visit(record: TraceRecord): void {
     if (record.type === 'header') {
       this.collector.endTrace();
+      this.isWhole = record.mode === 'record';
       this.actors = new Actors(this.policy, record, this.diskAt(record.roots.home)?.readLink);
     } else if (record.type === 'unit') {
       this.actors?.add(record);
@@ -64,11 +71,12 @@ export class Learner {
       const actor = this.actors?.of(record.id);
       if (actor) this.collector.addActor(actor);
       if (actor) this.ruleUse?.addUnit(actor);
+      if (actor && this.isWhole) this.sharedTables.addUnit(actor);
     } else if (record.type === 'process') {
       const actor = this.actors?.of(record.unit);
       if (actor) this.collector.addProcess(actor, record.pid);
     } else if (record.type === 'access') {
-      const actor = this.actors?.of(record.unit, record.macro);
+      const actor = this.actors?.of(record.unit, record);
       if (actor) this.collector.add(actor, record);
       if (actor) this.ruleUse?.add(actor, record);
     }
@@ -91,6 +99,7 @@ export class Learner {
       upheld: this.collector.upheld,
       unmet: [...network.flatMap((found) => found.unmet), ...unmet],
       unused: this.ruleUse?.unused(this.policy.config.tables) ?? [],
+      shared: this.sharedTables.found,
     };
   }
 

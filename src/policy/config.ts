@@ -57,6 +57,8 @@ export interface Table extends Rules {
   /** The key without its label. */
   name: string;
   scope: Scope;
+  /** Whether the macro runs in a process of its own, which alone gets this table. Absent where the table is silent. */
+  isolate?: boolean;
   origin: Origin;
 }
 

@@ -25,6 +25,7 @@ export interface KnownTools {
   };
   git: { settings: string[]; lists: string[] };
   daemons: { wrappers: string[]; variables: string[] };
+  steering: { variables: string[] };
 }
 
 /** Everything that decides what a unit may do. */

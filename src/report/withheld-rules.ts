@@ -5,7 +5,7 @@ import { readConfigText } from '../policy/file/config-file.ts';
 import { placeOf } from '../policy/parse/locate.ts';
 import { spellKeys } from '../policy/toml/spell.ts';
 import { textOf } from '../system/files.ts';
-import type { Interference, Request, Unit } from '../trace/records.ts';
+import type { Interference, Part, Request, Unit } from '../trace/records.ts';
 
 export function interferenceWords({ by, file, keys = [] }: Interference): string {
   if (by === 'unseen')
@@ -35,13 +35,26 @@ function untouched(unit: Unit): Unit {
   };
 }
 
-export function withheldRuleNote(
-  { unit, evaluator, tables }: UnitPolicy,
-  request: Request,
-): string | undefined {
+/** Where a macro's table opens what its compiler, or the linker, was refused. */
+function macrosRuleNote({ unit, evaluator }: UnitPolicy, request: Request & Part): string | undefined {
+  if (unit.steered_by === undefined && !request.linker) return undefined;
+  const { level, origin } = evaluator.forUnit({ ...unit, steered_by: undefined }).decide(request);
+  if (level === 'deny' || origin?.keys[0] !== 'proc-macros') return undefined;
+  const rule = `the rule of [${spellKeys(origin.keys.slice(0, 2))}] at ${placeOf(readConfigText(origin.file), origin)}`;
+  if (unit.steered_by === undefined) return `${rule} is for a macro, and a linker does not get it`;
+  const directives = unit.steered_by.map((directive) => `\`cargo::${directive}\``).join(', ');
+  return `${rule} went to its macro alone, because a build script can run code in this compiler by ${directives}`;
+}
+
+export function withheldRuleNote(policy: UnitPolicy, request: Request & Part): string | undefined {
+  return macrosRuleNote(policy, request) ?? interferenceNote(policy, request);
+}
+
+function interferenceNote({ unit, evaluator }: UnitPolicy, request: Request & Part): string | undefined {
   const owners = [{ name: unit.package, interference: unit.interference }, ...(unit.loadable ?? [])];
   if (!owners.some(({ interference }) => interference)) return undefined;
-  const free = evaluator.forUnit(untouched(unit));
+  const { tables } = evaluator.forUnit(unit, request);
+  const free = evaluator.forUnit(untouched(unit), request);
   const { level, origin } = free.decide(request);
   const table = free.tables.find(
     (one) => !tables.includes(one) && one.origin.keys.every((key, index) => origin?.keys[index] === key),

@@ -152,7 +152,7 @@ class Session {
 
   async run(env: User['env']): Promise<Outcome> {
     const { project, tempDirs, journal, options } = this;
-    const router = new MessageRouter(this.dispatcher, journal, tempDirs, () => this.report());
+    const router = new MessageRouter(this.dispatcher, this.planner, journal, tempDirs, () => this.report());
     const link = new LauncherLink(
       tempDirs.dir,
       (reply) => router.converse(reply),
@@ -199,11 +199,11 @@ class Session {
       const hasFailed = (run.waitStatus ?? 0) > 0xff;
       if (hasFailed && isConfined && secrets.length > 0) denials.addWithheld(record(), secrets);
     }
-    if (this.planner.bypassed)
+    if (this.planner.variables.bypassed)
       terminal.note(
-        `${this.planner.bypassed} was bypassed, because its daemon would compile outside the sandbox`,
+        `${this.planner.variables.bypassed} was bypassed, because its daemon would compile outside the sandbox`,
       );
-    this.planner.bypassed = undefined;
+    this.planner.variables.bypassed = undefined;
     for (const warning of this.warnings) announceSharing({ warning }, terminal);
     this.warnings.clear();
     denials.print(terminal, suggestCommand);

@@ -89,6 +89,8 @@ export interface Loadable {
   interference?: Interference;
   /** The packages that are linked into the macro, and so run with its rules. */
   linked?: string[];
+  /** For a package that is no macro itself: the packages of the macros that it brings along. */
+  brings?: string[];
 }
 
 export interface Unit {
@@ -110,6 +112,8 @@ export interface Unit {
   roots?: Roots;
   places?: Places;
   loadable?: Loadable[];
+  /** The directives by which a build script can run code in this compiler, which then gets no macro's table. */
+  steered_by?: string[];
   /** A table that names only this package's `source` is then withheld. */
   interference?: Interference;
   hints?: Hints;
@@ -155,15 +159,21 @@ export interface Request {
   host?: string;
 }
 
-export interface Access extends Request {
+/** Which of a compiler's parts acts. With neither field it is the compiler itself. */
+export interface Part {
+  /** The package of a macro. */
+  macro?: string;
+  /** The linker or another of the compiler's tools. Given only where it ran apart, to be kept from macros' tables. */
+  linker?: boolean;
+}
+
+export interface Access extends Request, Part {
   type: 'access';
   unit: number;
   /** The bytes of a target that is not UTF-8; `target` then has U+FFFD in their place. */
   target_hex?: string;
   program?: string;
   pid?: number;
-  /** The package of the macro that made the access. */
-  macro?: string;
   /** `ok` or an errno name. */
   outcome: string;
   verdict?: 'warn' | 'deny';

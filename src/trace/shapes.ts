@@ -85,7 +85,12 @@ const UNIT: Shape<Unit> = {
   artifact: optional(string),
   roots: optional(roots),
   places,
-  loadable: optional(listOf(shaped({ name: string, source: string, hints, interference, linked }))),
+  loadable: optional(
+    listOf(
+      shaped({ name: string, source: string, hints, interference, linked, brings: optional(listOf(string)) }),
+    ),
+  ),
+  steered_by: optional(listOf(string)),
   interference,
   hints,
   linked,
@@ -105,6 +110,7 @@ const ACCESS: Shape<Access> = {
   program: optional(string),
   pid: optional(integer),
   macro: optional(string),
+  linker: optional(boolean),
   outcome: string,
   verdict: optional(oneOf('warn', 'deny')),
   count: optional(count),
@@ -135,6 +141,7 @@ export function isPlainAccess(fields: Fields): boolean {
     (verdict === undefined || verdict === 'warn' || verdict === 'deny') &&
     fields.count === undefined &&
     fields.host === undefined &&
+    fields.linker === undefined &&
     fields.target_hex === undefined
   );
 }

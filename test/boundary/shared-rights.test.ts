@@ -44,7 +44,7 @@ test('`show --since` tells when an update begins to pass link arguments or searc
       .map(({ portable }) => portable),
   ).toEqual(['rustc-env=KEY', 'rustc-link-arg=-Wl,-rpath,$OUT_DIR(dep)', 'rustc-link-search=/usr/lib/mine']);
   expect(succeeded(await w.tool('show', '--since', 'old.jsonl', 'new.jsonl')).stdout).toMatch(
-    /directive +rustc-link-arg=/,
+    /directive +1× +rustc-link-arg=/,
   );
 });
 

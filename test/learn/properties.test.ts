@@ -2,9 +2,10 @@
 import fc from 'fast-check';
 import { stringify } from 'smol-toml';
 import { expect, test } from 'vitest';
-import { accepted } from '../../src/learn/propose/edits.ts';
 import { DecisionCache } from '../../src/learn/collect/decision-cache.ts';
+import { accepted } from '../../src/learn/propose/edits.ts';
 import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
+import { memoized } from '../../src/system/lazy.ts';
 import * as made from './fixture.ts';
 
 const { APP, HOME, HASH, TARGET, learn, learnFrom, policyWith, rootsAt, rustc, script, times, trace } = made;
@@ -83,8 +84,8 @@ const config = fc
 function judged(traced, text) {
   const evaluator = new Evaluator(policyWith(text), { roots: rootsAt(HOME) });
   return traced.flatMap(({ unit, accesses }) => {
-    const policy = evaluator.forUnit(unit);
-    return accesses.map((access) => ({ access, ...policy.decide(access) }));
+    const policyOf = memoized((macro) => evaluator.forUnit(unit, { macro }));
+    return accesses.map((access) => ({ access, ...policyOf(access.macro).decide(access) }));
   });
 }
 

@@ -89,7 +89,7 @@ describe('the files that ship', () => {
     }
     for (const entry of closed) expect(Object.values(entry), entry.path).not.toContain('allow');
     const { reads, ...passing } = tools.passing;
-    for (const list of [names, passing, tools.git, tools.daemons]
+    for (const list of [names, passing, tools.git, tools.daemons, tools.steering]
       .flatMap(Object.values)
       .concat(reads.map(({ program, files }) => [program, ...files])))
       expect(new Set(list.map((name) => typeof name))).toEqual(new Set(['string']));

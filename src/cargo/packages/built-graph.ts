@@ -30,10 +30,13 @@ function asHashFile(decimal: string): string {
 }
 
 export class BuiltGraph {
-  constructor(private readonly invocation: Invocation) {}
+  constructor(
+    private readonly invocation: Invocation,
+    private readonly unitsIn = invocation.unitsIn,
+  ) {}
 
   private readonly profile = memoized((profileDir: string) => {
-    const libraries = this.invocation.unitsIn(profileDir).flatMap((unit): BuiltLibrary[] => {
+    const libraries = this.unitsIn(profileDir).flatMap((unit): BuiltLibrary[] => {
       const name = namesIn(unit.fingerprint).find((file) => /^lib-[^.]+$/.test(file));
       if (name === undefined) return [];
       const directory =

@@ -7,9 +7,9 @@ export interface ScriptDirective {
   value: string;
 }
 
-/** Cargo trims each line. */
+/** Cargo trims each line, and to Rust U+0085 is a space too. */
 const REACHING =
-  /^\s*cargo::?(rustc-(?:link-(?:arg[\w-]*|search|lib)|cdylib-link-arg|flags|env))=(.*?)\s*$/gm;
+  /^[\s\x85]*cargo::?(rustc-(?:link-(?:arg[\w-]*|search|lib)|cdylib-link-arg|flags|env))=(.*?)\s*$/gm;
 
 /** Those of the script with this `OUT_DIR`. A variable's value may be a secret, and is left out. */
 export function directivesOf(outDir: string): ScriptDirective[] {

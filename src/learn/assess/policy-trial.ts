@@ -52,10 +52,10 @@ export class PolicyTrial {
   private policyAt(site: Site): UnitPolicy {
     let policy = this.policies.get(site);
     if (!policy) {
-      const { evaluator: old, unit } = site.needs.policy;
+      const { evaluator: old, unit, part } = site.needs.policy;
       const evaluator = this.evaluators.get(old) ?? new Evaluator(this.policy, old.machine);
       this.evaluators.set(old, evaluator);
-      this.policies.set(site, (policy = evaluator.forUnit(unit)));
+      this.policies.set(site, (policy = evaluator.forUnit(unit, part)));
     }
     return policy;
   }

@@ -59,13 +59,16 @@ export class RuleUse {
     let policies = this.policies.get(actor);
     if (policies) return policies;
     const { policy, macro } = actor;
-    for (const table of policy.tables) {
+    // An isolated macro that touched nothing has no actor of its own.
+    for (const table of [...policy.tables, ...policy.evaluator.macroTablesOf(policy.unit)]) {
       const packages = this.applied.get(table) ?? new Set();
       this.applied.set(table, packages.add(canonicalName(policy.unit.package ?? '')));
       if (policy.byDefault.level === 'allow') this.unknown.add(table);
     }
     // Where two macros have the same rule, the union names only one of them.
-    policies = macro ? [policy, policy.evaluator.forUnit({ ...policy.unit, loadable: [macro] })] : [policy];
+    policies = macro
+      ? [policy, policy.evaluator.forUnit({ ...policy.unit, loadable: [macro] }, policy.part)]
+      : [policy];
     this.policies.set(actor, policies);
     return policies;
   }

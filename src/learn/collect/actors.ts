@@ -2,9 +2,9 @@
 import { canonicalName } from '../../policy/config.ts';
 import { Evaluator } from '../../policy/evaluate/evaluate.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
-import type { Policy } from '../../policy/policy.ts';
 import type { Machine } from '../../policy/evaluate/variables.ts';
-import type { Header, Loadable, Unit } from '../../trace/records.ts';
+import type { Policy } from '../../policy/policy.ts';
+import type { Header, Loadable, Part, Unit } from '../../trace/records.ts';
 import { type Owner, isCompiler, ownerOf } from '../owner.ts';
 
 export interface Actor {
@@ -15,7 +15,10 @@ export interface Actor {
 }
 
 export class Actors {
-  private readonly units = new Map<number, { unit: Unit; actors: Map<string | undefined, Actor> }>();
+  private readonly units = new Map<
+    number,
+    { unit: Unit; actors: Map<string | boolean | undefined, Actor> }
+  >();
   private readonly sources = new Map<string, string>();
   private readonly evaluators = new Map<string, Evaluator>();
 
@@ -31,24 +34,23 @@ export class Actors {
   }
 
   /** Gives `undefined` for a unit that the trace has not introduced. */
-  of(id: number, macroName?: string): Actor | undefined {
+  of(id: number, { macro, linker }: Part = {}): Actor | undefined {
     const entry = this.units.get(id);
     if (!entry) return undefined;
-    let actor = entry.actors.get(macroName);
-    if (!actor) {
-      actor = this.actorOf(entry.unit, isCompiler(entry.unit) ? macroName : undefined);
-      entry.actors.set(macroName, actor);
-    }
+    const key = macro ?? linker;
+    let actor = entry.actors.get(key);
+    if (!actor) entry.actors.set(key, (actor = this.actorOf(entry.unit, { macro, linker })));
     return actor;
   }
 
-  private actorOf(unit: Unit, macroName: string | undefined): Actor {
+  private actorOf(unit: Unit, part: Part): Actor {
     const evaluator = this.evaluatorOf(unit);
+    const macroName = isCompiler(unit) ? part.macro : undefined;
     const declared = unit.loadable ?? [];
     const macro = macroName === undefined ? undefined : this.macroOf(macroName, declared);
     // A macro that ran was loaded, whether or not the trace lists it.
     const judged = macro && !declared.includes(macro) ? { ...unit, loadable: [...declared, macro] } : unit;
-    return { owner: ownerOf(unit, macro, evaluator.machine), policy: evaluator.forUnit(judged), macro };
+    return { owner: ownerOf(unit, macro, evaluator.machine), policy: evaluator.forUnit(judged, part), macro };
   }
 
   private macroOf(name: string, declared: readonly Loadable[]): Loadable {

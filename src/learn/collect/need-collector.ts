@@ -130,6 +130,7 @@ export class NeedCollector {
       unit.profile_dir,
       unit.version,
       unit.unasked,
+      actor.policy.part.linker,
       actor.owner.isInterferedWith,
     ];
     const key = `${ownerKey(actor.owner)}\0${JSON.stringify(where)}`;

@@ -4,6 +4,7 @@ import { ancestry, isWithin } from '../../system/paths.ts';
 import { parseAddress } from '../address.ts';
 import {
   type Config,
+  type Origin,
   type PathEntry,
   RIGHTS,
   type Rules,
@@ -17,7 +18,7 @@ import { LEVEL_KEYS } from '../parse/parse.ts';
 import { protectStars } from '../parse/values.ts';
 import type { TomlData } from '../toml/data.ts';
 import type { Item, TablePatch } from '../toml/patch.ts';
-import type { Addition, NewRule, Target, Trusting } from './changes.ts';
+import type { Addition, Isolating, NewRule, Target, Trusting } from './changes.ts';
 
 type TableTarget = Exclude<Target, 'global'>;
 
@@ -49,10 +50,10 @@ function append(table: TablePatch, key: string, item: Item): void {
 }
 
 function writeScope(table: TablePatch, { source, onlyIn, workspace }: Scope): void {
-  if (source !== undefined) table.members.set('source', { kind: 'string', value: protectStars(source) });
+  if (source !== undefined) table.members.set('source', { kind: 'value', value: protectStars(source) });
   if (onlyIn) table.members.set('only-in', { kind: 'list', items: onlyIn.map((value) => ({ value })) });
   if (workspace !== undefined)
-    table.members.set('workspace', { kind: 'string', value: protectStars(workspace) });
+    table.members.set('workspace', { kind: 'value', value: protectStars(workspace) });
 }
 
 /** An entry that a later `warn` has overridden does not count: the rule is needed again, after that one. */
@@ -97,7 +98,7 @@ function writeRule(table: TablePatch, rule: NewRule, comment: string | undefined
       return append(tableIn(table, ['network']), 'connect', { value, comment });
     }
     case 'network':
-      tableIn(table, ['network']).members.set(rule.key, { kind: 'string', value: rule.level, comment });
+      tableIn(table, ['network']).members.set(rule.key, { kind: 'value', value: rule.level, comment });
       return;
     case 'env':
       return append(table, 'env', { value: rule.name, comment });
@@ -139,6 +140,16 @@ class Planner {
     this.write(keys, rule, comment);
   }
 
+  /** The table may have just been pruned. */
+  isolateOld({ keys: [section, key] }: Origin): void {
+    if (this.config.tables.some((table) => table.section === section && table.key === key))
+      this.isolate([String(section), String(key)]);
+  }
+
+  private isolate(keys: readonly string[]): void {
+    tableIn(this.patch, keys).members.set('isolate', { kind: 'value', value: true });
+  }
+
   private write(keys: string[], rule: NewRule, comment: string | undefined): void {
     const spelled = JSON.stringify([keys, rule]);
     if (!this.written.has(spelled)) writeRule(tableIn(this.patch, keys), rule, comment);
@@ -154,6 +165,7 @@ class Planner {
       destination = { keys: target.section === 'run' ? ['run'] : [target.section, key] };
       this.byIdentity.set(identity, destination);
       writeScope(tableIn(this.patch, destination.keys), target.scope);
+      if (target.section === 'proc-macros') this.isolate(destination.keys);
     }
     return destination;
   }
@@ -176,10 +188,14 @@ class Planner {
   }
 }
 
-export function planAdditions(config: Config, additions: readonly (Addition | Trusting)[]): TablePatch {
+export function planAdditions(
+  config: Config,
+  additions: readonly (Addition | Trusting | Isolating)[],
+): TablePatch {
   const planner = new Planner(config);
   for (const addition of additions) {
     if (addition.kind === 'add') planner.add(addition);
+    else if (addition.kind === 'isolate') planner.isolateOld(addition.table);
     else if (!config.trust.some(({ value }) => value === addition.directory))
       append(planner.patch, 'trust', { value: protectStars(addition.directory) });
   }
@@ -189,7 +205,7 @@ export function planAdditions(config: Config, additions: readonly (Addition | Tr
 /** Does to plain data what the patch is meant to do to the text. */
 export function applyPatch(data: TomlData, { members }: TablePatch): void {
   for (const [key, patch] of members) {
-    if (patch.kind === 'string') data[key] = patch.value;
+    if (patch.kind === 'value') data[key] = patch.value;
     else if (patch.kind === 'table') applyPatch((data[key] ??= Object.create(null)) as TomlData, patch);
     else ((data[key] ??= []) as unknown[]).push(...patch.items.map(({ value }) => value));
   }

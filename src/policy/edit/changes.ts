@@ -17,4 +17,5 @@ export type NewRule =
 export type Addition = { kind: 'add'; target: Target; rule: NewRule; comment?: string };
 /** `directory` is spelled as in a config. */
 export type Trusting = { kind: 'trust'; directory: string };
-export type Edit = Addition | Trusting | { kind: 'remove'; origin: Origin };
+export type Isolating = { kind: 'isolate'; table: Origin };
+export type Edit = Addition | Trusting | Isolating | { kind: 'remove'; origin: Origin };

@@ -1,9 +1,10 @@
 /** The one evaluator. `learn`, `enforce` and `explain` all ask it, so they cannot disagree. */
 import { lazy } from '../../system/lazy.ts';
-import type { Action, Request, Unit } from '../../trace/records.ts';
+import type { Action, Part, Request, Unit } from '../../trace/records.ts';
 import { type PathEntry, type Table, levelsOf } from '../config.ts';
-import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest } from '../policy.ts';
+import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import { MergedNetwork } from './network-rules.ts';
+import { shareOf } from './parts.ts';
 import { type PathRule, PathRules } from './path-rules.ts';
 import { TableIndex } from './scope.ts';
 import { secretMatcher } from './secret-names.ts';
@@ -52,18 +53,24 @@ export class Evaluator implements MachinePolicy {
     this.sharedPaths = new PathRules(this.expandAll(shared, undefined));
   }
 
-  forUnit(unit: Unit): UnitPolicy {
+  forUnit(unit: Unit, part: Part = {}): UnitPolicy {
     const own = this.tables.own(unit);
-    const ofMacros = this.tables.ofMacros(unit);
+    const { ofMacros, ceiling = ofMacros, isIsolated } = shareOf(this.tables.ofMacros(unit), unit, part);
     const alternatives = ofMacros.length === 0 ? [own] : ofMacros.map((tables) => [...own, ...tables]);
     const views = alternatives.map((tables) => this.viewOf(unit, tables));
+    const byDefault = strictest([ofMacros, ceiling].map((tables) => this.defaultOf(unit, own, tables)));
     return new UnitPolicy(
       this,
       unit,
-      this.defaultOf(unit, own, ofMacros),
+      { ...part, isIsolated },
+      byDefault,
       [...own, ...ofMacros.flat()],
       views,
     );
+  }
+
+  macroTablesOf(unit: Unit): Table[] {
+    return this.tables.ofMacros(unit).flatMap(({ tables }) => tables);
   }
 
   isInPassing({ op, action, target }: Request): boolean {

@@ -2,6 +2,7 @@
 import type { Interference, Unit } from '../../trace/records.ts';
 import { PACKAGE_SECTIONS, type Section, type Table, canonicalName, canonicalUrl } from '../config.ts';
 import type { Policy } from '../policy.ts';
+import type { MacroTables } from './parts.ts';
 import type { PathExpander } from './variables.ts';
 
 export class TableIndex {
@@ -29,12 +30,12 @@ export class TableIndex {
     );
   }
 
-  /** For each macro that the unit can load and that has tables: those tables, in file order. */
-  ofMacros(unit: Unit): Table[][] {
+  /** Each macro that the unit can load and that has tables. */
+  ofMacros(unit: Unit): MacroTables[] {
     if (unit.kind === 'build-script') return [];
     return (unit.loadable ?? [])
-      .map((loadable) => this.matching('proc-macros', loadable, unit))
-      .filter((tables) => tables.length > 0);
+      .map((loadable) => ({ loadable, tables: this.matching('proc-macros', loadable, unit) }))
+      .filter(({ tables }) => tables.length > 0);
   }
 
   /** INVARIANT(rule-for-named-code): such a table is for a package as its source has it, in whichever checkout. */

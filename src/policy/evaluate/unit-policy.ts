@@ -1,6 +1,6 @@
 /** What the evaluator gives for one unit: the decision on each of its accesses. */
 import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
-import type { Action, Request, Unit } from '../../trace/records.ts';
+import type { Action, Part, Request, Unit } from '../../trace/records.ts';
 import { type Level, type Right, type Rules, type Table, isLooser } from '../config.ts';
 import { type Decision, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import type { MergedNetwork } from './network-rules.ts';
@@ -32,13 +32,17 @@ export interface MachinePolicy {
   readonly isSecret: (name: string) => boolean;
   /** Whether programs try this in passing, and do as well without it. */
   isInPassing(request: Request): boolean;
-  forUnit(unit: Unit): UnitPolicy;
+  forUnit(unit: Unit, part?: Part): UnitPolicy;
+  /** The tables of all the macros that a unit can load, whichever of its parts gets them. */
+  macroTablesOf(unit: Unit): Table[];
 }
 
 export class UnitPolicy {
   constructor(
     readonly evaluator: MachinePolicy,
     readonly unit: Unit,
+    /** `isIsolated`: it is a macro with a process of its own. */
+    readonly part: Part & { isIsolated: boolean },
     /** `allow`: not confined. `warn`: nothing is refused. `deny`: confined. */
     readonly byDefault: Decision,
     /** The tables whose scope matched. */

@@ -1,10 +1,10 @@
 /** One value of a config, on its way from TOML data to a checked type. It knows where it stands, to say so on error. */
 import { BadInput } from '../../system/failure.ts';
 import type { Origin, Setting } from '../config.ts';
-import { placeOf } from './locate.ts';
-import { didYouMean } from './nearest.ts';
 import { type TomlData, isTable } from '../toml/data.ts';
 import { spellKeys, spellString } from '../toml/spell.ts';
+import { placeOf } from './locate.ts';
+import { didYouMean } from './nearest.ts';
 
 const MAX_SHOWN = 120;
 
@@ -67,6 +67,11 @@ export class Field {
     if (typeof this.value !== 'string') this.mistyped('a string', 'write one value, in quotes');
     if (this.value === '') this.fail(`\`${this.key}\` is empty`, 'give it a value, or remove it');
     if (this.value.includes('\0')) this.fail(`\`${this.key}\` holds a NUL character`, 'remove the character');
+    return this.value;
+  }
+
+  boolean(): boolean {
+    if (typeof this.value !== 'boolean') this.mistyped('true or false', 'write it without quotes');
     return this.value;
   }
 

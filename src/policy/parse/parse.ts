@@ -37,7 +37,7 @@ export const KEYS = {
   path: ['path', ...LEVEL_KEYS],
   'build-scripts': PACKAGE_KEYS,
   crates: PACKAGE_KEYS,
-  'proc-macros': [...PACKAGE_KEYS, 'only-in'],
+  'proc-macros': [...PACKAGE_KEYS, 'only-in', 'isolate'],
   run: [...PACKAGE_KEYS, 'only-in'],
 } satisfies Record<string, string[]>;
 
@@ -47,6 +47,7 @@ function misplaced(key: string, sort: keyof typeof KEYS): string | undefined {
   if (key === 'default' && sort === 'network') return 'did you mean `all`?';
   if (key === 'global' && sort !== 'network' && sort !== 'path')
     return 'did you mean `default`? `global` belongs at the top of the file, before any [table]';
+  if (key === 'isolate') return '`isolate` belongs directly in a [proc-macros.NAME] table';
   if (key === 'only-in') return '`only-in` belongs directly in a [proc-macros.NAME] table, or in [run]';
   if (PACKAGE_KEYS.includes(key) && sort !== 'path' && key !== 'default')
     return `\`${key}\` belongs directly in a package's table, such as [build-scripts.NAME]`;
@@ -111,7 +112,16 @@ function readTable(table: Field, section: Section, syntax: PathSyntax): Table {
   const name = section === 'run' ? '' : checkPackageName(table, key.split('#', 1)[0] ?? '');
   checkKeys(table, section);
   const rules = readRules(table, 'default', syntax);
-  return { section, key, name, scope: readScope(table), origin: table.origin, ...rules };
+  const isolate = table.get('isolate');
+  return {
+    section,
+    key,
+    name,
+    scope: readScope(table),
+    ...(isolate && { isolate: isolate.boolean() }),
+    origin: table.origin,
+    ...rules,
+  };
 }
 
 /** `text` is what `data` was read from. It is looked at only to give an error its line. */

@@ -14,11 +14,11 @@ import {
   pairLines,
   spellItem,
   spellPair,
+  spellValue,
   tableSections,
   takesHeader,
 } from './patch.ts';
 import { Source } from './source.ts';
-import { spellString } from './spell.ts';
 
 /** The `key = value` line, outside any brackets, that holds a piece. */
 function statementOf(piece: Piece): Piece {
@@ -32,8 +32,8 @@ class Merger {
   merge(node: Node, keys: Keys, patch: Patch): void {
     const { literal } = node;
     if (patch.kind === 'table') this.mergeTable(node, keys, patch);
-    else if (patch.kind === 'string' && literal) {
-      this.source.replace(...literal.range, spellString(patch.value));
+    else if (patch.kind === 'value' && literal) {
+      this.source.replace(...literal.range, spellValue(patch.value));
       this.commentAbove(literal, [patch]);
     } else if (patch.kind === 'list') {
       if (literal?.type === 'TOMLArray') this.appendInline(literal, patch.items);

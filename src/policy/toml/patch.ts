@@ -7,9 +7,9 @@ export interface Item {
   comment?: string;
 }
 
-/** A string is set, a list's items go after the existing ones, and a table is merged key by key. */
+/** A value is set, a list's items go after the existing ones, and a table is merged key by key. */
 export type Patch =
-  { kind: 'string'; value: string; comment?: string } | { kind: 'list'; items: Item[] } | TablePatch;
+  { kind: 'value'; value: string | boolean; comment?: string } | { kind: 'list'; items: Item[] } | TablePatch;
 
 export interface TablePatch {
   kind: 'table';
@@ -22,6 +22,10 @@ export const INDENT = '  ';
 
 function commentLine(comment: string | undefined, indent = ''): string {
   return comment === undefined ? '' : `${indent}${spellComment(comment)}\n`;
+}
+
+export function spellValue(value: string | boolean): string {
+  return typeof value === 'string' ? spellString(value) : String(value);
 }
 
 export function spellItem({ value }: Item): string {
@@ -41,8 +45,8 @@ export function hasComments(items: readonly Item[]): boolean {
 
 function spellInline(patch: Patch, indent: string): string {
   switch (patch.kind) {
-    case 'string':
-      return spellString(patch.value);
+    case 'value':
+      return spellValue(patch.value);
     case 'list':
       return hasComments(patch.items)
         ? `[\n${itemLines(patch.items, indent + INDENT)}${indent}]`
@@ -60,7 +64,7 @@ export function spellPair(prefix: Keys, [key, patch]: Member, indent: string): s
 export function looseComments(patch: Patch, indent: string): string {
   if (patch.kind === 'table')
     return [...patch.members.values()].map((inner) => looseComments(inner, indent)).join('');
-  return patch.kind === 'string' ? commentLine(patch.comment, indent) : '';
+  return patch.kind === 'value' ? commentLine(patch.comment, indent) : '';
 }
 
 export function pairLines(prefix: Keys, members: readonly Member[], indent = ''): string {

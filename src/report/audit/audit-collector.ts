@@ -4,14 +4,14 @@ import { canonicalName } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { parseConfig } from '../../policy/parse/parse.ts';
 import type { Policy } from '../../policy/policy.ts';
-import type { Access, Directive, Header, Process, TraceRecord, Unit } from '../../trace/records.ts';
+import type { Access, Directive, Header, Part, Process, TraceRecord, Unit } from '../../trace/records.ts';
 import { AccessClassifier, type ComparablePath } from './access-classifier.ts';
 import { type Actor, type ProcessNode, type Role, STANDINGS, type Touch } from './model.ts';
 
 /** The policy of each unit of one trace, and of each macro inside it. */
 interface Policies {
   add(unit: Unit): void;
-  of(id: number, macro?: string): { policy: UnitPolicy } | undefined;
+  of(id: number, part?: Part): { policy: UnitPolicy } | undefined;
 }
 
 /** What an audit takes from `learn`, so that the two judge alike. */
@@ -27,8 +27,8 @@ interface Tally extends Omit<Actor, 'accesses'> {
 
 interface OpenUnit {
   tally: Tally;
-  /** By the macro that made the access, if one did. */
-  classifiers: Map<string | undefined, AccessClassifier>;
+  /** By the macro that made the access, or by whether the linker did. */
+  classifiers: Map<string | boolean | undefined, AccessClassifier>;
   pids: Set<number>;
   /** For each pid, the index of its latest program among the actor's processes. */
   running: Map<number, number>;
@@ -105,14 +105,14 @@ export class AuditCollector {
 
   private classifierOf(
     { classifiers, pids }: OpenUnit,
-    { unit, macro }: Pick<Access, 'unit' | 'macro'>,
+    { unit, macro, linker }: Pick<Access, 'unit' | keyof Part>,
   ): AccessClassifier {
-    let classifier = classifiers.get(macro);
+    let classifier = classifiers.get(macro ?? linker);
     if (!classifier) {
-      const [withRules, bare] = this.policies.map((policies) => policies.of(unit, macro)?.policy);
+      const [withRules, bare] = this.policies.map((policies) => policies.of(unit, { macro, linker })?.policy);
       assert(withRules && bare, 'an open unit has been added to both policies');
       classifiers.set(
-        macro,
+        macro ?? linker,
         (classifier = new AccessClassifier(withRules, bare, this.inputs.comparablePath, pids)),
       );
     }

@@ -4,7 +4,7 @@ import type { Grant } from '../../policy/compile/grants.ts';
 /** A value to set, or `undefined` to remove the variable. */
 export type VariableChanges = Record<string, string | undefined>;
 
-interface Command {
+export interface Command {
   /** In place of the program that was asked for. */
   program?: string;
   /** In place of the arguments. */
@@ -14,9 +14,20 @@ interface Command {
   variables: VariableChanges;
 }
 
-interface Supervision extends Command {
+/** What the launcher starts beside a compiler, when that asks for it. */
+export interface Isolation {
+  /** The library to preload into the compiler. */
+  macroRelay: string;
+  /** The macros' libraries. */
+  isolated: string[];
+  /** The program that takes the linker's place, where that is to run apart. */
+  linkerRelay: string | undefined;
+}
+
+interface Supervision extends Command, Partial<Isolation> {
   tag: number;
   tmpdir: string;
+  borrowsTmpdir?: boolean;
   buildDir: string;
   loadsMacros: boolean;
 }
@@ -57,6 +68,7 @@ export function planFields(plan: LaunchPlan): string[] {
   for (const [name, value] of Object.entries(plan.variables))
     fields.push('variable', value === undefined ? name : `${name}=${value}`);
   for (const word of plan.words ?? []) fields.push('word', word);
+  if ('isolated' in plan) for (const library of plan.isolated ?? []) fields.push('isolated', library);
   if (plan.mode !== 'confine') return fields;
   for (const fd of plan.jobserverFds) fields.push('jobserverFd', String(fd));
   for (const { permitted, silent, path } of plan.grants)

@@ -1,5 +1,7 @@
 /** Takes each launcher's messages to whoever answers them, and stops the run at the first that goes wrong. */
 import { cargoCallOf } from '../hold/cargo-hold.ts';
+import type { CompanionRequest } from '../isolation/companions.ts';
+import type { UnitPlanner } from '../planning/unit-planner.ts';
 import type { Journal } from '../run/journal.ts';
 import { launcherFailure } from '../run/protections.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
@@ -8,12 +10,19 @@ import type { Dispatcher } from './dispatcher.ts';
 import { type LaunchPlan, planFields } from './launch-plan.ts';
 import { type Conversation, type Reply, spawnOf } from './launcher-link.ts';
 
+const asksForPlan = (kind: string | undefined): boolean => kind === 'spawn' || kind === 'companion';
+
+function companionOf([, tag, library = '', socket = '', memory = '', ...spawn]: string[]): CompanionRequest {
+  return { compilersTag: Number(tag), library, descriptors: [socket, memory], spawn: spawnOf(spawn) };
+}
+
 export class MessageRouter {
   /** The first thing that went wrong on our side. No unit starts after it. */
   failure: { error: unknown } | undefined;
 
   constructor(
     private readonly dispatcher: Dispatcher,
+    private readonly planner: UnitPlanner,
     private readonly journal: Journal,
     private readonly tempDirs: TempDirs,
     /** Prints what has been refused so far. */
@@ -29,22 +38,28 @@ export class MessageRouter {
     let mode: LaunchPlan['mode'] | undefined;
     const handle = (fields: string[]): string[] | Promise<string[]> | undefined => {
       if (fields[0] === 'error') throw launcherFailure(mode, fields[1] ?? '');
-      if (fields[0] === 'untouched') return void this.tempDirs.returnTmpdir(fields[1] ?? '');
+      // A macro's lies where its compiler can read it.
+      if (fields[0] === 'untouched')
+        return run?.facts.partOf ? undefined : void this.tempDirs.returnTmpdir(fields[1] ?? '');
       if (fields[0] === 'cargo-call') return this.dispatcher.judge(cargoCallOf(fields));
-      if (fields[0] !== 'spawn') return run?.receive(fields);
+      if (!asksForPlan(fields[0])) return run?.receive(fields);
       if (this.failure) return planFields({ mode: 'refuse' });
       if (this.journal.holdsAll && this.journal.failure) throw this.journal.failure;
-      const launch = this.dispatcher.dispatch(spawnOf(fields));
+      const launch =
+        fields[0] === 'spawn'
+          ? this.dispatcher.dispatch(spawnOf(fields))
+          : this.planner.planCompanion(companionOf(fields));
       run = launch.run;
       mode = launch.plan.mode;
       return planFields(launch.plan);
     };
     const abort = (error: unknown, [kind]: string[]): void => {
       this.fail(error);
-      if (kind === 'spawn') reply(planFields({ mode: 'refuse' }));
+      if (asksForPlan(kind)) reply(planFields({ mode: 'refuse' }));
       else if (run) this.tempDirs.killUnit(run.id);
       if (
         kind === 'ask' ||
+        kind === 'keeper-started' ||
         (kind === 'error' && mode === undefined) ||
         kind === 'dns-query' ||
         kind === 'cargo-call'
@@ -66,7 +81,7 @@ export class MessageRouter {
         if (!run || run.waitStatus !== undefined) return;
         // INVARIANT(nothing-outlives): its launcher was killed, so it falls to us.
         this.tempDirs.killUnit(run.id);
-        if (!this.failure) this.journal.addLoss(run.facts, 'its launcher was killed');
+        if (!this.failure) this.journal.addLoss(run.recorded, 'its launcher was killed');
       },
     };
   }

@@ -16,4 +16,6 @@ export interface UnitFacts {
   isConfined: boolean;
   /** Secrets that it would get, or did get, against the policy. */
   secrets: string[];
+  /** For an isolated macro or a linker: its compiler, under which the journal has its accesses. */
+  partOf?: UnitFacts;
 }

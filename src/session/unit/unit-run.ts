@@ -3,7 +3,7 @@ import { getSystemErrorName } from 'node:util';
 import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
 import { directivesOf } from '../../cargo/spawns/directives.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
-import { lazy } from '../../system/lazy.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
 import type { Access, Action, Operation, Request } from '../../trace/records.ts';
 import type { Journal } from '../run/journal.ts';
 import type { Relocate } from '../run/scratch.ts';
@@ -14,16 +14,25 @@ import type { UnitFacts } from './unit-facts.ts';
 export class UnitRun {
   /** Set once the launcher has said goodbye. */
   waitStatus: number | undefined;
+  /** Called when the next process that the launcher starts will be the compiler. */
+  onKeeperStarted: (() => void) | undefined;
   private readonly names = lazy(() => new HostNames());
 
   constructor(
+    /** Names its processes. A compiler's companions each have their own. */
+    readonly id: number,
     readonly facts: UnitFacts,
     private readonly journal: Journal,
     private readonly relocate: Relocate,
     private readonly onExit?: (outcome: 'ok' | 'failed') => void,
   ) {}
 
-  get id(): number {
+  /** The unit that the trace and the report know. */
+  get recorded(): UnitFacts {
+    return this.facts.partOf ?? this.facts;
+  }
+
+  private get unitId(): number {
     return this.facts.policy.unit.id;
   }
 
@@ -50,18 +59,21 @@ export class UnitRun {
       case 'dns-answer': {
         const name = this.names().noteAnswer(first);
         if (name !== undefined)
-          this.add({ type: 'access', unit: this.id, op: 'lookup', target: name, outcome: 'ok' });
+          this.add({ type: 'access', unit: this.unitId, op: 'lookup', target: name, outcome: 'ok' });
         break;
       }
       case 'process':
-        this.journal.addProcess(this.facts, {
+        this.journal.addProcess(this.recorded, {
           pid: Number(first),
           parent: Number(second) || undefined,
           program: wellFormed(this.relocate(third)),
         });
         break;
+      case 'keeper-started':
+        this.onKeeperStarted?.();
+        return ['go'];
       case 'lost':
-        this.journal.addLoss(this.facts, first);
+        this.journal.addLoss(this.recorded, first);
         break;
       case 'exit':
         this.waitStatus = Number(first);
@@ -76,7 +88,7 @@ export class UnitRun {
   private answerFile(request: Request): string[] {
     const { policy, project } = this.facts;
     const { claim, prefix = '' } = policy.decide(request).ownership ?? {};
-    if (claim && !project.claims.take(claim, this.id)) return ['deny', ''];
+    if (claim && !project.claims.take(claim, this.unitId)) return ['deny', ''];
     return [...answerFile(policy, request), prefix];
   }
 
@@ -85,7 +97,7 @@ export class UnitRun {
     const { outDir } = this.facts.identity;
     if (outDir !== undefined && this.waitStatus === 0 && this.journal.holdsAll) {
       for (const { name, value } of directivesOf(outDir))
-        this.journal.addDirective(this.facts, name, this.relocate(value));
+        this.journal.addDirective(this.recorded, name, this.relocate(value));
     }
     this.addDeclaredSecrets();
   }
@@ -96,7 +108,7 @@ export class UnitRun {
     for (const name of declaredVariables(role, identity, this.waitStatus === 0 ? 'ok' : 'failed', secrets)) {
       this.add({
         type: 'access',
-        unit: this.id,
+        unit: this.unitId,
         op: 'env',
         target: name,
         ...(isConfined ? { outcome: 'EACCES', verdict: 'deny' } : { outcome: 'ok' }),
@@ -118,7 +130,7 @@ export class UnitRun {
   ]: string[]): void {
     this.add({
       type: 'access',
-      unit: this.id,
+      unit: this.unitId,
       op: op as Operation,
       action: (action || undefined) as Action | undefined,
       target: this.relocate(target),
@@ -140,8 +152,17 @@ export class UnitRun {
     );
   }
 
+  private readonly isIsolated = memoized((macro: string): boolean => {
+    const { evaluator, unit } = this.facts.policy;
+    return evaluator.forUnit(unit, { macro }).part.isIsolated;
+  });
+
   private add(access: Access): void {
     if (this.isReadInPassing(access)) return;
+    const { macro, linker } = this.facts.policy.part;
+    if (this.facts.partOf) Object.assign(access, { macro, linker });
+    // A macro inside the compiler can forge the stack of one that is not there.
+    else if (access.macro !== undefined && this.isIsolated(access.macro)) access.macro = undefined;
     // A tracer knows no policy, so what it saw is judged here.
     if (!this.facts.isConfined && (access.outcome === 'ok' || access.op === 'connect')) {
       const { decision, host } = decideByName(this.facts.policy, access, this.names());
@@ -152,6 +173,6 @@ export class UnitRun {
       access.target_hex = toBytes(access.target).toString('hex');
       access.target = wellFormed(access.target);
     }
-    this.journal.addAccess(this.facts, access);
+    this.journal.addAccess(this.recorded, access);
   }
 }

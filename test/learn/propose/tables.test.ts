@@ -41,10 +41,16 @@ describe('scope', () => {
     expect(config['proc-macros']).toEqual({
       mac: {
         source: 'crates-io',
+        isolate: true,
         'only-in': ['app', 'lib'],
         paths: [{ path: '$WORKSPACE/.env', read: 'allow' }],
       },
-      other: { 'only-in': ['app'], workspace: '~/code/app', paths: [{ path: '~/b', read: 'allow' }] },
+      other: {
+        isolate: true,
+        'only-in': ['app'],
+        workspace: '~/code/app',
+        paths: [{ path: '~/b', read: 'allow' }],
+      },
     });
   });
 

@@ -1,6 +1,6 @@
+import Ajv from 'ajv';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Ajv from 'ajv';
 import { parse } from 'smol-toml';
 import { expect, test } from 'vitest';
 import { LEVELS, VARIABLES, WAIVABLE } from '../../../src/policy/config.ts';
@@ -12,15 +12,15 @@ const schema = JSON.parse(readFileSync(join(ROOT, 'schema/cargo-sandbox.schema.j
 const validate = new Ajv({ strict: true }).compile(schema);
 
 test('the schema and the parser know the same keys and words', () => {
-  const { network, paths, packageTable, sharedTable, level } = schema.definitions;
+  const { network, paths, packageTable, macroTable, runTable, level } = schema.definitions;
   const tables = {
     top: schema,
     network,
     path: paths.items,
     'build-scripts': packageTable,
     crates: packageTable,
-    'proc-macros': sharedTable,
-    run: sharedTable,
+    'proc-macros': macroTable,
+    run: runTable,
   };
   for (const [sort, keys] of Object.entries(KEYS))
     expect(Object.keys(tables[sort].properties).sort(), sort).toEqual(keys.toSorted());
