@@ -3,6 +3,7 @@ import { isatty } from 'node:tty';
 import type { UnusedRule } from '../learn/assess/prune.ts';
 import { type Findings, Learner } from '../learn/learner.ts';
 import { type Destination, type Verdict, accepted, editsOf } from '../learn/propose/edits.ts';
+import type { Table } from '../policy/config.ts';
 import type { Edit } from '../policy/edit/changes.ts';
 import { applyEdits } from '../policy/edit/edit.ts';
 import { readConfigText } from '../policy/file/config-file.ts';
@@ -20,6 +21,7 @@ import { assertComplete, readTrace } from '../trace/read.ts';
 import { latestTrace } from '../trace/store.ts';
 import { INTERRUPTED, writeEdits } from './config-edit.ts';
 import type { Context } from './context.ts';
+import { Tightener, isolating } from './tighten.ts';
 
 export interface SuggestOptions {
   mode: 'ask' | 'yes' | 'dry-run' | 'check';
@@ -33,6 +35,9 @@ interface Proposal extends Findings {
   destination: Destination;
   /** A traced build failed, so it may not have shown every need. */
   failed: boolean;
+  refused: boolean;
+  /** The macros' tables that are to get `isolate = true`. */
+  tables: Table[];
 }
 
 const FINDINGS = 1;
@@ -40,14 +45,27 @@ const FINDINGS = 1;
 export async function suggest(context: Context, options: SuggestOptions, traces: string[]): Promise<number> {
   const { terminal } = context;
   const paths = traces.length > 0 ? traces : [latestTrace(context.user, context.workspace())];
-  const proposal = analyse(context, options, paths);
+  const text = readConfigText(configPath(context.user, context.policyOption));
+  let proposal = analyse(context, options, paths, text);
+  warnOfGaps(terminal, proposal, options);
+  printUnlearned(terminal, proposal, text);
+  const { file } = proposal.destination.config;
+  const tightener = new Tightener(terminal, proposal, (edits) =>
+    analyse(context, { ...options, prune: false }, paths, applyEdits(text, file, edits)),
+  );
+  const isAsking = options.mode === 'ask' && isatty(0) && terminal.out.isTerminal;
+  // A table that goes to the whole compiler lacks no rule, so `--check` passes it.
+  if (!isAsking && options.mode !== 'check')
+    proposal = {
+      ...proposal,
+      ...tightener.all(options.mode === 'yes' && !options.acceptRisky ? 'no-risk' : 'with-risk'),
+    };
   const { suggestions, unused, unmet, failed } = proposal;
-  printUnlearned(terminal, proposal, proposal.text);
-  if (suggestions.length + unused.length === 0) {
+  if (suggestions.length + unused.length + (isAsking ? proposal.shared : proposal.tables).length === 0) {
     terminal.status('Finished', unmet.length > 0 || failed ? 'no rule to suggest' : 'no rule is missing');
     return options.mode === 'check' && unmet.length > 0 ? FINDINGS : 0;
   }
-  if (options.mode === 'ask' && isatty(0) && terminal.out.isTerminal) return review(terminal, proposal);
+  if (isAsking) return review(terminal, proposal, tightener);
 
   printSuggestions(terminal.out, suggestions);
   printUnused(terminal.out, unused);
@@ -57,12 +75,12 @@ export async function suggest(context: Context, options: SuggestOptions, traces:
 }
 
 function analyse(
-  { user, policyOption, terminal }: Context,
+  { user, policyOption }: Context,
   { prune }: SuggestOptions,
   paths: string[],
+  text: string,
 ): Proposal {
   const file = configPath(user, policyOption);
-  const text = readConfigText(file);
   const learner = new Learner({
     text,
     travels: policyOption !== undefined,
@@ -83,22 +101,27 @@ function analyse(
     if (summary.end?.status !== 0) failed = true;
   }
   const findings = learner.finish();
-  if (failed) {
-    const pruning = prune ? ', and nothing is pruned' : '';
-    terminal.err.labelled('warning', `the traced build failed, so these rules may be incomplete${pruning}`);
-  } else if (refused && findings.suggestions.length > 0) {
-    terminal.err.labelled(
-      'warning',
-      'a unit often stops at its first denial, so these rules may be incomplete',
-    );
-  }
   return {
     ...findings,
-    unused: failed ? [] : findings.unused,
+    ...(failed && { unused: [], shared: [] }),
     text,
     destination: learner.destination,
     failed,
+    refused,
+    tables: [],
   };
+}
+
+function warnOfGaps(
+  { err }: Terminal,
+  { failed, refused, suggestions }: Proposal,
+  { prune }: SuggestOptions,
+): void {
+  if (failed) {
+    const pruning = prune ? ', and nothing is pruned' : '';
+    err.labelled('warning', `the traced build failed, so these rules may be incomplete${pruning}`);
+  } else if (refused && suggestions.length > 0)
+    err.labelled('warning', 'a unit often stops at its first denial, so these rules may be incomplete');
 }
 
 function cannotPrune(path: string): BadInput {
@@ -109,12 +132,13 @@ function cannotPrune(path: string): BadInput {
 }
 
 function editsFor(
-  { destination }: Proposal,
+  { destination, tables }: Proposal,
   verdicts: readonly Verdict[],
   dropped: readonly UnusedRule[],
 ): Edit[] {
   return [
     ...dropped.map(({ origin }): Edit => ({ kind: 'remove', origin })),
+    ...isolating(tables),
     ...editsOf(verdicts, destination),
   ];
 }
@@ -125,11 +149,12 @@ function showEdits({ out }: Terminal, { text, destination }: Proposal, edits: re
 }
 
 function preview(terminal: Terminal, proposal: Proposal): void {
-  const { suggestions, unused } = proposal;
+  const { suggestions, unused, tables } = proposal;
   showEdits(terminal, proposal, editsFor(proposal, suggestions.map(accepted), unused));
   const missing = suggestions.length > 0 ? [`${counted(suggestions.length, 'rule')} missing`] : [];
   const spare = unused.length > 0 ? [`${counted(unused.length, 'rule')} unused`] : [];
-  terminal.note(`${[...missing, ...spare].join(', ')}; nothing was written`);
+  const shared = tables.length > 0 ? [`${counted(tables.length, 'table')} to isolate`] : [];
+  terminal.note(`${[...missing, ...spare, ...shared].join(', ')}; nothing was written`);
   if (terminal.quiet) return;
   const flags = suggestions.some(({ risk }) => risk)
     ? '`--yes`, and `--accept-risky` for the risky rules'
@@ -157,10 +182,11 @@ function acceptUnasked(terminal: Terminal, proposal: Proposal, { acceptRisky }: 
     );
 }
 
-async function review(terminal: Terminal, proposal: Proposal): Promise<number> {
+async function review(terminal: Terminal, found: Proposal, tightener: Tightener): Promise<number> {
   const prompt = new TerminalPrompt(terminal.out);
   try {
     const asking = new Review(terminal.out, prompt);
+    const proposal = { ...found, ...(await tightener.ask(asking)) };
     const verdicts = await asking.verdictsOn(proposal.suggestions);
     const edits = verdicts ? editsFor(proposal, verdicts, await asking.chooseToDrop(proposal.unused)) : [];
     if (edits.length > 0) {
