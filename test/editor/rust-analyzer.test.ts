@@ -80,6 +80,22 @@ describe('rust-analyzer', () => {
     await editor.until(() => editor.log.includes(`read  ${w.home}/notes.txt`));
     expect(editor.log).toContain('the macro `mac`, expanding in the editor, was denied');
   });
+
+  test("keeps an isolated macro's table from the others in its server", async ({ w, skip }) => {
+    needs({ skip }, existsSync(ANALYZER), "the distribution's rust-analyzer");
+    const reads = `${probe(`fs::read(${lit(w.file('notes.txt'))})?`)}[6..13].to_string()`;
+    const macro = (name, text) => {
+      const lib = `#[proc_macro] pub fn go(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
+        let user = std::env::var("CARGO_PKG_NAME").unwrap(); format!(${lit(text)}, ${reads}).parse().unwrap() }`;
+      return w.crate(`deps/${name}`, name, { 'src/lib.rs': lib }, '[lib]\nproc-macro = true\n');
+    };
+    w.depend('other', macro('other', 'compile_error!("{input} other {} in {user}");'));
+    w.depend('mac', macro('mac', 'other::go!({input} mac {} in {user});'), 'mac::go!();\n');
+    w.configure('[proc-macros.mac]\nisolate = true\npaths = [{ path = "~/notes.txt", read = "allow" }]');
+    const { checked, expansion } = await edit(w, documentedSettings());
+    for (const said of [checked, expansion])
+      expect(said).toContain('mac allowed in app other refused in app');
+  });
 });
 
 describe('the macro server', () => {
