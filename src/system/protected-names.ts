@@ -21,3 +21,8 @@ export function hasClosedName(path: string): boolean {
 export function hasProtectedName(path: string): boolean {
   return PROTECTED.test(path);
 }
+
+/** Whether a file is one such as `.env.example`, which is made to be published, and so is not closed. */
+export function isEnvTemplate(path: string): boolean {
+  return /\/\.env[^/]*[._-](?:example|sample|template|dist)$/.test(path);
+}

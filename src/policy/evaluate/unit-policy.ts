@@ -1,5 +1,6 @@
 /** What the evaluator gives for one unit: the decision on each of its accesses. */
 import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
+import { isEnvTemplate } from '../../system/protected-names.ts';
 import type { Action, Part, Request, Unit } from '../../trace/records.ts';
 import { type Level, type Right, type Rules, type Table, isLooser } from '../config.ts';
 import { type Decision, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
@@ -96,10 +97,12 @@ export class UnitPolicy {
 
   private matching(view: View, path: string): Match[] {
     const matches = this.evaluator.sharedPaths.matching(path).concat(view.paths.matching(path));
-    // A `.git` or an `.env` that the build itself made is not the checkout's.
-    const isBuilt = (match: Match): boolean =>
-      match.rule.layer === 'closed' && match.rule.pattern !== undefined && this.isBuildOutput(match.root);
-    return matches.some(isBuilt) ? matches.filter((match) => !isBuilt(match)) : matches;
+    // A `.git` or an `.env` that the build itself made is not the checkout's, and a template is no secret.
+    const isExempt = ({ rule, root }: Match): boolean =>
+      rule.layer === 'closed' &&
+      rule.pattern !== undefined &&
+      (this.isBuildOutput(root) || (root === path && isEnvTemplate(path)));
+    return matches.some(isExempt) ? matches.filter((match) => !isExempt(match)) : matches;
   }
 
   private isBuildOutput(path: string): boolean {

@@ -7,11 +7,11 @@ import type { DiskLayout } from '../../policy/compile/grants.ts';
 import type { PathRule } from '../../policy/evaluate/path-rules.ts';
 import { searchTree } from '../../system/addon.ts';
 import { errorCode } from '../../system/failure.ts';
-import { linkTarget, realPath, statOf } from '../../system/files.ts';
+import { linkStatOf, linkTarget, realPath, statOf } from '../../system/files.ts';
 import { expandGlob } from '../../system/glob.ts';
 import { memoized } from '../../system/lazy.ts';
 import { child, isBelow, isWithin } from '../../system/paths.ts';
-import { CLOSED_NAMES, hasClosedName } from '../../system/protected-names.ts';
+import { CLOSED_NAMES, hasClosedName, isEnvTemplate } from '../../system/protected-names.ts';
 import type { Unit } from '../../trace/records.ts';
 
 /** In step with the wildcards of policies/baseline. The markers are those of a target directory. */
@@ -69,6 +69,7 @@ export class ClosedFiles {
 
   private note(found: string, home: string): void {
     if (!hasClosedName(basename(found))) return void this.unsearched.add(found);
+    if (isEnvTemplate(found) && linkStatOf(found)?.isFile()) return;
     this.secrets.push(found);
     const target = linkTarget(found) === undefined ? undefined : realPath(found);
     // A checkout must not close /dev/null or the tool chain by linking to it.
