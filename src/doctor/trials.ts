@@ -39,9 +39,8 @@ export const IS_FOLLOWED = [
 ];
 
 export const NOT_FOLLOWED = {
-  cause:
-    'that takes ptrace on x86-64; without it, a call of a confined shell with background jobs can fail with EINTR',
-  cure: 'on x86-64, detach any debugger, and in a container allow ptrace',
+  cause: 'that takes ptrace; without it, a call of a confined shell with background jobs can fail with EINTR',
+  cure: 'detach any debugger, and in a container allow ptrace',
 };
 
 export function trialsIn({ file, unixSocket, port }: Targets): Trial[] {

@@ -20,6 +20,7 @@ export interface KnownTools {
     sockets: string[];
     opens: string[];
     lists: string[];
+    trees: string[];
     caches: string[];
     reads: { program: string; files: string[] }[];
   };

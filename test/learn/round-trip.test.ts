@@ -44,11 +44,7 @@ test('`git describe --dirty` cannot plant a hook', async ({ w }) => {
   ])
     succeeded(await w.run(['git', ...args]));
   await roundTrip(w);
-  expect(pathsOf(w, 'app')).toEqual([
-    { path: '$WORKSPACE/.git', read: 'allow' },
-    { path: '$WORKSPACE/.git/index', write: 'allow' },
-    { path: '$WORKSPACE/.git/index.lock', write: 'allow' },
-  ]);
+  expect(pathsOf(w, 'app')).toEqual([{ path: '$WORKSPACE/.git', read: 'allow' }]);
   build(`${describe}; ensure(fs::write(".git/hooks/pre-commit", "").is_err())?`);
   expect((await w.enforce()).text).toContain('PROBE=allowed');
 });

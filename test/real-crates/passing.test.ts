@@ -5,9 +5,9 @@ import { expect } from 'vitest';
 import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
 import {
   HOME,
+  create,
   list,
   mkdir,
-  create,
   policyWith,
   read,
   rootsAt,
@@ -35,6 +35,13 @@ test.for([
     "Python's bytecode",
     create('~/tools/__pycache__/gen.cpython-311.pyc.1'),
     read('~/tools/__pycache__/gen.pyc'),
+  ],
+  ["the JVM's counters", create('/tmp/hsperfdata_dev/4242'), create('/tmp/perfdata')],
+  ["git's refresh", write('~/lib/.git/index', { action: 'rename-to' }), write('~/lib/.git/index')],
+  [
+    "a work tree's lock",
+    create('~/lib/.git/worktrees/a/index.lock'),
+    create('~/lib/.git/worktrees/a/HEAD.lock'),
   ],
   ['a nested Cargo', write('~/.cargo/.package-cache'), write('~/.cargo/config.toml')],
 ])('%s is refused quietly, and its neighbour loudly', ([, passing, neighbour]) => {

@@ -19,8 +19,7 @@ class UnitAnswers {
 
   constructor({ evaluator, ownPaths }: UnitPolicy) {
     const rules = [...evaluator.sharedPaths.all, ...ownPaths];
-    const named = [...rules.map(({ base }) => base), ...evaluator.policy.baseline.tools.passing.opens];
-    this.withNamedFiles = new Set(named.map(parentOf));
+    this.withNamedFiles = new Set(rules.map(({ base }) => parentOf(base)));
     this.wildcards = [...new Set(rules.flatMap(({ base, pattern }) => (pattern ? [base] : [])))];
   }
 
@@ -38,6 +37,7 @@ export class DecisionCache {
     const { op, target, action } = request;
     if ((op !== 'read' && op !== 'write' && op !== 'exec') || !PLAIN_ACTIONS.has(action))
       return policy.decide(request);
+    if (policy.evaluator.isInPassing(request)) return policy.decide(request);
     const unit = this.answersOf(policy);
     const directory = parentOf(target);
     let answers = unit.byDirectory.get(directory);

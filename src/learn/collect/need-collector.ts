@@ -9,6 +9,7 @@ import { failureMarks, marksOf, needOp, spellableAncestor, understood } from './
 import type { Actor } from './actors.ts';
 import { DecisionCache } from './decision-cache.ts';
 import { FloodLimit } from './flood-limit.ts';
+import { IndexRefreshes } from './index-refreshes.ts';
 import { Mark, type Need, Needs, addPrograms, has } from './needs.ts';
 
 /** Accesses that one `deny` of the user's refuses. */
@@ -26,10 +27,13 @@ export class NeedCollector {
   private readonly groupOfActor = new WeakMap<Actor, Needs>();
   private readonly decisions = new DecisionCache();
   private readonly floodLimit = new FloodLimit();
+  private readonly refreshes = new IndexRefreshes();
   private readonly denied = new Map<string, Upheld>();
   private readonly programLists = new Map<string, readonly string[]>();
 
   get needs(): Needs[] {
+    for (const { group, access, decision } of this.refreshes.takeNeeded())
+      this.addNeed(group, access, decision);
     return sortedValues(this.groups);
   }
 
@@ -56,7 +60,9 @@ export class NeedCollector {
     if (failure === undefined) return;
     const access = understood(traced, group);
     const decision = this.decisions.decide(actor.policy, access);
-    if (decision.level === 'allow' || decision.quiet) return;
+    if (decision.level === 'allow') return;
+    if (decision.quiet)
+      return isReal && !decision.final ? this.refreshes.add(group, access, decision) : undefined;
     if (decision.final) {
       if (isReal) this.addUpheld(actor, access, decision.origin);
     } else if (isReal) this.addNeed(group, access, decision);

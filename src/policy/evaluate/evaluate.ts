@@ -1,18 +1,16 @@
 /** The one evaluator. `learn`, `enforce` and `explain` all ask it, so they cannot disagree. */
 import { lazy } from '../../system/lazy.ts';
-import type { Action, Part, Request, Unit } from '../../trace/records.ts';
+import type { Part, Request, Unit } from '../../trace/records.ts';
 import { type PathEntry, type Table, levelsOf } from '../config.ts';
 import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import { MergedNetwork } from './network-rules.ts';
 import { shareOf } from './parts.ts';
+import { Passing } from './passing.ts';
 import { type PathRule, PathRules } from './path-rules.ts';
 import { TableIndex } from './scope.ts';
 import { secretMatcher } from './secret-names.ts';
 import { type LayeredRules, type MachinePolicy, UnitPolicy, type View } from './unit-policy.ts';
 import { type Machine, PathExpander, dependsOnUnit } from './variables.ts';
-
-/** What comes with opening a file. SQLite, as root, also sets the owner of its journal. */
-const PASSING_ACTIONS = new Set<Action | undefined>([undefined, 'create', 'remove', 'metadata']);
 
 interface OrderedEntry {
   entry: PathEntry;
@@ -73,20 +71,11 @@ export class Evaluator implements MachinePolicy {
     return this.tables.ofMacros(unit).flatMap(({ tables }) => tables);
   }
 
-  isInPassing({ op, action, target }: Request): boolean {
-    if (op !== 'read' && op !== 'write') return false;
-    const isIn = (name: string): boolean => `${target}/`.includes(`/${name}/`);
-    if (op === 'write' && this.policy.baseline.tools.passing.caches.some(isIn)) return true;
-    if (action === 'list') return this.passing().lists.has(target);
-    return PASSING_ACTIONS.has(action) && this.passing().opens.has(target);
+  isInPassing(request: Request): boolean {
+    return this.passing().has(request);
   }
 
-  private readonly passing = lazy(() => {
-    const { opens, lists } = this.policy.baseline.tools.passing;
-    const expanded = (paths: string[]): Set<string> =>
-      new Set(paths.flatMap((path) => this.expander.expand(path, undefined)).map(({ base }) => base));
-    return { opens: expanded(opens), lists: expanded(lists) };
-  });
+  private readonly passing = lazy(() => new Passing(this.policy.baseline.tools.passing, this.expander));
 
   private defaultOf(unit: Unit, own: Table[], ofMacros: Table[][]): Decision {
     const last = (tables: Table[]): Decision | undefined => {

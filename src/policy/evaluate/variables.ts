@@ -53,7 +53,7 @@ const globs = new Map<string, RegExp>();
  * `?` is one character of a name and `*` any part of it.
  * `**` is any directories, short of `node_modules`, which is too large to search.
  */
-function globPattern(glob: string): RegExp {
+export function globPattern(glob: string): RegExp {
   let pattern = globs.get(glob);
   if (!pattern) {
     const part = (name: string): string =>

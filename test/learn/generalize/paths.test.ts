@@ -257,7 +257,7 @@ describe('paths that last', () => {
 });
 
 describe('closed paths', () => {
-  test('`git describe --dirty` may read the repository and write its index', () => {
+  test('`git describe --dirty` may read the repository, and only what changes that may write its index', () => {
     const git = `${APP}/.git`;
     const accesses = [
       read(`${git}/HEAD`),
@@ -266,8 +266,10 @@ describe('closed paths', () => {
       create(`${git}/index.lock`),
       remove(`${git}/index.lock`),
     ];
-    expect(rulesFor(accesses)).toEqual([
+    expect(rulesFor(accesses)).toEqual(['read $WORKSPACE/.git']);
+    expect(rulesFor([...accesses, create(`${git}/ORIG_HEAD`)])).toEqual([
       'read $WORKSPACE/.git',
+      '!write $WORKSPACE/.git/ORIG_HEAD',
       'write $WORKSPACE/.git/index',
       'write $WORKSPACE/.git/index.lock',
     ]);
