@@ -36,9 +36,11 @@ export function stringsOf(value: unknown): string[] {
   return listOf(value).filter((item) => typeof item === 'string');
 }
 
-/** Cargo takes a command as a list, or as one string that it splits at white space. */
+/** Cargo takes a command as a list, or as one string that it splits at Unicode's white space, which is not quite `\s`. */
 export function wordsOf(value: unknown): string[] {
-  return typeof value === 'string' ? value.split(/\s+/).filter((word) => word !== '') : stringsOf(value);
+  return typeof value === 'string'
+    ? value.split(/\p{White_Space}+/u).filter((word) => word !== '')
+    : stringsOf(value);
 }
 
 /** Every string in the data, with the keys that lead to it. The items of a list have the list's keys. */

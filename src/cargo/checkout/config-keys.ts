@@ -7,7 +7,7 @@ import { realPath } from '../../system/files.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import { type Alias, isBuiltIn } from '../command/aliases.ts';
 import type { Invocation } from '../invocation.ts';
-import { type CargoSetting, pathIn } from '../settings/settings.ts';
+import { type CargoSetting, readingsOf } from '../settings/settings.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
 import { refusal, settingRefusal } from './refusal.ts';
 
@@ -17,8 +17,7 @@ const BUILT_IN_PROVIDER = /^cargo:(?:token|libsecret|wincred|macos-keychain|pase
 const ALIASABLE = new Set(
   'bench build check clippy doc fetch fix fmt metadata run rustc rustdoc test tree update version'.split(' '),
 );
-const UNALIASABLE_OPTION =
-  /^(?:-[qv]*(?:[Cm]|Z(?!build-std))|--(?:open|artifact-dir|out-dir|lockfile-path)\b|\+)/;
+const UNALIASABLE_OPTION = /^(?:-[dnqrvw]*[CZm]|--(?:open|artifact-dir|out-dir|lockfile-path)\b|\+)/;
 
 const foreign = <T extends CargoSetting>(settings: (T | undefined)[]): T[] =>
   settings.filter((setting): setting is T => setting?.layer.checkout !== undefined);
@@ -28,14 +27,20 @@ function* vetAlias(alias: Alias, invocation: Invocation): Generator<BadInput> {
   if (!ALIASABLE.has(command))
     yield settingRefusal(alias, `would run \`cargo ${command}\`, which acts outside the sandbox`);
   const manifest = invocation.option('--manifest-path');
-  const path = manifest?.key === alias.key ? pathIn(manifest.layer, String(manifest.value)) : undefined;
-  if (path !== undefined && !isBelow(path, alias.layer.checkout ?? '/'))
+  const paths = manifest?.key === alias.key ? readingsOf(manifest.layer, String(manifest.value)) : [];
+  const path = paths.find((one) => !isBelow(one, alias.layer.checkout ?? '/'));
+  if (path !== undefined)
     yield settingRefusal(alias, `would have Cargo work on ${path}, outside the checkout`);
-  const end = alias.words.indexOf('--');
+  const { ownWords } = invocation.expansion.line;
+  const buildsStd = (word: string, next = ''): boolean =>
+    /^-Z=?build-std/.test(word === '-Z' ? word + next : word);
   // The Cargo that a subcommand starts would take a `--config` for the user's own.
-  const isUnsafe = (word: string): boolean =>
-    UNALIASABLE_OPTION.test(word) || (word.startsWith('--config') && !isBuiltIn(command));
-  const option = alias.words.slice(0, end < 0 ? undefined : end).find(isUnsafe);
+  const isUnsafe = (word: string, next?: string): boolean =>
+    (UNALIASABLE_OPTION.test(word) && !buildsStd(word, next)) ||
+    (word.startsWith('--config') && !isBuiltIn(command));
+  const option = alias.words.find(
+    (word, index, words) => isUnsafe(word, words[index + 1]) && ownWords.includes(word),
+  );
   if (option !== undefined)
     yield settingRefusal(alias, `passes \`${option}\`, which acts outside the sandbox`);
 }
@@ -56,7 +61,8 @@ function* vetPrograms({ settings, expansion }: Invocation): Generator<BadInput> 
     .all('registry', 'global-credential-providers')
     .flatMap((setting) => stringsOf(setting.value).map((value) => ({ ...setting, value })));
   for (const setting of foreign([...providers, ...aliases, ...globals])) {
-    const [program = ''] = wordsOf(setting.value);
+    // With arguments, Cargo takes even the name of an alias for a program's.
+    const program = wordsOf(setting.value).join(' ');
     const isUsersAlias = aliases.some(
       ({ key, layer }) => key === `credential-alias.${program}` && !layer.checkout,
     );

@@ -1,7 +1,21 @@
 /** As much of Cargo's command line as decides where it builds and what it runs. */
 
 /** Options before the command that take a value. */
-const GLOBAL_VALUE_OPTIONS = new Set(['--config', '--color', '--explain', '-C', '-Z']);
+const GLOBAL_VALUE_OPTION = /^(?:--(?:config|color|explain)|-[qv]*[CZ])$/;
+
+/** After these commands' first operand, every word is the program's or the compiler's. */
+const PASSES_WORDS_ON = new Set(['run', 'rustc', 'rustdoc']);
+
+/** Their options that take no value. Any other is thought to, so that no option of Cargo's is missed. */
+const FLAGS = new Set(
+  `all-features all-targets benches bins examples frozen future-incompat-report ignore-rust-version keep-going lib
+   locked no-default-features offline open quiet release tests timings unit-graph verbose`.split(/\s+/),
+);
+
+function takesNextWord(word: string): boolean {
+  if (word.startsWith('--')) return !word.includes('=') && !FLAGS.has(word.slice(2));
+  return /^-[qvr]*[^qvr]$/.test(word);
+}
 
 export class CommandLine {
   /** Without its `+`. */
@@ -16,7 +30,7 @@ export class CommandLine {
     this.words = this.toolchain === undefined ? args : args.slice(1);
     let index = 0;
     while (this.words[index]?.startsWith('-'))
-      index += GLOBAL_VALUE_OPTIONS.has(this.words[index] ?? '') ? 2 : 1;
+      index += GLOBAL_VALUE_OPTION.test(this.words[index] ?? '') ? 2 : 1;
     this.commandIndex = Math.min(index, this.words.length);
   }
 
@@ -24,22 +38,39 @@ export class CommandLine {
     return this.words[this.commandIndex];
   }
 
-  /** The words that are Cargo's, up to any `--`. */
+  /** The words that are Cargo's: up to any `--`, or to the first that it passes on. */
   get ownWords(): readonly string[] {
-    const end = this.words.indexOf('--');
+    const passesOn = PASSES_WORDS_ON.has(this.command ?? '');
+    const isOperand = (word: string, before = ''): boolean => !/^-./.test(word) && !takesNextWord(before);
+    // A `--` before an alias or a subcommand ends nothing.
+    const end = this.words.findIndex(
+      (word, index, words) =>
+        index > this.commandIndex && (word === '--' || (passesOn && isOperand(word, words[index - 1]))),
+    );
     return end < 0 ? this.words : this.words.slice(0, end);
   }
 
-  has(...flags: string[]): boolean {
-    return this.ownWords.some((word) => flags.includes(word));
+  /** The others, less the `--`. */
+  get passedWords(): readonly string[] {
+    const rest = this.words.slice(this.ownWords.length);
+    return rest[0] === '--' ? rest.slice(1) : rest;
   }
 
-  /** Every value of an option, in order: `--name value` and `--name=value` alike. */
+  has(...flags: string[]): boolean {
+    const apart = (word: string): string[] =>
+      /^-[qvr]+$/.test(word) ? Array.from(word.slice(1), (letter) => `-${letter}`) : [word];
+    return this.ownWords.flatMap(apart).some((word) => flags.includes(word));
+  }
+
+  /** Every value of an option, in order: `--name value` and `--name=value` alike, or `-n value`, `-qnvalue`. */
   values(option: string): string[] {
-    const joined = option.startsWith('--') ? `${option}=` : option;
+    const spelled = new RegExp(
+      option.startsWith('--') ? `^${option}(?:=(.*))?$` : `^-[dnqrvw]*${option.slice(1)}=?(.+)?$`,
+      's',
+    );
     return this.ownWords.flatMap((word, index, words) => {
-      if (word === option) return words[index + 1] ?? [];
-      return word.startsWith(joined) ? word.slice(joined.length) : [];
+      const match = spelled.exec(word);
+      return match ? (match[1] ?? words[index + 1] ?? []) : [];
     });
   }
 
@@ -55,11 +86,11 @@ export class CommandLine {
 
   /** The words after the command that are neither an option nor the value of one of `valueOptions`. */
   operands(valueOptions: readonly string[]): string[] {
-    const takesValue = (word = ''): boolean => GLOBAL_VALUE_OPTIONS.has(word) || valueOptions.includes(word);
+    const takesValue = (word = ''): boolean => GLOBAL_VALUE_OPTION.test(word) || valueOptions.includes(word);
     const own = this.ownWords.slice(this.commandIndex + 1);
     return [
       ...own.filter((word, index) => !word.startsWith('-') && !takesValue(own[index - 1])),
-      ...this.words.slice(this.ownWords.length + 1),
+      ...this.passedWords,
     ];
   }
 

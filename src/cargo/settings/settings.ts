@@ -1,5 +1,5 @@
 /** Cargo's own configuration, with the origin of each value: the user's, or a checkout's. */
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { BadInput, errorMessage } from '../../system/failure.ts';
 import { linkStatOf, realPath, statOf, textOf } from '../../system/files.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
@@ -192,6 +192,11 @@ export class Settings {
 /** A path that a layer gives, made absolute and otherwise as it is spelled. */
 export function spelledIn(layer: Layer, path: string): string {
   return path.startsWith('/') ? path : `${layer.base}/${path}`;
+}
+
+/** The kernel follows a link before the `..` after it. For a package's path, Cargo drops both first. */
+export function readingsOf(layer: Layer, path: string): string[] {
+  return [pathIn(layer, path), realPath(resolve(layer.base, path))];
 }
 
 /** Where it really leads. */

@@ -26,6 +26,15 @@ describe("Cargo's command line", () => {
   });
 
   test.for([
+    ['run -q serve --config a', 'serve --config a'],
+    ['run --bin x -qp y -Fz --release --example=e serve -- a', 'serve -- a'],
+    ['rustc -p far @flags', '@flags'],
+    ['run --newer x --config a', ''],
+    ['test filter --config a -- b', 'b'],
+    ['-- clippy --config a', ''],
+  ])('`%s` passes on `%s`', ([text, passed]) => expect(line(text).passedWords.join(' ')).toBe(passed));
+
+  test.for([
     ['test', true, true],
     ['nextest --profile ci run', true, true],
     ['nextest list run', false, true],
