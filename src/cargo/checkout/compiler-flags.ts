@@ -15,7 +15,7 @@ const CODEGEN = new Set(
 const UNSTABLE = new Set('threads share-generics macro-backtrace location-detail next-solver'.split(' '));
 
 const LINK_ARGUMENT =
-  /^(?:-fuse-ld=(?:lld|mold|gold|bfd|wild)|-rdynamic|-s|-Wl(?:,(?:--(?:no-)?(?:gc-sections|as-needed|rosegment|export-dynamic)|--(?:build-id|icf|compress-debug-sections)(?:=\w+)?|-z,(?:now|relro|noexecstack|(?:stack|max-page)-size=\w+)|-O\d))+)$/;
+  /^(?:(?:-fuse-ld|--ld-path)=(?:\/usr\/bin\/)?(?:ld\.)?(?:lld|mold|gold|bfd|wild)|-rdynamic|-s|-(?:no-)?pie|-pthread|-static(?:-libgcc|-libstdc\+\+)?|-Wl(?:,(?:--(?:no-)?(?:gc-sections|as-needed|rosegment|export-dynamic)|--(?:build-id|icf|compress-debug-sections)(?:=\w+)?|-z,(?:now|relro|noexecstack|(?:stack|max-page)-size=\w+)|-O\d))+)$/;
 /** Cargo finds a bare name in the user's PATH, and a dependency's unit has no other. */
 const SYSTEM_LINKER =
   /^(?:\/usr\/bin\/)?(?:[\w.]+-)*(?:cc|gcc|clang|[gc]\+\+|clang\+\+|ld(?:\.\w+)?|lld)(?:-[\d.]+)?$/;

@@ -31,7 +31,7 @@ export interface InterferingSetting {
 
 /** These only say how much a program tells, or how much room it takes. */
 const HARMLESS_VARIABLES =
-  /^(?:RUST_(?:LOG|BACKTRACE|LIB_BACKTRACE|TEST_THREADS|MIN_STACK)|DEFMT_LOG|\w+OS\w*_DEPLOYMENT_TARGET)$/;
+  /^(?:RUST_(?:LOG|BACKTRACE|LIB_BACKTRACE|LOG_STYLE|TEST_THREADS|TEST_NOCAPTURE|MIN_STACK)|(?:DEFMT|ESP)_LOG|NO_COLOR|\w+OS\w*_DEPLOYMENT_TARGET)$/;
 const PROGRAM_KEYS = new Set([
   'rustc',
   'rustdoc',
@@ -64,20 +64,40 @@ export function shownBy(
 
 type Test = InterferingSetting['showsIn'];
 
+const EVERYWHERE: Test = () => true;
+
+/** Other text may reach a spawn in a form that we would not know again, so it counts for every unit. */
+const PLAIN_TEXT = /^[ -~]*$/;
+const PLAIN_NAME = /^\w[\w.+-]*$/;
+
 function flagsTest(flags: readonly string[]): Test | undefined {
-  const pieces = flags.flatMap((flag) => flag.split('\x1f'));
-  return areHarmlessFlags(flags)
-    ? undefined
-    : ({ words }) => [flags, pieces].some((list) => list.every((flag) => words.has(flag)));
+  if (areHarmlessFlags(flags)) return undefined;
+  return PLAIN_TEXT.test(flags.join('')) ? ({ words }) => flags.every((flag) => words.has(flag)) : EVERYWHERE;
+}
+
+/** A target's description names a linker, and rustc finds one by a path with or without its extension. */
+function targetsTest(targets: readonly string[]): Test | undefined {
+  const isBuiltIn = (target: string): boolean => PLAIN_NAME.test(target) && !target.endsWith('.json');
+  return targets.every(isBuiltIn) ? undefined : ({ isScript, words }) => isScript || words.has('--target');
+}
+
+function programTest(key: string, program: string): Test | undefined {
+  // sccache is left out of every unit.
+  if (program === '' || (key === 'rustc-wrapper' && program === 'sccache')) return undefined;
+  if (key === 'linker' && isSystemLinker(program)) return undefined;
+  // Cargo asks it about the compiler on behalf of every package.
+  if (key === 'rustc-workspace-wrapper' || !PLAIN_NAME.test(basename(program))) return EVERYWHERE;
+  return ({ programs }) => programs.has(basename(program));
 }
 
 function testOf(keys: readonly string[], value: unknown, { call }: Invocation): Test | undefined {
   const [table, name = ''] = keys;
   const key = keys.at(-1) ?? '';
-  if (table === 'env')
-    return keys.length !== 2 || HARMLESS_VARIABLES.test(name)
-      ? undefined
-      : ({ env }) => env[name] !== call.env[name];
+  if (table === 'env') {
+    if (keys.length !== 2 || HARMLESS_VARIABLES.test(name)) return undefined;
+    // A name with `=` in it sets another variable.
+    return PLAIN_NAME.test(name) ? ({ env }) => env[name] !== call.env[name] : EVERYWHERE;
+  }
   if (isTable(value)) {
     // In place of a build script's output.
     const isOverride =
@@ -94,17 +114,9 @@ function testOf(keys: readonly string[], value: unknown, { call }: Invocation): 
     return value === 'cranelift' || value === 'llvm'
       ? undefined
       : ({ words }) => words.has(`codegen-backend=${String(value)}`);
-  if (table === 'build' && key === 'target') {
-    // A target's description names a linker.
-    const files = stringsOf(value).filter((target) => target.endsWith('.json'));
-    return files.length === 0 ? undefined : ({ isScript, words }) => isScript || words.has('--target');
-  }
+  if (table === 'build' && key === 'target') return targetsTest(stringsOf(value));
   if (!PROGRAM_KEYS.has(key)) return undefined;
-  const program = key === 'runner' ? (wordsOf(value)[0] ?? '') : String(value);
-  // sccache is left out of every unit.
-  if (program === '' || program === 'sccache' || (key === 'linker' && isSystemLinker(program)))
-    return undefined;
-  return ({ programs }) => programs.has(basename(program));
+  return programTest(key, key === 'runner' ? (wordsOf(value)[0] ?? '') : String(value));
 }
 
 function* settingsIn(
@@ -133,9 +145,12 @@ export function interferingSettings(invocation: Invocation): InterferingSetting[
   ];
   // `rustc -p NAME -- FLAGS` reaches any package. An alias may hold the `--`, or only words that come after one.
   const { line, foreign } = expansion;
-  const showsIn = runsPrograms(line) ? undefined : flagsTest(line.words.slice(line.ownWords.length + 1));
-  for (const { key, layer, value } of foreign)
-    if (showsIn)
+  const tests = [
+    runsPrograms(line) ? undefined : flagsTest(line.passedWords),
+    targetsTest(line.values('--target')),
+  ];
+  for (const showsIn of tests.filter((test) => test !== undefined))
+    for (const { key, layer, value } of foreign)
       found.push({ cause: { by: 'setting', file: layer.name, keys: key.split('.') }, value, showsIn });
   return found;
 }

@@ -6,7 +6,7 @@ import type { Invocation } from '../invocation.ts';
 import { manifestIn } from '../packages/manifest.ts';
 import { canonicalIndex, sourceOf } from '../packages/origins.ts';
 import type { Package } from '../packages/packages.ts';
-import { type Layer, asVariable, pathIn } from '../settings/settings.ts';
+import { type Layer, asVariable, readingsOf } from '../settings/settings.ts';
 import { entriesAt, stringAt, stringsOf } from '../toml-data.ts';
 
 export interface StandIn {
@@ -24,19 +24,21 @@ function* overridesIn(layer: Layer): Generator<StandIn> {
         name: stringAt(value, 'package') ?? key,
       })),
     ),
-    // The key is `NAME:VERSION`, `NAME@VERSION`, or a URL that ends in one of them or in `NAME#VERSION`.
+    // The key is `NAME:VERSION` or `NAME@VERSION`, perhaps after a URL. Any other form may mean any package.
     ...entriesAt(layer.data, 'replace').map(([key, value]) => ({
       keys: ['replace', key],
       value,
-      name: /([\w-]+)(?:\.git)?\/?[:@#]\d[^/#]*$/.exec(key)?.[1],
+      name: /^(?:[^#]*#)?([\w-]+)[:@]\d[\w.+-]*$/.exec(key)?.[1],
     })),
   ];
   for (const { keys, value, name } of entries) {
     const path = stringAt(value, 'path');
+    const isElsewhere =
+      stringAt(value, 'git') !== undefined || (path !== undefined && stringAt(value, 'base') === undefined);
+    // Another version of the package may still come from crates.io.
     const isIt = (found: Package): boolean =>
-      path !== undefined && stringAt(value, 'base') === undefined
-        ? found.dir === pathIn(layer, path)
-        : (name ?? found.name) === found.name;
+      (name ?? found.name) === found.name &&
+      (found.source !== 'crates-io' || !isElsewhere || readingsOf(layer, path ?? '.').includes(found.dir));
     yield { cause: { by: 'setting', file: layer.name, keys }, value, isIt };
   }
 }
@@ -44,12 +46,19 @@ function* overridesIn(layer: Layer): Generator<StandIn> {
 function* sourcesIn(layer: Layer, { settings, packages }: Invocation): Generator<StandIn> {
   const causeAt = (...keys: string[]): Interference => ({ by: 'setting', file: layer.name, keys });
   const { paths } = layer.data;
-  if (paths !== undefined)
-    yield {
-      cause: causeAt('paths'),
-      value: paths,
-      isIt: ({ dir }) => stringsOf(paths).some((path) => isWithin(dir, pathIn(layer, path))),
-    };
+  // Cargo also takes every package that those in these directories depend on by path, and of any version.
+  const isOverride = (found: Package): boolean =>
+    stringsOf(paths).some((path) => readingsOf(layer, path).some((tree) => isWithin(found.dir, tree))) ||
+    packages().isCheckouts(found.dir) ||
+    !packages()
+      .lockfile()
+      .named(found.name, found.version)
+      .some((locked) =>
+        locked.source === undefined
+          ? !packages().isFetched(found.dir)
+          : sourceOf(locked.source) === found.source,
+      );
+  if (paths !== undefined) yield { cause: causeAt('paths'), value: paths, isIt: isOverride };
 
   // Whichever key of a source the checkout sets, the package then does not come from where the lock file says.
   const isReplaced = ({ name, version, source }: Package): boolean => {

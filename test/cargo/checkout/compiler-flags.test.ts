@@ -5,6 +5,7 @@ test.for([
   '--cfg tokio_unstable -Dwarnings --check-cfg=cfg(a) -W clippy::all',
   '-C target-cpu=native -Ctarget_feature=+avx2 --codegen opt-level=3 -g',
   '-Clink-arg=-fuse-ld=mold -C linker=clang-17 -C link-arg=-Wl,-z,now,--gc-sections',
+  '-Clink-arg=--ld-path=/usr/bin/mold -Clink-arg=-static-libgcc',
   '-Zthreads=8',
 ])('harmless: %s', (flags) => expect(areHarmlessFlags(flags.split(' '))).toBe(true));
 
