@@ -2,10 +2,8 @@
  * Says whether an untrusted checkout had a hand in the code that a unit runs, and keeps it from having one where
  * that costs nothing. INVARIANT(rule-for-named-code)
  */
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { hostProfileOf } from '../../cargo/build-layout.ts';
-import { interferingSettings, shownBy } from '../../cargo/checkout/interfering-settings.ts';
-import { standInsOf } from '../../cargo/checkout/stand-ins.ts';
 import { mayBuild } from '../../cargo/command/aliases.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { type Reachable, libraryKey } from '../../cargo/packages/macro-graph.ts';
@@ -13,14 +11,13 @@ import type { Package } from '../../cargo/packages/packages.ts';
 import type { Identity } from '../../cargo/spawns/identify.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
 import type { Policy } from '../../policy/policy.ts';
-import { addon } from '../../system/addon.ts';
-import { linkStatOf, namesIn, realPath } from '../../system/files.ts';
-import { lazy } from '../../system/lazy.ts';
-import { hashOf } from '../../system/path-names.ts';
+import { linkStatOf } from '../../system/files.ts';
 import type { Interference } from '../../trace/records.ts';
 import type { VariableChanges } from '../launchers/launch-plan.ts';
 import { BuildHistory } from './build-history.ts';
 import { BuiltRecords, type BuiltUnit } from './built-records.ts';
+import { CheckoutReach } from './checkout-reach.ts';
+import { Leftovers } from './leftovers.ts';
 import { forgetUnseen, forgetUnvouched } from './rebuild.ts';
 import { RuledPackages } from './ruled-packages.ts';
 import { LookAlikes, loaderPathWithin } from './search-paths.ts';
@@ -40,8 +37,9 @@ export class Provenance {
   private readonly ruled: RuledPackages;
   private readonly history: BuildHistory;
   private readonly lookAlikes: LookAlikes;
-  private readonly settings = lazy(() => interferingSettings(this.invocation));
-  private readonly standIns = lazy(() => standInsOf(this.invocation));
+  private readonly reach: CheckoutReach;
+  private readonly leftovers: Leftovers;
+  private isPrepared = false;
   private readonly profileDirs = new Set<string>();
   private readonly scriptRuns = new Map<string, BuiltUnit>();
 
@@ -54,18 +52,19 @@ export class Provenance {
   ) {
     this.ruled = new RuledPackages(invocation, policy);
     this.history = new BuildHistory(new BuiltRecords(invocation.user.stateDir, invocation.roots().build_dir));
+    this.reach = new CheckoutReach(invocation);
+    this.leftovers = new Leftovers(invocation.roots(), this.history.records);
     this.lookAlikes = new LookAlikes(() => toolchain().sysroots);
   }
 
   /** Before Cargo starts. */
   prepare(): void {
     if (this.mode === 'record' || this.ruled.isEmpty || !mayBuild(this.invocation.expansion.line)) return;
-    const inForce = lazy(
-      () => new Set([...this.settings(), ...this.standIns()].map(({ cause }) => JSON.stringify(cause))),
-    );
+    this.isPrepared = true;
+    this.leftovers.clearUnseenAnswers();
     forgetUnvouched(this.invocation, this.ruled, this.history.records, (cause) =>
       cause.by === 'setting'
-        ? inForce().has(JSON.stringify(cause))
+        ? this.reach.has(cause)
         : cause.by === 'searched' && linkStatOf(cause.file) !== undefined,
     );
   }
@@ -76,26 +75,27 @@ export class Provenance {
     if (profileDir !== undefined)
       this.profileDirs.add(profileDir).add(hostProfileOf(profileDir, this.invocation.roots().build_dir));
     const isRecorded = this.mode === 'enforce' && this.ruled.isRecorded(found);
-    if (!isRecorded && this.settings().length + this.standIns().length === 0)
+    if (!isRecorded && this.reach.isEmpty)
       return { variables: this.isOtherProject(found) ? this.ownLoaderPath(spawn, []) : {} };
 
     const inputs =
       role.kind === 'compiler'
         ? compilerInputs(spawn, role.args, identity, this.invocation)
         : scriptInputs(spawn, role.program, identity, this.invocation, () => this.history.known());
+    if (!inputs) return this.assessStray(spawn, found, role);
     const unit: BuiltUnit = { ...inputs, package: found.name, source: found.source, hash: identity.hash };
-    unit.standsInBy = this.standIns().find((standIn) => standIn.isIt(found))?.cause;
+    unit.standsInBy = this.reach.standsInBy(found);
     unit.interference =
-      this.settingIn(spawn, role, found) ??
+      this.reach.settingIn(spawn, role, found) ??
       this.history.interferenceIn(unit, isRecorded ? 'recorded' : 'this-run') ??
       this.lookAlikeFor(role, unit, isRecorded) ??
-      (this.isOtherProject(found) ? this.standInBelow(found) : undefined);
+      (this.isOtherProject(found) ? this.reach.standInBelow(found) : undefined);
 
     const assessment: Assessment = { variables: {} };
     if (!this.invocation.packages().isCheckouts(found.dir)) assessment.interference = unit.interference;
     if (!unit.interference && (isRecorded || this.isOtherProject(found)))
       assessment.variables = this.ownLoaderPath(spawn, unit.uses);
-    if (isRecorded && !unit.interference) this.keepClean(spawn, role, unit, assessment);
+    if (isRecorded && !unit.interference) assessment.words = this.clearLeftovers(spawn, role, unit);
     // rustc links a dynamic library by name, and the loader finds it in the directory that all units write.
     const isDynamic = role.kind === 'compiler' && role.args.all('--crate-type').includes('dylib');
     const result = isDynamic
@@ -111,7 +111,14 @@ export class Provenance {
     return assessment;
   }
 
-  /** The same for a macro that this compiler can load, or a package that brings macros along. */
+  /** A script with no `OUT_DIR` of its own was not started as one, and makes nothing that a build uses. */
+  private assessStray(spawn: Spawn, found: Package, role: UnitRole): Assessment {
+    if (this.invocation.packages().isCheckouts(found.dir)) return { variables: {} };
+    const interference = this.reach.settingIn(spawn, role, found) ?? { by: 'unseen', file: spawn.file };
+    return { interference, variables: {} };
+  }
+
+  /** As `assess`, for a macro that this compiler can load, or a package that brings macros along. */
   assessMacro(
     spawn: Spawn,
     role: UnitRole,
@@ -123,7 +130,7 @@ export class Provenance {
     const isRuled = this.mode === 'enforce' && this.ruled.sectionsOf(found).includes('proc-macros');
     const unit = { uses: libraries.map(libraryKey), source: found.source };
     const interference =
-      this.settingIn(spawn, role, user ?? found) ??
+      this.reach.settingIn(spawn, role, user ?? found) ??
       this.history.interferenceIn(unit, isRuled ? 'recorded' : 'this-run');
     return { interference, variables: isRuled && !interference ? this.ownLoaderPath(spawn, unit.uses) : {} };
   }
@@ -131,19 +138,7 @@ export class Provenance {
   /** Without a spawn to look at: the first setting that can reach this package's code on this machine. */
   anyInterferenceWith(found: Package): Interference | undefined {
     if (this.invocation.packages().isCheckouts(found.dir)) return undefined;
-    const isForHost = ({ keys = [] }: Interference): boolean =>
-      keys[0] !== 'target' || (/^cfg\(|linux/.test(keys[1] ?? '') && keys[2] !== 'runner');
-    return this.settings().find(({ cause }) => isForHost(cause))?.cause ?? this.standInBelow(found);
-  }
-
-  private standInBelow(found: Package): Interference | undefined {
-    const packages = this.invocation.packages();
-    const below = lazy(() =>
-      [...packages.lockfile().closureOf(found)].flatMap((locked) => packages.locate(locked) ?? []),
-    );
-    return this.standIns().find((standIn) =>
-      below().some((other) => other.source !== found.source && standIn.isIt(other)),
-    )?.cause;
+    return this.reach.anySetting() ?? this.reach.standInBelow(found);
   }
 
   /** Whether this is a project of the user's that the checkout has only named. */
@@ -161,15 +156,10 @@ export class Provenance {
     const earlier = this.history.verified.filter(({ files, key }) => files[0] === key);
     if (this.profileDirs.size > 0)
       for (const unit of [...earlier, ...this.scriptRuns.values()]) this.history.records.save(unit);
+    if (this.isPrepared) this.leftovers.recordAnswers();
     forgetUnseen(this.history.unseen, this.profileDirs);
     this.profileDirs.clear();
     this.scriptRuns.clear();
-  }
-
-  private settingIn(spawn: Spawn, role: UnitRole, found: Package): Interference | undefined {
-    if (this.settings().length === 0) return undefined;
-    const shown = shownBy(spawn, role.kind === 'compiler' ? role.args.words : undefined, found.dir);
-    return this.settings().find((setting) => setting.showsIn(shown))?.cause;
   }
 
   /** A file that would be taken for one that we have built. */
@@ -198,31 +188,16 @@ export class Provenance {
     };
   }
 
-  /** A unit also reads what its last run left: its `OUT_DIR`, or the compiler's incremental state. */
-  private keepClean({ argv }: Spawn, role: UnitRole, unit: BuiltUnit, assessment: Assessment): void {
-    if (role.kind === 'build-script') {
-      const last = this.history.records.intactDirectory(unit.key);
-      if (!last || last.interference) removeAll(namesIn(unit.key).map((name) => join(unit.key, name)));
-    } else if (role.kind === 'compiler' && role.tool === 'rustc') {
-      // Of these the compiler may write only some, and the record is of all.
-      removeAll(unit.files.filter(linkStatOf));
-      const state = role.args.codegen('incremental');
-      // rustc takes the last.
-      if (state !== undefined)
-        assessment.words = [
-          ...argv,
-          '-C',
-          `incremental=${state}/${role.args.first('--crate-name')}-${hashOf(this.history.records.token() + unit.key)}`,
-        ];
-    }
+  /** A unit also reads what its last run left. Gives a compiler's new command line. */
+  private clearLeftovers({ argv }: Spawn, role: UnitRole, unit: BuiltUnit): string[] | undefined {
+    if (role.kind === 'build-script') this.leftovers.clearOutDir(unit);
+    if (role.kind !== 'compiler' || role.tool !== 'rustc') return undefined;
+    this.leftovers.clearArtifacts(unit);
+    return this.leftovers.withOwnState(argv, role.args, unit);
   }
 
   private record(unit: BuiltUnit, role: UnitRole, outcome: 'ok' | 'failed'): void {
     if (role.kind === 'build-script') this.scriptRuns.set(unit.key, unit);
     if (role.kind === 'build-script' || outcome === 'ok') this.history.records.save(unit);
   }
-}
-
-function removeAll(paths: readonly string[]): void {
-  for (const path of paths) if (realPath(dirname(path)) === dirname(path)) addon().removeTree(path);
 }

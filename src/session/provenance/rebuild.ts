@@ -4,7 +4,7 @@ import { type UnitDirs, scriptOutputFiles, unitsIn } from '../../cargo/build-lay
 import type { CommandLine } from '../../cargo/command/command-line.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { Lockfile } from '../../cargo/packages/lockfile.ts';
-import { PACKAGE_SECTIONS } from '../../policy/config.ts';
+import { PACKAGE_SECTIONS, type Section } from '../../policy/config.ts';
 import { linkStatOf, namesIn, statOf, textOf } from '../../system/files.ts';
 import type { Interference } from '../../trace/records.ts';
 import { forgetUnit } from '../run/forget-unit.ts';
@@ -55,9 +55,16 @@ export function forgetUnvouched(
   if (profiles.length === 0 || profiles.some(isInUse)) return;
   // Not the invocation's own, which is read once Cargo has brought the file up to date.
   const lockfile = new Lockfile(invocation.workspace.root);
-  const names = ruled.namesBelow(lockfile, PACKAGE_SECTIONS);
+  // `install` leaves no lock file. Then anything may have gone into a package that has a table.
+  const unlisted =
+    lockfile.all().length > 0 ? [] : profiles.flatMap(unitsIn).map(({ packageName }) => packageName);
+  const namesFor = (sections: readonly Section[]): Set<string> =>
+    unlisted.some((name) => ruled.hasName(name, sections))
+      ? new Set(unlisted)
+      : ruled.namesBelow(lockfile, sections);
+  const names = namesFor(PACKAGE_SECTIONS);
   if (names.size === 0) return;
-  const belowCompilers = ruled.namesBelow(lockfile, ['crates']);
+  const belowCompilers = namesFor(['crates']);
   const history = new BuildHistory(records);
   const keys = new Map(records.all().map(({ hash, key }) => [hash, key]));
 

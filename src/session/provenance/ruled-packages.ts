@@ -2,7 +2,7 @@
 import type { Invocation } from '../../cargo/invocation.ts';
 import type { Lockfile } from '../../cargo/packages/lockfile.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
-import { PACKAGE_SECTIONS, type Section, canonicalName } from '../../policy/config.ts';
+import { PACKAGE_SECTIONS, type Section, type Table, canonicalName } from '../../policy/config.ts';
 import { TableIndex } from '../../policy/evaluate/scope.ts';
 import { PathExpander } from '../../policy/evaluate/variables.ts';
 import type { Policy } from '../../policy/policy.ts';
@@ -11,22 +11,30 @@ import { lazy } from '../../system/lazy.ts';
 import { registriesOf } from '../project/machine.ts';
 
 export class RuledPackages {
+  private readonly ruled: Table[];
   private readonly names: Set<string>;
 
   constructor(
     private readonly invocation: Invocation,
     private readonly policy: Policy,
   ) {
-    const tables = policy.isNamed
+    this.ruled = policy.isNamed
       ? []
       : policy.config.tables.filter(
           ({ scope }) => scope.source !== undefined && scope.workspace === undefined,
         );
-    this.names = new Set(tables.map(({ name }) => canonicalName(name)));
+    this.names = new Set(this.ruled.map(({ name }) => canonicalName(name)));
   }
 
   get isEmpty(): boolean {
     return this.names.size === 0;
+  }
+
+  /** Whether a package of this name may have such a table in one of these sections. */
+  hasName(name: string, sections: readonly Section[]): boolean {
+    return this.ruled.some(
+      (table) => sections.includes(table.section) && canonicalName(table.name) === canonicalName(name),
+    );
   }
 
   private readonly tables = lazy(() => {

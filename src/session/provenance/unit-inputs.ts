@@ -1,6 +1,6 @@
 /** What a unit makes, and which other units' results go into it. */
 import { readFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { scriptOutputFiles } from '../../cargo/build-layout.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { libraryKey } from '../../cargo/packages/macro-graph.ts';
@@ -28,8 +28,10 @@ export function compilerInputs(
   identity: Identity,
   invocation: Invocation,
 ): Inputs {
-  const [directory = '/'] = identity.outputs;
-  const { artifact } = args;
+  // Doctests leave no file.
+  const [directory = invocation.roots().build_dir] = identity.outputs;
+  // A crate's name is the checkout's to choose, and Cargo passes on one with slashes.
+  const artifact = basename(args.artifact);
   const libraries = args.externs.map((file) =>
     libraryKey(inRealTree(resolve(cwd, file), invocation.roots().build_dir)),
   );
@@ -49,8 +51,9 @@ export function scriptInputs(
   identity: Identity,
   invocation: Invocation,
   known: () => BuiltUnit[],
-): Inputs {
-  const { outDir = '/', package: found, profileDir = '/' } = identity;
+): Inputs | undefined {
+  const { outDir, package: found, profileDir } = identity;
+  if (outDir === undefined || profileDir === undefined) return undefined;
   const passed = Object.keys(env).filter(
     (name) => name.startsWith('DEP_') && invocation.call.env[name] === undefined,
   );
