@@ -1,8 +1,9 @@
 /** cargo-is-held: Cargo changes only what the typed command is meant to, with no check before it to help. */
+import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, expect } from 'vitest';
-import { repository } from '../cargo/registry.ts';
+import { Registry, repository } from '../cargo/registry.ts';
 import { lit, succeeded, test } from '../support/world.ts';
 import { CACHED, buildWithHoldAlone, link, outsideOf, plantVictims } from './hostile.ts';
 
@@ -145,6 +146,22 @@ test("a link inside the build directory does not put one unit's bytes in another
   expect(readFileSync(library, 'utf8')).toContain('main.rs');
 });
 
+test("a name in a registry's index does not lead into another registry's cache", async ({ w }) => {
+  // Cargo asks for a name in lower case, and below a directory of its first four characters.
+  w.env.CARGO_HOME = `/tmp/home-${randomUUID()}`;
+  w.cleanups.push(() => rmSync(w.env.CARGO_HOME, { recursive: true }));
+  const victim = w.file(join(w.env.CARGO_HOME, CACHED.replace('.cargo', ''), 'marker'), 'original');
+  const registry = await Registry.serve(w);
+  registry.publish('low', { 'Cargo.toml': '' }, [`///${victim}`]);
+  registry.list(`///${victim}`, `/////////${victim}`);
+  manifest(w, '[dependencies]\nlow = { version = "0.1", registry = "its" }\n');
+  config(w, `registries.its.index = ${lit(registry.index)}`);
+  const { status, stderr } = await w.tool('generate-lockfile');
+  expect([status, readFileSync(victim, 'utf8')], stderr).toEqual([2, 'original']);
+  await w.cargo('generate-lockfile');
+  expect(readFileSync(victim, 'utf8'), 'control').not.toBe('original');
+});
+
 test.for([
   ['a link', (w, secret) => link(secret, join(w.app, 'src/notes.txt')), 'the symlink'],
   ['`readme`', (w, secret) => manifest(w, `${PUBLISHABLE}readme = ${lit(secret)}\n`), '`package.readme`'],
@@ -171,6 +188,7 @@ test("each command still makes its own changes, also through links that are the 
   });
   mkdirSync(join(w.root, 'disk'));
   link(join(w.root, 'disk'), join(w.cargoHome, 'git'));
+  link(dirname(w.file('../sources/marker')), join(w.root, 'disk/checkouts'));
   link(w.cargoHome, join(w.root, 'cargo-home'));
   w.env.CARGO_HOME = join(w.root, 'cargo-home');
   manifest(w, `${PUBLISHABLE}[workspace]\n`);

@@ -53,6 +53,14 @@ export class Registry {
     this.documents.set(`/crates/${name}/0.1.0/download`, archive);
   }
 
+  /** An entry with no archive, for a name of any form, at this path of the index. */
+  list(name: string, path: string) {
+    this.documents.set(
+      `/index/${path}`,
+      JSON.stringify({ name, vers: '0.1.0', cksum: '', features: {}, deps: [] }),
+    );
+  }
+
   /** Cargo's configuration for using this registry in place of crates.io. */
   get asMirror() {
     return `[source.crates-io]\nreplace-with = "mirror"\n[source.mirror]\nregistry = "${this.index}"\n`;

@@ -1,22 +1,18 @@
 /**
  * Judges each change that Cargo itself is about to make. INVARIANT(cargo-is-held)
- * A list of places is not enough, since Cargo must write its caches too: a path also has to stay in the place that it
- * began in, and come at a time when Cargo has business there.
+ * A list of places is not enough, since Cargo must write its caches too: a path also has to take no detour, and come
+ * at a time when Cargo has business there.
  */
-import { basename, dirname, join } from 'node:path';
-import { linkTarget, namesIn, realPath, statOf } from '../../system/files.ts';
-import { type Turn, walkPath } from '../../system/path-walk.ts';
+import { basename, dirname } from 'node:path';
+import { linkTarget, namesIn, statOf } from '../../system/files.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
-import { hasClosedName, hasProtectedName } from '../../system/protected-names.ts';
+import { hasProtectedName } from '../../system/protected-names.ts';
 import { temporaryRoot } from '../../system/user.ts';
 import type { Invocation } from '../invocation.ts';
 import { jobserverFifo } from '../spawns/jobserver.ts';
+import { CACHE_FILES, CACHE_LOCK, CargoCaches } from './cargo-caches.ts';
+import { type CargoPath, Detours, type Objection } from './detours.ts';
 import { type Place, WritablePlaces } from './writable-places.ts';
-
-export interface CargoPath {
-  spelled: string;
-  real: string;
-}
 
 export interface CargoCall extends CargoPath {
   pid: number;
@@ -27,17 +23,6 @@ export interface CargoCall extends CargoPath {
   hasCacheLock: boolean;
 }
 
-/** Why a call is refused: for a turn that its path took, or for where it ends. */
-export interface Objection extends CargoPath {
-  turn?: Turn;
-}
-
-export const CACHES = ['registry', 'git'];
-export const CACHE_LOCK = '.package-cache';
-export const CACHE_FILES = ['.package-cache-mutate', '.global-cache', '.global-cache-journal'];
-
-/** Below a cache: the directory or file of one package or repository. */
-const ONE_PACKAGE = /^\/(?:(?:src|cache|index)\/[^/]+|db|checkouts)\/[^/]+/;
 /** Cargo makes a new directory under such a name, marks it, and renames it. */
 const STAGED = /^[A-Za-z\d]{6}(?:\/CACHEDIR\.TAG)?$/;
 /** A manifest is replaced through a file beside it. */
@@ -61,7 +46,8 @@ function isBuilding(pid: number): boolean {
 
 export class CargoCalls {
   readonly writable: WritablePlaces;
-  private readonly caches: string[];
+  readonly caches: CargoCaches;
+  private readonly detours: Detours;
 
   /** `sharedTarget`: a target directory in which other workspaces build. */
   constructor(
@@ -69,98 +55,45 @@ export class CargoCalls {
     readonly sharedTarget: string | undefined,
   ) {
     this.writable = new WritablePlaces(invocation);
-    this.caches = CACHES.map((name) => this.inHome(name));
-  }
-
-  inHome(name: string): string {
-    return realPath(join(this.invocation.user.cargoHome, name));
+    this.caches = new CargoCaches(invocation);
+    this.detours = new Detours(invocation.checkout, this.writable, this.caches);
   }
 
   objectionTo(call: CargoCall): Objection | undefined {
     const { from, action } = call;
-    if (action === 'read') return this.detourOfRead(call);
+    if (action === 'read') return this.detours.ofRead(call);
     const source = from && { ...call, ...from, action: 'remove' as const };
     const objection = (source && this.objectionAt(source)) ?? this.objectionAt(call);
     return objection ?? (from && !this.mayMove(from.real, call) ? call : undefined);
   }
 
   private objectionAt(call: CargoCall): Objection | undefined {
-    const turns = turnsOf(call);
-    const turn = turns?.find((one) => !this.mayTurn(one, call.real));
-    if (!turns || turn) return { ...call, turn };
-    return this.mayChange(call) ? undefined : call;
-  }
-
-  /** `package` and `vendor` copy whatever a link leads to. */
-  private detourOfRead(call: CargoCall): Objection | undefined {
-    const leadsOut = ({ by, at }: Turn): boolean => {
-      const trees = this.invocation.checkout.isUntrusted(at)
-        ? this.invocation.checkout.trees
-        : [this.cachedPackageOf(at)];
-      const staysIn = (tree?: string): boolean =>
-        tree === undefined || (isWithin(call.real, tree) && !hasClosedName(call.real.slice(tree.length)));
-      return by === 'link' && !trees.some(staysIn);
-    };
-    const turn = walkPath(call.spelled, linkTarget).turns.find(leadsOut);
-    return turn && { ...call, turn };
-  }
-
-  private cachedPackageOf(path: string): string | undefined {
-    const cache = this.caches.find((top) => isBelow(path, top));
-    const below = cache && ONE_PACKAGE.exec(path.slice(cache.length))?.[0];
-    return cache && below && cache + below;
-  }
-
-  private placeOf(path: string): Place | undefined {
-    const holding = this.writable.places.filter((place) =>
-      place.kind === 'file' ? path === place.path : isWithin(path, place.path),
-    );
-    return holding.sort((a, b) => b.path.length - a.path.length)[0];
-  }
-
-  private mayTurn({ by, at }: Turn, end: string): boolean {
-    const staysIn = (tree: string): boolean =>
-      isWithin(end, tree) && !hasProtectedName(end.slice(tree.length));
-    const directory = by === 'link' ? dirname(at) : at;
-    // The links that lead to a cache, or to one part of it, are the user's.
-    const cached = this.cachedPackageOf(directory);
-    if (cached !== undefined) return staysIn(cached);
-    if (by === '..' && this.caches.some((top) => isWithin(at, top))) return false;
-    const place = this.placeOf(directory);
-    // In a build directory even a turn that stays inside could put one unit's bytes in the place of another's.
-    if (place) return place.kind !== 'build' && staysIn(place.path);
-    const { checkout } = this.invocation;
-    if (by === 'link') return !checkout.isUntrusted(at) || checkout.trees.some(staysIn);
-    // The user may spell the Cargo home from here, and then a path through it says nothing.
-    return (
-      !checkout.holds(at) ||
-      this.cachedPackageOf(end) === undefined ||
-      (this.invocation.call.env.CARGO_HOME ?? '').includes('..')
-    );
+    return this.detours.ofChange(call) ?? (this.mayChange(call) ? undefined : call);
   }
 
   private mayChange(call: CargoCall): boolean {
     const { real, action, hasCacheLock, pid } = call;
     const { places } = this.writable;
+    const caches = this.caches.trees.map((tree) => tree.real);
     const stat = statOf(real);
     if (action !== 'remove' && (stat?.isCharacterDevice() || stat?.isBlockDevice()))
       return action === 'open' && (real === '/dev/null' || real === '/dev/tty');
 
-    const place = this.placeOf(real);
+    const place = this.writable.placeOf(real);
     if (place?.kind === 'build') return this.mayChangeBuilt(call, place);
-    if (this.caches.some((top) => isWithin(real, top) || isStagedFor(real, top))) return hasCacheLock;
-    if ([CACHE_LOCK, ...CACHE_FILES].some((name) => real === this.inHome(name)))
+    if (caches.some((top) => isWithin(real, top) || isStagedFor(real, top))) return hasCacheLock;
+    if ([CACHE_LOCK, ...CACHE_FILES].some((name) => real === this.caches.inHome(name).real))
       return action === 'open' || hasCacheLock || (action === 'remove' && real.endsWith('-journal'));
     if (jobserverFifo(this.invocation.call.env).includes(real)) return action === 'open';
     if (
       action === 'mkdir' &&
-      [...this.caches, ...places.map(({ path }) => path)].some((path) => isBelow(path, real))
+      [...caches, ...places.map(({ path }) => path)].some((path) => isBelow(path, real))
     )
       return true;
     if (places.some(({ kind, path }) => kind === 'build' && isStagedFor(real, path))) return true;
     const temporary = temporaryRoot(this.invocation.user);
     if (isBelow(real, temporary) && TEMPORARY.test(real.slice(temporary.length))) return true;
-    if (isBelow(real, this.inHome('log')) && real.endsWith('.jsonl')) return action === 'open';
+    if (isBelow(real, this.caches.inHome('log').real) && real.endsWith('.jsonl')) return action === 'open';
 
     // A target's name can be any absolute path, and Cargo uses those only while it holds a build directory.
     if (isBuilding(pid)) return false;
@@ -209,7 +142,7 @@ export class CargoCalls {
 
   /** Both ends may be changed, but not every file may go everywhere. */
   private mayMove(from: string, { real: to, action }: CargoCall): boolean {
-    const [source, destination] = [this.placeOf(from), this.placeOf(to)];
+    const [source, destination] = [this.writable.placeOf(from), this.writable.placeOf(to)];
     if (source?.kind !== 'build') return destination?.kind !== 'build' || isStagedFor(from, destination.path);
     // Cargo copies where it cannot link, and a copy would hold what a symlink leads to.
     if (!destination || linkTarget(from) !== undefined) return false;
@@ -225,10 +158,4 @@ export class CargoCalls {
 
 function isStagedFor(path: string, directory: string): boolean {
   return path.startsWith(directory) && STAGED.test(path.slice(directory.length));
-}
-
-/** Nothing where the path no longer leads to where it did, because a unit has changed a link meanwhile. */
-function turnsOf({ spelled, real }: CargoPath): Turn[] | undefined {
-  const walks = (['keep', 'follow'] as const).map((lastLink) => walkPath(spelled, linkTarget, lastLink));
-  return walks.find(({ end }) => end === real)?.turns;
 }

@@ -46,6 +46,14 @@ export class WritablePlaces {
     this.addCommandsOwn();
   }
 
+  /** The innermost. */
+  placeOf(path: string): Place | undefined {
+    const holding = this.places.filter((place) =>
+      place.kind === 'file' ? path === place.path : isWithin(path, place.path),
+    );
+    return holding.sort((a, b) => b.path.length - a.path.length)[0];
+  }
+
   private addBuildDirectories(): void {
     const { directories, targetDirSetting, buildDirSetting, settings } = this.invocation;
     const { target, build } = directories();

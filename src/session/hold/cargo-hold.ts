@@ -1,6 +1,7 @@
 /** Answers a held Cargo's questions, and explains a refusal by the line of the checkout that led to it. */
 import { basename, join } from 'node:path';
-import type { CargoCall, CargoCalls, Objection } from '../../cargo/checkout/cargo-calls.ts';
+import type { CargoCall, CargoCalls } from '../../cargo/checkout/cargo-calls.ts';
+import type { Objection } from '../../cargo/checkout/detours.ts';
 import { refusal } from '../../cargo/checkout/refusal.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { manifestIn, requireReadableManifests } from '../../cargo/packages/manifest.ts';
