@@ -8,6 +8,7 @@ import { dirname, join } from 'node:path';
 import { WritablePlaces } from '../../cargo/checkout/writable-places.ts';
 import { mayBuild } from '../../cargo/command/aliases.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
+import type { CargoSetting } from '../../cargo/settings/settings.ts';
 import { type Terminal, printable } from '../../report/terminal.ts';
 import { makeDirectories } from '../../system/directories.ts';
 import { errorCode } from '../../system/failure.ts';
@@ -26,11 +27,13 @@ export interface Sharing {
   warning?: string;
 }
 
-/** A directory that was typed for one command is shared only once we have seen a second workspace use it. */
-function otherUserOf(directory: string, { user, workspace }: Invocation): string | undefined {
+/** A directory that was typed for one command is a workspace's own if that was the first to build there. */
+function isFirstIn(directory: string, { user, workspace }: Invocation): boolean {
   const file = join(user.stateDir, 'target-dirs', nameFor(directory));
   const first = statOf(directory) && textOf(file);
-  if (first !== undefined) return first === workspace.root ? undefined : first;
+  if (first !== undefined) return first === workspace.root;
+  // Plain Cargo has been there, for whichever workspace.
+  if (statOf(join(directory, '.rustc_info.json'))) return false;
   try {
     makeDirectories(dirname(file), 0o700);
     writeFileSync(file, workspace.root);
@@ -38,30 +41,27 @@ function otherUserOf(directory: string, { user, workspace }: Invocation): string
     // A Cargo home that cannot be written serves one job, which shares with nobody.
     if (errorCode(error) === undefined) throw error;
   }
-  return undefined;
+  return true;
+}
+
+/** Whether other workspaces may build in the directory that this setting gives. */
+function isShared(directory: string, setting: CargoSetting | undefined, invocation: Invocation): boolean {
+  const { checkout, workspace } = invocation;
+  if (!setting || checkout.holds(directory) || directory.endsWith(`/${nameFor(workspace.root)}`))
+    return false;
+  if (setting === invocation.buildDirSetting && String(setting.value).includes('{workspace-')) return false;
+  // Where the checkout has chosen a directory, it is refused, and must not come back as ours.
+  if (new WritablePlaces(invocation).rejected.length > 0) return false;
+  const isTyped = setting.layer.name.replace('`', '').startsWith('--');
+  return !(isTyped && isFirstIn(directory, invocation)) && !checkout.isTrusted;
 }
 
 export function sharingOf(invocation: Invocation): Sharing {
-  const { checkout, hasProject, workspace, targetDirSetting, buildDirSetting, expansion } = invocation;
+  const { hasProject, workspace, targetDirSetting, buildDirSetting, expansion, command = '' } = invocation;
+  if (!hasProject || !(mayBuild(expansion.line) || ['clean', 'metadata'].includes(command))) return {};
   const { build_dir, target_dir } = invocation.roots();
-  const setting = buildDirSetting ?? targetDirSetting;
-  if (
-    !hasProject ||
-    !setting ||
-    !(mayBuild(expansion.line) || ['clean', 'metadata'].includes(invocation.command ?? ''))
-  )
-    return {};
-  const isOwn =
-    checkout.holds(build_dir) ||
-    String(setting.value).includes('{workspace-') ||
-    build_dir.endsWith(`/${nameFor(workspace.root)}`);
-  // Where the checkout has chosen the directory, it is refused, and must not come back as ours.
-  if (isOwn || setting.layer.checkout !== undefined || new WritablePlaces(invocation).rejected.length > 0)
-    return {};
-
-  const isTyped = setting.layer.name.replace('`', '').startsWith('--');
-  const other = isTyped ? otherUserOf(build_dir, invocation) : undefined;
-  if (checkout.isTrusted || (isTyped && other === undefined)) return {};
+  const target = isShared(target_dir, targetDirSetting, invocation) ? target_dir : undefined;
+  if (build_dir !== target && !isShared(build_dir, buildDirSetting, invocation)) return { target };
   const buildDir = join(build_dir, 'cargo-sandbox', nameFor(workspace.root));
   const answer = invocation.askCargo(undefined, { CARGO_BUILD_BUILD_DIR: buildDir });
   // Where Cargo has no answer, it is about to say why.
@@ -74,7 +74,7 @@ export function sharingOf(invocation: Invocation): Sharing {
   }
   return {
     buildDir,
-    target: checkout.holds(target_dir) ? undefined : target_dir,
+    target,
     note:
       statOf(buildDir) || !mayBuild(expansion.line)
         ? undefined

@@ -36,11 +36,11 @@ function mapStrings(value: unknown, change: (text: string) => string): unknown {
 
 /** Options beat variables, so those that name a directory are rewritten. */
 function redirectedArgs(
-  { typed, expansion: { line } }: Invocation,
+  { typed, expansion: { line, configs } }: Invocation,
   targetDir: string,
   buildDir: string,
 ): string[] {
-  const setsBuildDir = line.values('--config').length > 0;
+  const setsBuildDir = configs.length > 0;
   if (line.value('--target-dir') === undefined && !setsBuildDir) return typed.args;
   const own = line.ownWords.map((word, index, words) => {
     if (words[index - 1] === '--target-dir') return targetDir;
@@ -121,10 +121,11 @@ export function redirectionFor(
     args: invocation.typed.args,
     variables: {},
     relocate: (value) => value,
+    sharedTarget: mode === 'enforce' ? sharing.target : undefined,
     cleanUp: () => undefined,
   };
   if (mode === 'enforce' && sharing.buildDir !== undefined)
-    return { ...none, variables: { CARGO_BUILD_BUILD_DIR: sharing.buildDir }, sharedTarget: sharing.target };
+    return { ...none, variables: { CARGO_BUILD_BUILD_DIR: sharing.buildDir } };
   if (!mayBuild(invocation.expansion.line)) return none;
   const installsPublished = invocation.command === 'install' && !invocation.hasProject;
   if (installsPublished && (mode === 'enforce' || !invocation.targetDirSetting))
