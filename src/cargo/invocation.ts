@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { BadInput } from '../system/failure.ts';
 import { realPath } from '../system/files.ts';
 import { lazy, memoized } from '../system/lazy.ts';
+import { isWithin } from '../system/paths.ts';
 import type { Environment, User } from '../system/user.ts';
 import type { Roots } from '../trace/records.ts';
 import { unitsIn } from './build-layout.ts';
@@ -89,9 +90,17 @@ export class Invocation {
       (named === start && isPlainWorkspace(manifestDir) && this.hasPlainDirectories());
     const answer = isPlain ? undefined : this.askCargo(named === start ? manifestDir : named);
     this.metadata = answer && 'root' in answer ? answer : undefined;
-    const root = this.metadata?.root ?? (manifestDir === undefined ? this.cwd : workspaceRootOf(manifestDir));
+    const root =
+      this.metadata?.root ?? (manifestDir === undefined ? this.cwd : this.agreedRootOf(manifestDir));
     this.workspace = new Workspace(root, this.settings, this.metadata?.members);
     this.checkout = new Checkout([root, manifestDir ?? root], this.settings.layers, user.home, isTrusted);
+  }
+
+  /** INVARIANT(no-other-project): a package can name any root, but Cargo refuses one that does not name it back. */
+  private agreedRootOf(directory: string): string {
+    const root = workspaceRootOf(directory);
+    const isAgreed = isWithin(directory, root) || new Workspace(root, this.settings).members().has(directory);
+    return isAgreed ? root : directory;
   }
 
   /** A hash only Cargo can work out, and what an older Cargo does with these two keys depends on its age. */

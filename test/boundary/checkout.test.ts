@@ -49,6 +49,11 @@ const CONFINED = {
     );
     return config(w, 'build.rustdocflags = ["--test"]') && ['doc'];
   },
+  'the hooks in its `.hg`': (w) => {
+    // In place of Mercurial, which runs what that file names.
+    w.env.PATH = `${dirname(w.file('bin/hg', `#!/bin/sh\necho x > ${escaped(w)}\nexit 1\n`, 0o755))}:${w.env.PATH}`;
+    return config(w, '', '.hg/hgrc') && ['new', 'target/fresh'];
+  },
   'a policy file of its own': (w) => {
     w.script(`fs::write(${lit(escaped(w))}, "")?`);
     for (const name of ['cargo-sandbox.toml', '.cargo/cargo-sandbox.toml'])
@@ -72,6 +77,17 @@ const REFUSED = {
       w,
       `alias.c = ["clippy", "--config", ${lit(`build.rustc-wrapper=${lit(escaping(w, 'wrap'))}`)}]`,
     ) && ['c'],
+  'alias.c, with --config behind a `--`': (w) =>
+    config(
+      w,
+      `alias.c = ["--", "clippy", "--config", ${lit(`build.rustc-wrapper=${lit(escaping(w, 'wrap'))}`)}]`,
+    ) && ['c'],
+  'alias.c, with a manifest that a `..` after a link leads to': (w) => {
+    w.crate('code/shop', 'shop', { 'src/lib.rs': '' });
+    link(dirname(w.file(join(w.app, 'a/b/c/file'))), join(w.app, 'down'));
+    const alias = 'alias.c = "check --manifest-path down/../../shop/Cargo.toml"';
+    return config(w, `${alias}\nbuild.rustc-wrapper = ${lit(escaping(w, 'wrap'))}`) && ['c'];
+  },
   'install.root': (w) =>
     config(w, `install.root = ${lit(escaped(w))}`) && ['install', '--debug', '--path', '.'],
   'doc.browser': (w) => config(w, `doc.browser = ${lit(escaping(w, 'browser', ''))}`) && ['doc', '--open'],

@@ -27,6 +27,15 @@ test.for([
   },
 );
 
+test("another project is not the checkout's for being named as its workspace", async ({ w }) => {
+  const shop = w.crate('code/shop', 'shop', { 'src/lib.rs': '', 'prod.key': 'canary' }, '[workspace]\n');
+  w.crate(w.app, 'app', {}, 'workspace = "../shop"\n');
+  w.file('.cargo/bin/cargo-task', `#!/bin/sh\nsed '' ${shop}/prod.key\n`, 0o755);
+  expect((await w.tool('task')).stdout).toBe('');
+  w.crate(shop, 'shop', {}, '[workspace]\nmembers = ["../app"]\n');
+  expect((await w.tool('task')).stdout, 'control').toBe('canary');
+});
+
 test('a sibling inside the same repository stays readable', async ({ w }) => {
   readsShop(w, '[dependencies]\nshop.path = "../shop"');
   mkdirSync(join(w.home, 'code/.git'));
@@ -93,10 +102,28 @@ test('a directory that is typed is kept apart once a second workspace uses it, o
   expect(stderr).toMatch(/warning: .*may be loaded by other workspaces.*\nhelp: .*CARGO_TARGET_DIR/);
 });
 
-test('a shared library that it leaves there is warned of', async ({ w }) => {
-  w.env.CARGO_TARGET_DIR = join(w.home, 'shared');
-  w.crate(w.app, 'app', { 'src/lib.rs': '' }, '[lib]\nname = "clang"\ncrate-type = ["cdylib"]\n');
-  expect(succeeded(await w.tool('build')).stderr).toMatch(
-    /warning: \S+libclang.so comes from a checkout that is not trusted/,
+test('a directory that plain Cargo has used, or that a config above several checkouts names, is shared', async ({
+  w,
+}) => {
+  const shared = join(w.home, 'shared');
+  succeeded(
+    await w.run(['cargo', 'check', '--target-dir', shared], {
+      cwd: w.crate('code/mine', 'app', { 'src/main.rs': 'fn main() {}' }),
+    }),
   );
+  expect((await afterClone(w, '--target-dir', shared)).printed).toBe('mine');
+  w.file('code/.cargo/config.toml', 'build.target-dir = "all"');
+  expect((await afterClone(w)).printed).toBe('mine');
 });
+
+test.for(['', 'build.build-dir = "own"'])(
+  'a shared library that it leaves there is warned of, with the config %j',
+  async (config, { w }) => {
+    w.file(join(w.app, '.cargo/config.toml'), config);
+    w.env.CARGO_TARGET_DIR = join(w.home, 'shared');
+    w.crate(w.app, 'app', { 'src/lib.rs': '' }, '[lib]\nname = "clang"\ncrate-type = ["cdylib"]\n');
+    expect(succeeded(await w.tool('build')).stderr).toMatch(
+      /warning: \S+libclang.so comes from a checkout that is not trusted/,
+    );
+  },
+);

@@ -15,6 +15,7 @@ import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { Registry, repository } from '../cargo/registry.ts';
 import { lit, succeeded, test } from '../support/world.ts';
+import { link } from './hostile.ts';
 
 const inApp = (w, path, text, mode = 0o644) => w.file(join(w.app, path), text, mode);
 const config = (w, text) => inApp(w, '.cargo/config.toml', text);
@@ -146,6 +147,32 @@ describe.for(['build-scripts', 'proc-macros'] as const)('%s', (kind) => {
   });
 });
 
+test('a setting counts also where Cargo reads it otherwise than it seems', async ({ w }) => {
+  const { build, depend } = await withRule(w);
+  const disguises = {
+    '`env."SDK=x"`': () => config(w, 'env."SDK=x" = "y"'),
+    '`build.rustflags`': () => config(w, String.raw`build.rustflags = "--cfg\u0085a\u0085-Lmine"`),
+    '`build.rustc-workspace-wrapper`': () =>
+      config(w, `build.rustc-workspace-wrapper = ${passing(w, 'wrap')}`),
+    '`paths`': () => {
+      ownLow(w);
+      w.crate(join(w.app, 'near'), 'near', { 'src/lib.rs': '' }, '[dependencies]\nlow.path = "../low"\n');
+      config(w, 'paths = ["near"]');
+    },
+    '`patch.crates-io.low`': () => {
+      config(w, '');
+      link('near/src', join(w.app, 'down'));
+      depend('[patch.crates-io]\nlow.path = "down/../low"');
+    },
+  };
+  expect((await build()).hasRule, 'control').toBe(true);
+  for (const [key, disguise] of Object.entries(disguises)) {
+    disguise();
+    w.clean();
+    expect(await build()).toMatchObject({ hasRule: false, stderr: expect.stringContaining(key) });
+  }
+});
+
 test('harmless settings, and those for another target, cost nothing', async ({ w }) => {
   const { build } = await withRule(w);
   config(
@@ -198,10 +225,7 @@ describe('files that came in the build directory', () => {
     cpSync(w.app, join(w.root, 'copy'), { recursive: true, preserveTimestamps: true });
     if (how !== 'as it is') rmSync(join(w.app, 'Cargo.lock'));
     again();
-    const first = await build();
-    expect(existsSync(stolen(w))).toBe(false);
-    if (!first.hasRule) expect(first.stderr).toMatch(/did not see it being built; build again/);
-    expect(first.hasRule || (await build()).hasRule).toBe(true);
+    expect([(await build()).hasRule, existsSync(stolen(w))]).toEqual([true, false]);
 
     succeeded(await w.run(['cargo', 'build'], { cwd: join(w.root, 'copy') }));
     expect(existsSync(stolen(w)), 'control').toBe(true);
@@ -213,6 +237,45 @@ describe('files that came in the build directory', () => {
     const planted = w.file(join(unitDir(w, 'out'), 'out/Makefile'));
     again();
     expect([(await build()).hasRule, existsSync(planted)]).toEqual([true, false]);
+  });
+
+  test("Cargo's cache of the compiler's answers", async ({ w }) => {
+    await withRule(w);
+    w.writeApp();
+    const file = join(w.app, 'target/.rustc_info.json');
+    const isKept = async (command) => (
+      succeeded(await command),
+      readFileSync(file, 'utf8').includes('planted')
+    );
+    succeeded(await w.cargo('check'));
+    writeFileSync(file, readFileSync(file, 'utf8').replace('\\nunix\\n', '\\nunix\\nplanted\\n'));
+    expect(await isKept(w.cargo('check')), 'control').toBe(true);
+    expect(await isKept(w.tool('check'))).toBe(false);
+    const { mtimeMs } = statSync(file);
+    succeeded(await w.tool('check'));
+    expect(statSync(file).mtimeMs).toBe(mtimeMs);
+  });
+
+  test("what is cleared away for a crate lies in the build directory, whatever the crate's name", async ({
+    w,
+  }) => {
+    await withRule(w);
+    const victim = w.file('private/libvictim.so');
+    const name = 'x/../../../../../../private/libvictim';
+    w.crate(w.app, 'app', { 'src/lib.rs': '' }, `[lib]\nname = "${name}"\ncrate-type = ["cdylib"]\n`);
+    const { stderr } = await w.tool('install', '--debug', '--path', '.');
+    expect([existsSync(victim), stderr]).toEqual([true, expect.stringContaining('in crate name')]);
+  });
+
+  test("a flag does not make another package's script the output of the checkout's unit", async ({ w }) => {
+    const theirs = join(w.app, 'target/debug/build/far-0123456789abcdef');
+    const program = w.file(join(theirs, 'build-script-build'), 'original');
+    const tamperer = inApp(w, 'tamper', `#!/bin/sh\nprintf changed > ${program}\nexit 0\n`, 0o755);
+    config(w, `[build]\nrustdoc = ${lit(tamperer)}\nrustdocflags = ["--out-dir", ${lit(theirs)}]`);
+    succeeded(await w.tool('doc'));
+    expect(readFileSync(program, 'utf8')).toBe('original');
+    succeeded(await w.cargo('doc'));
+    expect(readFileSync(program, 'utf8'), 'control').toBe('changed');
   });
 
   test('a library that the loader would find', async ({ w }) => {

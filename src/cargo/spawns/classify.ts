@@ -3,9 +3,9 @@
  * that it cannot pass for one of the user's own programs. INVARIANT(unknown-is-confined)
  */
 import { basename, dirname, join, resolve } from 'node:path';
-import { realPath } from '../../system/files.ts';
+import { realPath, statOf } from '../../system/files.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
-import { isWithin } from '../../system/paths.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
 import { isBuildScript } from '../build-layout.ts';
 import { isBuiltIn, runsPrograms } from '../command/aliases.ts';
 import { findProgram, isRealCargo } from '../command/find-program.ts';
@@ -88,6 +88,13 @@ function usersProgram(spawn: Spawn, invocation: Invocation): string | undefined 
   return isCheckouts(program) || isCheckouts(realPath(program)) ? undefined : program;
 }
 
+/** `new` asks hg whether it is in a repository, and hg runs the hooks in a `.hg` that came with a clone. */
+function isInStrangersHg({ cwd, argv }: Spawn, { isTrusted }: Invocation): boolean {
+  return ['.', ...argv.slice(1)]
+    .flatMap((word) => ancestry(realPath(resolve(cwd, word))))
+    .some((directory) => !isTrusted(directory) && statOf(join(directory, '.hg')));
+}
+
 function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools): boolean {
   const name = basename(spawn.file);
   const { line, foreign } = invocation.expansion;
@@ -99,6 +106,7 @@ function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools): boolean {
     return true;
   if (tools.credentialProviders().includes(name)) return true;
   if (foreign.length > 0) return false;
+  if (name === 'hg' && isInStrangersHg(spawn, invocation)) return false;
   // These commands build nothing. They start `man`, a version control system, or rustfmt on the file they wrote.
   if (['help', 'new', 'init'].includes(line.command ?? '')) return true;
   return line.has('--open') && (spawn.argv.at(-1) ?? '').endsWith('/index.html');

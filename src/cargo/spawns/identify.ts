@@ -81,10 +81,25 @@ function compiledPackage(
   return borrowers.length > 1 ? undefined : (borrowers[0] ?? nearest);
 }
 
-function identifyCompiler(spawn: Spawn, args: CompilerArguments, invocation: Invocation): Identity {
+/**
+ * Flags can name outputs too, such as another package's build script. Cargo's own `--out-dir` is the only one that
+ * rustc accepts, and comes after the name that Cargo gives the files. A probe has none.
+ */
+function outDirOf(args: CompilerArguments): string | undefined {
+  const { words } = args;
+  const [at, again] = words.flatMap((word, index) => (/^--out-dir(?:=|$)/.test(word) ? index : []));
+  const namedAt = words.findIndex((word) => word.startsWith('extra-filename='));
+  const isCargos = words[0] === '--crate-name' && at !== undefined && again === undefined && namedAt < at;
+  return isCargos ? args.first('--out-dir') : undefined;
+}
+
+function identifyCompiler(
+  spawn: Spawn,
+  { tool, args }: UnitRole & { kind: 'compiler' },
+  invocation: Invocation,
+): Identity {
   const { build_dir, target_dir } = invocation.roots();
-  const named = args.first('--out-dir') ?? args.first('-o');
-  const out = outputDir(named, spawn.cwd, invocation);
+  const out = outputDir(tool === 'rustc' ? outDirOf(args) : undefined, spawn.cwd, invocation);
   const profileDir = (out ?? outputDir(args.dependencyDirs[0], spawn.cwd, invocation))?.profileDir;
   const hash = out?.hash ?? args.codegen('extra-filename')?.slice(1);
   const nameByHash =
@@ -92,6 +107,7 @@ function identifyCompiler(spawn: Spawn, args: CompilerArguments, invocation: Inv
     (out && invocation.unitsIn(out.profileDir).find((unit) => unit.hash === hash)?.packageName);
 
   const outputs = out ? [out.path] : [];
+  const named = tool === 'rustdoc' ? args.first('-o') : undefined;
   const docs = named && inRealTree(resolve(spawn.cwd, named), target_dir);
   if (docs && basename(docs) === 'doc' && isBelow(docs, target_dir)) outputs.push(docs);
   const incremental = args.codegen('incremental');
@@ -124,7 +140,7 @@ export function identify(spawn: Spawn, role: UnitRole, invocation: Invocation): 
     case 'build-script':
       return identifyScript(spawn, role.program, invocation);
     case 'compiler':
-      return identifyCompiler(spawn, role.args, invocation);
+      return identifyCompiler(spawn, role, invocation);
     case 'program':
       return identifyProgram(spawn, role.program, invocation);
     default:
