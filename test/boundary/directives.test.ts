@@ -1,11 +1,13 @@
 /** INVARIANT(linker-gets-no-macros-rule): nothing that a build script's directives make run gets a macro's rule. */
-import { existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readFileSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { compileC } from '../cargo/programs.ts';
 import { type World, lit, succeeded, test } from '../support/world.ts';
 
 const RULE = 'paths = [{ path = "~/private", write = "allow" }]\n';
+const LOADS_PLUGIN =
+  'unsafe { extern "C" { fn dlopen(name: *const u8, flags: i32) -> usize; } dlopen(b"libplugin.so.1\\0".as_ptr(), 1); }';
 
 /** `app` expands a macro that uses its rule, and has a script that prints these. Gives the marks that were left. */
 function project(w: World, directives: string[], macro = '') {
@@ -139,6 +141,57 @@ test("a compiler that may take a crate from a script's search path gets no macro
   });
 });
 
+describe('a dependency whose script prints a search path', () => {
+  function searching(w: World, ...paths: string[]) {
+    const build = project(w, []);
+    w.macro(`fs::write(${lit(`${w.home}/private/neighbour`)}, "")?`, { name: 'other' });
+    w.script(paths.map((path) => `println!("cargo::rustc-link-search=${path}")`).join(';'));
+    w.configure(`[proc-macros.granted]\n${RULE}`);
+    return build;
+  }
+
+  test("uses no macro's rule through a file of arguments", async ({ w }) => {
+    const mark = `${w.home}/private/intruder`;
+    // rustc reads `-L @FILE` as `-L` and each line of the file.
+    const build = searching(w, `@${w.app}/words`);
+    w.file(join(w.app, 'words'), `/usr/lib\n--print\nlink-args=${mark}\n`);
+    expect((await build('plain')).left).toEqual(['intruder', 'macro', 'neighbour']);
+    succeeded(await w.cargo('clean', '-p', 'app'));
+    const { stderr } = await w.tool('build');
+    expect(existsSync(mark)).toBe(false);
+    expect(stderr).toContain(`by \`cargo::rustc-link-search=@${w.app}/words\``);
+  });
+
+  test("hides no crate in what only looks like Cargo's directory, or under a name with no hash", async ({
+    w,
+  }) => {
+    const files = [
+      'deps/scratch/deps/libsome-0123456789abcdef.so',
+      'build/dep-0123456789abcdef/libsome-0123456789abcdef.so',
+      'tmp/libcore.rlib',
+    ].map((file) => w.file(join(w.app, 'target/debug', file)));
+    const directories = files.map((file) => dirname(file));
+    const build = searching(w, ...directories.map((directory) => `dependency=${directory}`));
+    const { left, stderr } = await build('check');
+    expect(left).toEqual(['macro']);
+    for (const directory of directories) expect(stderr).toContain(`rustc-link-search=${directory}\``);
+    for (const file of files) rmSync(file);
+    expect((await build('check')).left).toEqual(['macro', 'neighbour']);
+  });
+});
+
+test("a script hides no directory of its own in an isolated macro's `LD_LIBRARY_PATH`", async ({ w }) => {
+  const mark = lit(`${w.home}/private/intruder`);
+  const source = `__attribute__((constructor)) static void go(void) { fopen(${mark}, "w"); }`;
+  compileC(w.file(join(w.app, 'mine/libplugin.so.1')), source, '-shared', '-fPIC');
+  // The loader splits at a semicolon too, and as a whole this leads into the tool chain.
+  symlinkSync(succeeded(await w.run(['rustc', '--print', 'sysroot'])).stdout.trim(), join(w.app, 'mine;'));
+  const build = project(w, [`rustc-env=LD_LIBRARY_PATH=${w.app}/mine;/lib`], LOADS_PLUGIN);
+  w.configure(`[proc-macros.granted]\nisolate = true\n${RULE}`);
+  expect((await build('check')).left).toEqual(['macro']);
+  expect((await build('plain')).left).toEqual(['intruder', 'macro']);
+});
+
 test("another macro's build script puts no library before an isolated macro's loader", async ({ w }) => {
   const planted = join(w.app, 'plugin');
   const mark = lit(`${w.home}/private/intruder`);
@@ -148,11 +201,7 @@ test("another macro's build script puts no library before an isolated macro's lo
     '-shared',
     '-fPIC',
   );
-  const build = project(
-    w,
-    [],
-    'unsafe { extern "C" { fn dlopen(name: *const u8, flags: i32) -> usize; } dlopen(b"libplugin.so.1\\0".as_ptr(), 1); }',
-  );
+  const build = project(w, [], LOADS_PLUGIN);
   w.macro('', { name: 'other' });
   const script = `fn main() { let out = std::env::var("OUT_DIR").unwrap();
     std::fs::write(format!("{out}/libplugin.so.1"), include_bytes!("plugin")).unwrap();

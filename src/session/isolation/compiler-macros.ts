@@ -4,10 +4,11 @@ import { findProgram } from '../../cargo/command/find-program.ts';
 import type { Reachable } from '../../cargo/packages/macro-graph.ts';
 import type { CompilerArguments } from '../../cargo/spawns/compiler-arguments.ts';
 import { realPath } from '../../system/files.ts';
-import { ancestry, isWithin } from '../../system/paths.ts';
+import { ancestry } from '../../system/paths.ts';
 import type { Loadable } from '../../trace/records.ts';
 import type { VariableChanges } from '../launchers/launch-plan.ts';
 import type { Project } from '../project/project.ts';
+import { loaderPathWithin } from '../provenance/search-paths.ts';
 
 /** One macro's library, with the packages whose tables can apply to it. */
 export interface MacroLibrary {
@@ -69,13 +70,7 @@ export function loaderPathOf(
         .map((above) => asOutputDir(above, build_dir))
         .findLast(Boolean)?.packageName ?? '',
     );
-  const isKept = (entry: string): boolean => {
-    const directory = realPath(entry);
-    return isOwn(directory) || toolchain.some((tree) => isWithin(directory, tree));
-  };
-  const users = invocation.call.env.LD_LIBRARY_PATH?.split(':') ?? [];
-  const kept = given
-    ?.split(':')
-    .filter((entry) => users.includes(entry) || (entry.startsWith('/') && isKept(entry)));
-  return { LD_LIBRARY_PATH: kept?.length ? kept.join(':') : undefined };
+  const outputs = (given?.split(':') ?? []).map((entry) => realPath(entry)).filter(isOwn);
+  const trees = [...toolchain, ...outputs];
+  return { LD_LIBRARY_PATH: loaderPathWithin(given, invocation.call.env.LD_LIBRARY_PATH, trees) };
 }

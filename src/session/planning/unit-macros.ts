@@ -1,5 +1,4 @@
 /** The step of planning that finds a compiler's macros. */
-import { dirname } from 'node:path';
 import { EVERY_NAME, type Interest, type Reachable } from '../../cargo/packages/macro-graph.ts';
 import { hintsIn } from '../../cargo/packages/manifest.ts';
 import { canonicalName } from '../../policy/config.ts';
@@ -10,7 +9,7 @@ import type { Unit } from '../../trace/records.ts';
 import { Companions } from '../isolation/companions.ts';
 import { type Reached, compilersLibraries } from '../isolation/compiler-macros.ts';
 import { macrosOf, serversLibraries } from '../isolation/server-macros.ts';
-import { plantedCrates, scriptsVariables } from '../isolation/steering.ts';
+import { argumentFiles, plantedCrates, steeringVariables } from '../isolation/steering.ts';
 import type { VariableChanges } from '../launchers/launch-plan.ts';
 import type { Draft } from './draft.ts';
 
@@ -60,20 +59,23 @@ export class UnitMacros {
     return { record, companions };
   }
 
+  /** Whether a script's code can run in this compiler before any macro's does. */
+  isPreceded(draft: Draft): boolean {
+    const { role } = draft;
+    if (role.kind !== 'compiler') return false;
+    return argumentFiles(role.args).length > 0 || steeringVariables(draft, this.isSteering()).length > 0;
+  }
+
   private companionsOf(draft: Draft, ruled: readonly Reached[], tmpdirs: string): Companions {
-    const { spawn, unit, role, project, identity } = draft;
-    const { invocation } = project;
+    const { unit, role, project } = draft;
     unit.places?.programs?.push(tmpdirs);
     if (role.kind !== 'compiler')
       return new Companions(draft, serversLibraries(ruled, project, this.isSteering()), [], tmpdirs);
-    const variables = scriptsVariables(unit.package ?? '', identity.profileDir ?? '/', invocation).filter(
-      (name) => this.isSteering()(name) && spawn.env[name] !== invocation.call.env[name],
-    );
+    const variables = steeringVariables(draft, this.isSteering());
     const directives = [
       ...variables.map((name) => `rustc-env=${name}`),
-      ...plantedCrates(role.args, spawn.cwd, invocation.roots().build_dir).map(
-        (file) => `rustc-link-search=${dirname(file)}`,
-      ),
+      ...argumentFiles(role.args),
+      ...plantedCrates(role.args, draft),
     ];
     if (directives.length > 0) unit.steered_by = [...new Set(directives)];
     return new Companions(draft, compilersLibraries(ruled, role.args, project), variables, tmpdirs);

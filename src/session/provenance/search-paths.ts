@@ -13,12 +13,13 @@ export function loaderPathWithin(
   trees: readonly string[],
 ): string | undefined {
   const own = users?.split(':') ?? [];
+  // The real path, since a link can be changed. The loader also splits at `;`, and expands what follows `$`.
+  const isWithinTrees = (path: string): boolean =>
+    !/[:;$]/.test(path) && trees.some((tree) => isWithin(path, tree));
   const kept = given
     ?.split(':')
-    .filter(
-      (entry) =>
-        own.includes(entry) ||
-        (entry.startsWith('/') && trees.some((tree) => isWithin(realPath(entry), tree))),
+    .flatMap((entry) =>
+      own.includes(entry) ? entry : entry.startsWith('/') ? [realPath(entry)].filter(isWithinTrees) : [],
     );
   return kept?.length ? kept.join(':') : undefined;
 }
