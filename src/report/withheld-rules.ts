@@ -46,8 +46,19 @@ function macrosRuleNote({ unit, evaluator }: UnitPolicy, request: Request & Part
   return `${rule} went to its macro alone, because a build script can run code in this compiler by ${directives}`;
 }
 
+/** The policy allows a name that can be claimed, so only another's claim can have refused it. */
+function takenNameNote(policy: UnitPolicy, request: Request): string | undefined {
+  const kind = policy.decide(request).ownership?.claim?.kind;
+  if (kind === undefined) return undefined;
+  return kind === 'named'
+    ? 'another package writes a file of that name there; give one of the two libraries another `name`'
+    : 'that name was there already, or is that of another unit; remove it with `cargo clean`, or allow the write by a rule';
+}
+
 export function withheldRuleNote(policy: UnitPolicy, request: Request & Part): string | undefined {
-  return macrosRuleNote(policy, request) ?? interferenceNote(policy, request);
+  return (
+    macrosRuleNote(policy, request) ?? interferenceNote(policy, request) ?? takenNameNote(policy, request)
+  );
 }
 
 function interferenceNote({ unit, evaluator }: UnitPolicy, request: Request & Part): string | undefined {

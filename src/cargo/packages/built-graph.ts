@@ -50,16 +50,26 @@ export class BuiltGraph {
 
   /** The library at this path. One with no hash in its name is whichever unit of that name was built last. */
   at(file: string): BuiltLibrary | undefined {
-    const profileDir = asOutputDir(dirname(file), this.invocation.roots().build_dir)?.profileDir;
-    const artifact = artifactOf(file);
-    const { libraries } = profileDir === undefined ? { libraries: [] } : this.profile(profileDir);
     const builtAt = ({ hashFile }: BuiltLibrary): number => statOf(hashFile)?.mtimeMs ?? 0;
     return (
-      libraries.find((library) => library.artifact === artifact) ??
-      libraries
-        .filter((library) => library.artifact === `${artifact}-${library.hash}`)
-        .sort((a, b) => builtAt(b) - builtAt(a))[0]
+      this.beside(file).find((library) => library.artifact === artifactOf(file)) ??
+      this.writersOf(file).sort((a, b) => builtAt(b) - builtAt(a))[0]
     );
+  }
+
+  /** The units that have been built into this library with no hash in its name. */
+  writersOf(file: string): BuiltLibrary[] {
+    return this.beside(file).filter(
+      ({ artifact, hash, directory }) =>
+        artifact === `${artifactOf(file)}-${hash}` &&
+        directory === dirname(file) &&
+        !statOf(join(directory, `${artifact}.d`)),
+    );
+  }
+
+  private beside(file: string): BuiltLibrary[] {
+    const profileDir = asOutputDir(dirname(file), this.invocation.roots().build_dir)?.profileDir;
+    return profileDir === undefined ? [] : this.profile(profileDir).libraries;
   }
 
   readonly dependenciesOf = memoized((library: BuiltLibrary): BuiltLibrary[] => {

@@ -148,6 +148,16 @@ export class MacroGraph {
     return below.size > 0 ? new Set([...below].map(({ name }) => name)) : undefined;
   });
 
+  /** The packages that have been built into this library with no hash, and that some package depends on. */
+  linkedWritersOf(library: string): Package[] {
+    const lockfile = this.invocation.packages().lockfile();
+    const isLinked = (name: string): boolean =>
+      lockfile.all().some((user) => lockfile.dependenciesOf(user).some((used) => used.name === name));
+    return this.built
+      .writersOf(library)
+      .flatMap((writer) => (isLinked(writer.packageName) ? (this.built.packageOf(writer) ?? []) : []));
+  }
+
   /** The name of the package whose macro library this is. */
   ownerOf(library: string): string | undefined {
     return this.crateAt(library)?.name;

@@ -3,15 +3,12 @@ import { isWithin } from '../../system/paths.ts';
 import type { Unit } from '../../trace/records.ts';
 
 /**
- * Whose a name is cannot always be told from the name. Then it is the first unit's that makes it.
+ * Whose a name is cannot always be told from the name. Then it is the first's that makes it.
  * - `new`: any number of names, which must not be there yet.
- * - `named`: one of an output with no hash, which an earlier build may have left, and any unit could guess.
+ * - `named`: one with no hash, which an earlier build may have left. It is a package's, since Cargo may build one twice.
  * - `one`: a single name. rustc opens its incremental state before it runs any macro, so the first is the right one.
  */
-export interface Claim {
-  kind: 'new' | 'named' | 'one';
-  path: string;
-}
+export type Claim = { kind: 'new' | 'one'; path: string } | { kind: 'named'; path: string; owner: string };
 
 export interface Ownership {
   claim?: Claim;
@@ -25,28 +22,40 @@ const LOADERS =
   /\.so\.\d|^(?:glibc-hwcaps|tls|x86_64|haswell|xeon_phi|avx512_1|sse2|i[3-6]86|aarch64|atomics)$/;
 const LIBRARY_ENDING = /^(?:rlib|rmeta|so|a|dylib|dll\.a)(?:\.|$)/;
 /** What rustc, Cargo or a program's `dlopen` may take for some unit's output. */
-const LIKE_AN_OUTPUT = /^lib|-[0-9a-f]{16}|\.(?:d|rlib|rmeta|so|a|dylib|dll|exe|efi|wasm|js|dwp|pdb)$/;
+const LIKE_AN_OUTPUT =
+  /^lib|-[0-9a-f]{16}|\.rcgu\.|\.(?:d|rlib|rmeta|so|a|dylib|dll|lib|exe|efi|wasm|js|map|dwp|pdb|dSYM)$/;
+/** Cargo links each example under its bare name, which has no dot. These are rustc's temporary directories. */
+const NO_EXAMPLE = /\.|^(?:rustc|rmeta)[A-Za-z0-9]{6}$/;
 /** The crates' documents are in directories of their names. All else in `doc` is written by every rustdoc in turn. */
 const SHARED_DOCS = /^(?:implementors|[^/]*\.[^/]*)(?:\/|$)|^src$/;
 
-function inDeps(directory: string, name: string, artifact: string): Ownership | undefined {
-  if (LOADERS.test(name)) return undefined;
+function isOutputOf(artifact: string, name: string): boolean {
   const library = name.startsWith(`lib${artifact}.`) ? name.slice(`lib${artifact}.`.length) : undefined;
   const isNamedForIt = name === artifact || name.startsWith(`${artifact}.`);
-  if (HASH.test(artifact) && name.startsWith(`${artifact}.`)) return { prefix: `${directory}/${artifact}.` };
+  if (HASH.test(artifact)) return isNamedForIt || library !== undefined;
   // With no hash to tell them apart, the library of `z` and the other files of `libz` begin alike.
-  const isOwn = HASH.test(artifact)
-    ? isNamedForIt || library !== undefined
-    : library !== undefined
-      ? LIBRARY_ENDING.test(library)
-      : isNamedForIt && !LIBRARY_ENDING.test(name.slice(artifact.length + 1));
+  return library !== undefined
+    ? LIBRARY_ENDING.test(library)
+    : isNamedForIt && !(name.startsWith('lib') && LIBRARY_ENDING.test(name.slice(artifact.length + 1)));
+}
+
+function inDeps(directory: string, name: string, artifact: string, owner: string): Ownership | undefined {
   const path = `${directory}/${name}`;
-  if (isOwn) return HASH.test(artifact) ? {} : { claim: { kind: 'named', path } };
-  return LIKE_AN_OUTPUT.test(name) ? undefined : { claim: { kind: 'new', path }, prefix: `${path}/` };
+  const temporary: Ownership = { claim: { kind: 'new', path }, prefix: `${path}/` };
+  const named: Ownership = { claim: { kind: 'named', path, owner } };
+  // Nobody looks for a hidden name, and mold writes under its output's with a dot before it.
+  if (name.startsWith('.')) return temporary;
+  if (HASH.test(artifact) && name.startsWith(`${artifact}.`)) return { prefix: `${directory}/${artifact}.` };
+  if (LOADERS.test(name)) return undefined;
+  if (isOutputOf(artifact, name)) return HASH.test(artifact) ? {} : named;
+  if (LIKE_AN_OUTPUT.test(name) || (directory.endsWith('/examples') && !NO_EXAMPLE.test(name)))
+    return undefined;
+  // A wrapper such as cargo-auditable writes a file for the crate in each build, and leaves it.
+  return name.startsWith(`${artifact.replace(HASH, '')}_`) ? named : temporary;
 }
 
 /** Nothing where the path is not the unit's to change. */
-export function ownershipOf(path: string, { places, artifact }: Unit): Ownership | undefined {
+export function ownershipOf(path: string, { places, artifact, dir = '' }: Unit): Ownership | undefined {
   const directory = places?.shared_outputs?.find((shared) => isWithin(path, shared));
   if (directory === undefined || artifact === undefined || path === directory) return undefined;
   const below = path.slice(directory.length + 1);
@@ -58,7 +67,7 @@ export function ownershipOf(path: string, { places, artifact }: Unit): Ownership
       ? { claim: { kind: 'one', path: `${directory}/${name}` }, prefix: `${directory}/${name}/` }
       : undefined;
   }
-  if (!directory.endsWith('/doc')) return inDeps(directory, name, artifact);
+  if (!directory.endsWith('/doc')) return inDeps(directory, name, artifact, dir);
   const own = [crate, `src/${crate}`].find((tree) => isWithin(`/${below}`, `/${tree}`));
   return own !== undefined ? { prefix: `${directory}/${own}/` } : SHARED_DOCS.test(below) ? {} : undefined;
 }

@@ -14,6 +14,7 @@ import type { UnitFacts } from '../unit/unit-facts.ts';
 import { UnitRun } from '../unit/unit-run.ts';
 import { confinementOf } from './confinement.ts';
 import type { Draft } from './draft.ts';
+import { nestIncrementalState, reserveNamesakes } from './shared-names.ts';
 import { UnitMacros } from './unit-macros.ts';
 import { UnitVariables, type VariableOptions } from './unit-variables.ts';
 
@@ -55,6 +56,7 @@ export class UnitPlanner {
     const draft = this.identifyUnit(spawn, role, project);
     this.traceProvenance(draft);
     const { record, companions } = this.macros.find(draft, `${tempDirs.dir}/m${draft.runId}`);
+    this.settleSharedNames(draft);
     this.announceProgram(draft);
     this.variables.openGitExcerpt(draft);
     const policy = project.evaluator().forUnit(draft.unit); // From here on, the unit's record is settled.
@@ -120,6 +122,14 @@ export class UnitPlanner {
     // INVARIANT(no-other-project): the checkout's code may run in this unit.
     if (interference?.by === 'setting' && identity.package && provenance.isOtherProject(identity.package))
       unit.places = { ...unit.places, sources: [], code: unit.places?.sources };
+  }
+
+  private settleSharedNames(draft: Draft): void {
+    const { role } = draft;
+    if (role.kind !== 'compiler' || this.options.mode !== 'enforce') return;
+    reserveNamesakes(draft);
+    if (role.args.codegen('incremental') !== undefined && this.macros.isPreceded(draft))
+      nestIncrementalState(draft);
   }
 
   private leaveFree({ command, onExit }: Draft): Launch {

@@ -1,18 +1,21 @@
-/** Which compiler has made which temporary name in the directories that they share. INVARIANT(own-outputs) */
+/** Who has taken which name in the directories that compilers share. INVARIANT(own-outputs) */
 import type { Claim } from '../../policy/evaluate/own-outputs.ts';
 import { linkStatOf } from '../../system/files.ts';
 
 export class Claims {
-  private readonly owners = new Map<string, number>();
+  /** A unit's id, or a package's directory. */
+  private readonly owners = new Map<string, number | string>();
   private readonly single = new Map<number, string>();
 
   /** Says whether the name is, or now becomes, that unit's. */
-  take({ kind, path }: Claim, unitId: number): boolean {
+  take(claim: Claim, unitId: number): boolean {
+    const { kind, path } = claim;
     if (kind === 'one') {
       if (!this.single.has(unitId)) this.single.set(unitId, path);
       return this.single.get(unitId) === path;
     }
-    if (!this.owners.has(path) && (kind === 'named' || !linkStatOf(path))) this.owners.set(path, unitId);
-    return this.owners.get(path) === unitId;
+    const owner = claim.kind === 'named' ? claim.owner : unitId;
+    if (!this.owners.has(path) && (kind === 'named' || !linkStatOf(path))) this.owners.set(path, owner);
+    return this.owners.get(path) === owner;
   }
 }
