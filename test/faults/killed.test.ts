@@ -14,7 +14,7 @@ function withOwnTmpdir(w) {
 
 function leftovers(w) {
   const names = readdirSync(w.root, { recursive: true }) as string[];
-  return names.filter((name) => /^tmp\/|\.draft-|\.partial$|\/\.cargo-sandbox\./.test(name));
+  return names.filter((name) => /^tmp\/|\.draft-|\.partial$|\/\.csb\./.test(name));
 }
 
 test.for([
@@ -63,4 +63,20 @@ test.for([
   needRule(w);
   succeeded(await w.tool('learn', '--yes', 'check'));
   expect(leftovers(w)).toEqual([]);
+});
+
+test("a unit's TMPDIR and OUT_DIR leave room for a socket's name", async ({ w }) => {
+  withOwnTmpdir(w);
+  w.script(
+    `println!("cargo:warning=TMP={} OUT={}", env::temp_dir().display(), env::var("OUT_DIR").unwrap())`,
+  );
+  const lengths = ({ stderr }) =>
+    /TMP=(\S+) OUT=(\S+)/
+      .exec(stderr)
+      .slice(1)
+      .map((path) => path.length);
+  const [tmp, out] = lengths(succeeded(await w.cargo('check')));
+  const [ourTmp, ourOut] = lengths(succeeded(await w.tool('record', '--backend', 'ptrace', 'check')));
+  expect(ourTmp - tmp).toBeLessThanOrEqual(14);
+  expect(ourOut - out).toBeLessThanOrEqual(19);
 });

@@ -1,32 +1,18 @@
 /** The temporary things of one run, and the promise that none of them stays, however the run ends. */
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, openSync, writeFileSync } from 'node:fs';
+import { openSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { addon } from '../../system/addon.ts';
 import { withFileAdvice } from '../../system/file-failure.ts';
-import { linkStatOf, namesIn } from '../../system/files.ts';
 import { NATIVE_DIR } from '../../system/installation.ts';
 import { lazy } from '../../system/lazy.ts';
-import { isAbandoned, ownTag } from '../../system/process-tag.ts';
 import { type User, temporaryRoot } from '../../system/user.ts';
+import { makeRunDirectory } from './run-directory.ts';
 
 export const LAUNCHER = process.env.CARGO_SANDBOX_TEST_LAUNCHER ?? join(NATIVE_DIR, 'launcher');
 
 const UNITS_PER_RUN = 2 ** 20;
-const DAY_MS = 24 * 60 * 60 * 1000;
-const TEMPORARY = /^\.?cargo-sandbox\.([^.]+)\.\w{6}$/;
-
-/** Makes a private directory in `parent`, and removes those that killed runs have left there. */
-function temporaryDirectory(parent: string, prefix: '' | '.'): string {
-  for (const name of namesIn(parent)) {
-    const tag = TEMPORARY.exec(name)?.[1];
-    const path = join(parent, name);
-    if (tag !== undefined && linkStatOf(path)?.uid === process.getuid?.() && isAbandoned(path, tag, DAY_MS))
-      addon().removeTree(path);
-  }
-  return mkdtempSync(join(parent, `${prefix}cargo-sandbox.${ownTag()}.`));
-}
 
 export class TempDirs {
   /** Holds the control socket and each unit's `TMPDIR`. */
@@ -41,14 +27,14 @@ export class TempDirs {
   constructor(user: User) {
     const parent = temporaryRoot(user);
     this.dir = withFileAdvice(`make a directory in ${parent}`, 'point TMPDIR elsewhere', () =>
-      temporaryDirectory(parent, ''),
+      makeRunDirectory(parent, ''),
     );
     this.directories.push(this.dir);
   }
 
   /** Another directory that goes when the run ends. It must be made before the first unit starts. */
   directoryIn(parent: string): string {
-    const made = temporaryDirectory(parent, '.');
+    const made = makeRunDirectory(parent, '.');
     this.directories.push(made);
     return made;
   }
