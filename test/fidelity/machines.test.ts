@@ -8,7 +8,7 @@ import { PROBES } from './twins.ts';
 /** Gives the file that the project's script reads. */
 function hinder(w: World, how?: string): string {
   const program = join(w.root, 'hinder');
-  execFileSync('cc', ['-o', program, join(PROBES, 'hinder.c')]);
+  execFileSync('cc', ['-pthread', '-o', program, join(PROBES, 'hinder.c')]);
   if (how) w.prefix = [program, how];
   const header = w.file('sdk/a.h');
   w.script(`fs::read(${lit(header)})?`);
@@ -20,6 +20,9 @@ test('another seccomp listener is named with its cure', async ({ w }) => {
   const cure = /another seccomp listener.*\n *help: in WSL 2.*networkingMode=nat/;
   expect(await w.enforce()).toMatchObject({ status: 3, stderr: expect.stringMatching(cure) });
   expect(await w.tool('doctor')).toMatchObject({ status: 3, stdout: expect.stringMatching(cure) });
+  // This one takes no call that we trace.
+  succeeded(await w.learn('--backend', 'ptrace'));
+  expect(w.configText()).toContain('sdk/a.h');
 });
 
 test('without openat2, ptrace still learns, and `enforce` names the cause', async ({ w }) => {
@@ -43,6 +46,7 @@ test('`enforce` protects without ptrace, and `doctor` says what differs', async 
 
 test.for([
   ['syscall-info', 'PTRACE_GET_SYSCALL_INFO'],
+  ['bind-listener', 'another seccomp listener takes `bind`'],
   ['memory', 'process_vm_readv'],
 ])('a tracer that cannot see fails: %s', async ([how, cause], { w }) => {
   hinder(w, how);

@@ -16,6 +16,7 @@
 #include "launcher/bpf_filter.h"
 #include "launcher/tracer/call_recorder.h"
 #include "launcher/tracer/lent_threads.h"
+#include "launcher/tracer/outer_listener.h"
 #include "observe/beyond_rules.h"
 #include "observe/process_calls.h"
 
@@ -186,6 +187,7 @@ class Tracer {
 }  // namespace
 
 int Trace(Supervisor& supervisor, const Plan& plan, Channel& channel) {
+  RequireSightOfCalls();
   std::array<int, 2> ends{};
   Check(pipe2(ends.data(), O_CLOEXEC), "pipe2", "the tracer's start signal");
   const UniqueFd attached(ends[0]);
