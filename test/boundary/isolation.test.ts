@@ -154,6 +154,20 @@ test('a denial names an isolated macro by its process, even where no stack would
   );
 });
 
+test('a variable that a macro sets stays in its process, and a crate that asks for it is told so', async ({
+  w,
+}) => {
+  w.macro('env::set_var("ASKED", "canary"); env::set_var("UNASKED", "canary")', { name: 'granted' });
+  w.depend('granted', w.dependencies.granted, 'const _: &str = env!("ASKED");');
+  w.configure(table(true));
+  const { status, stderr } = await w.tool('check');
+  expect(status).toBe(101);
+  expect(stderr).toMatch(/`granted` set the variable `ASKED`.*\nhelp: put `isolate = false`/);
+  expect(stderr).not.toMatch(/UNASKED|canary/);
+  w.configure(table(false));
+  succeeded(await w.tool('check'));
+});
+
 test('a crash of the macro fails the build, and names it', async ({ w }) => {
   w.macro('if true { abort() }', { name: 'granted' });
   w.configure(table(true));

@@ -11,6 +11,7 @@
 
 #include "isolate/host/appearance.h"
 #include "isolate/host/loaded_library.h"
+#include "isolate/host/own_variables.h"
 #include "isolate/host/worker.h"
 #include "isolate/table/mapped_file.h"
 
@@ -55,7 +56,11 @@ void DieIfExpanding(const Hosted& hosted) {
   Die("the compiler ended while the isolated macro `%s` was running", macro.Text());
 }
 
-void* ExitWithDestructors(void* /*unused*/) { std::exit(EXIT_SUCCESS); }
+void* ExitWithDestructors(void* hosted) {
+  const HostOptions& options = static_cast<Hosted*>(hosted)->options;
+  if (options.dep_info != nullptr) WarnOfOwnVariables(options.library, options.dep_info);
+  std::exit(EXIT_SUCCESS);
+}
 
 [[noreturn]] void TakeOrders(Hosted& hosted) {
   constexpr uint64_t kStackOfMain = uint64_t{8} << 20;
@@ -70,7 +75,7 @@ void* ExitWithDestructors(void* /*unused*/) { std::exit(EXIT_SUCCESS); }
     } else if (order->kind == Order::kFinish && !is_finishing) {
       DieIfExpanding(hosted);
       is_finishing = true;
-      StartThread(hosted, ExitWithDestructors, nullptr, kStackOfMain);
+      StartThread(hosted, ExitWithDestructors, &hosted, kStackOfMain);
     } else {
       Die("the compiler sent the isolated macro `%s` a malformed order",
           MacroName(hosted.options.library).Text());
@@ -85,6 +90,7 @@ void* ExitWithDestructors(void* /*unused*/) { std::exit(EXIT_SUCCESS); }
   const HostOptions options = ParseHostOptions(words);
   Hosted hosted{options, ReadMacroTable(options.library)};
   AppearAsCompiler(words, options);
+  RememberGivenVariables();
   if (fcntl(options.socket, F_SETFD, FD_CLOEXEC) < 0) FailHost(hosted, "fcntl");
   if (const int error = pthread_key_create(&hosted.workers, Worker::OnThreadEnd))
     FailHost(hosted, "pthread_key_create", error);

@@ -12,9 +12,8 @@ namespace {
 
 [[noreturn]] void RefuseUsage() {
   Die("this program is for cargo-sandbox's own use\n"
-      "usage: macro-host LIBRARY SOCKET MEMORY [--program PATH] [--variable NAME]... [--directory TREE]... "
-      "-- "
-      "WORD...\n"
+      "usage: macro-host LIBRARY SOCKET MEMORY [--program PATH] [--dep-info PATH] [--variable NAME]...\n"
+      "                  [--directory TREE]... -- WORD...\n"
       "       macro-host --check LIBRARY");
 }
 
@@ -50,6 +49,8 @@ HostOptions ParseHostOptions(std::span<char*> words) {
     }
     if (option == "--program") {
       options.program = words[1];
+    } else if (option == "--dep-info") {
+      options.dep_info = words[1];
     } else if (option == "--variable") {
       AddTo(options.variables, words[1]);
     } else if (option == "--directory" && words[1][0] == '/') {

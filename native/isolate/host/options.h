@@ -11,6 +11,8 @@ struct HostOptions {
   int memory = -1;
   // What `current_exe` gives.
   const char* program = nullptr;
+  // Where the compiler lists the variables that the crate has asked for.
+  const char* dep_info = nullptr;
   // Names, or prefixes that end in `*`, of the variables that the compiler may set for an expansion.
   std::span<const char*> variables;
   // The trees in which the compiler may choose an expansion's directory.

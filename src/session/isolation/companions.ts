@@ -84,6 +84,7 @@ export class Companions {
       path,
       ...descriptors,
       ...this.libraries.options(path),
+      ...this.depInfoOption(),
       '--',
       ...this.compilersWords(),
     ];
@@ -92,6 +93,13 @@ export class Companions {
       command.variables.CARGO = project.cargo;
     Object.assign(command.variables, loaderPathOf(library.macro, spawn.env.LD_LIBRARY_PATH, project));
     return { draft, policy: this.policyOf(draft.unit, library) };
+  }
+
+  private depInfoOption(): string[] {
+    const { role, identity } = this.compiler;
+    const [directory] = identity.outputs;
+    if (role.kind !== 'compiler' || directory === undefined) return [];
+    return ['--dep-info', join(directory, `${role.args.artifact}.d`)];
   }
 
   /** Less the wrappers, as a macro inside the compiler would see them. */
