@@ -19,6 +19,8 @@ namespace {
 constinit Handover handover;
 constinit std::span<char*> first_variables;
 
+// A copy of the variable, cut at its line breaks. The paths point into it.
+constinit char* fields = nullptr;
 const char* linker_relay = nullptr;
 
 enum class Likeness { kOther, kCopy, kSame };
@@ -81,8 +83,8 @@ void RememberVariables() {
 }  // namespace
 
 void ParseHandover(const char* text) {
-  // The paths point into this copy.
-  char* rest = strdup(text);
+  fields = strdup(text);
+  char* rest = fields;
   handover.text = strdup(text);
   if (rest == nullptr || handover.text == nullptr) Die("no memory for an isolated macro");
   handover.control = static_cast<int>(std::strtol(rest, &rest, 10));
@@ -134,6 +136,7 @@ std::optional<Listed> FindIsolated(const char* path) {
     const Likeness likeness = best == Likeness::kSame ? Likeness::kOther : Compare(listed, path, loaded);
     if (likeness <= best) return;
     best = likeness;
+    if (original) std::free(const_cast<char*>(original->path));
     original = {index, strdup(listed)};
     if (original->path == nullptr) Die("no memory for an isolated macro");
   };

@@ -51,6 +51,8 @@ __attribute__((noinline)) Opened* OpenIfIsolated(const char* path) {
     opened = new (Allocate<Opened>()) Opened{IsolatedLibrary(*listed, path), file, newest};
     opened->stand_in = MakeStandIn(opened->library);
     newest = opened;
+  } else {
+    std::free(const_cast<char*>(listed->path));
   }
   ++opened->users;
   return opened;
