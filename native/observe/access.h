@@ -35,6 +35,7 @@ constexpr std::string_view kMetadata = "metadata";
 constexpr std::string_view kDatagram = "datagram";
 // Of a system call that we fail as a machine without that feature would.
 constexpr std::string_view kAbsent = "absent";
+constexpr std::string_view kOption = "option";
 }  // namespace action
 
 struct Access {
@@ -43,6 +44,7 @@ struct Access {
   std::string target;
   int error = 0;  // What the call fails with, or will, whatever the policy says.
   std::string host = {};
+  bool is_private = false;  // A new name is asked for as mkstemp and mkdtemp do.
 };
 
 // Who made an access.

@@ -67,8 +67,9 @@ constexpr ClosedCall kClosed[] = {
 
     // Typing into the terminal, taking it over, and having signals sent to a process of one's choice.
     IOCTL(TIOCSTI, kRefused, EPERM), IOCTL(TIOCLINUX, kRefused, EPERM), IOCTL(TIOCSETD, kRefused, EPERM),
-    IOCTL(TIOCCONS, kRefused, EPERM), Untraced(IOCTL(TIOCSCTTY, kRefused, EPERM)),
-    IOCTL(FIOSETOWN, kRefused, EPERM), IOCTL(SIOCSPGRP, kRefused, EPERM),
+    IOCTL(TIOCCONS, kRefused, EPERM), IOCTL(FIOSETOWN, kRefused, EPERM), IOCTL(SIOCSPGRP, kRefused, EPERM),
+    // The broker serves these for the terminals that the unit opened.
+    Untraced(IOCTL(TIOCSCTTY, kRefused, EPERM)), Untraced(IOCTL(TIOCGPTPEER, kRefused, EPERM)),
     // File systems let an owner change flags, versions and snapshots through a descriptor that is only readable.
     IOCTL(FICLONE, kOpen, 0), IOCTL(FICLONERANGE, kOpen, 0), IOCTL(FS_IOC_FIEMAP, kOpen, 0),
     IOCTL(FS_IOC_GETFLAGS, kOpen, 0), IOCTL(FS_IOC_FSGETXATTR, kOpen, 0), IOCTL(FS_IOC_GETVERSION, kOpen, 0),

@@ -13,7 +13,7 @@ constexpr size_t kMaxBuffered = 65536;
 void EventLog::AddAccess(const Access& access, const Actor& actor, std::string_view verdict) {
   key_.clear();
   AppendFrame(key_, {access.op, access.action, access.target, access.host, std::to_string(access.error),
-                     verdict, actor.program, actor.macro_library});
+                     verdict, actor.program, actor.macro_library, access.is_private ? "private" : ""});
   const auto [entry, is_new] = tallies_.try_emplace(key_, Tally{actor.pid, 0});
   ++entry->second.count;
   if (is_new) order_.push_back(&*entry);

@@ -67,7 +67,11 @@ int OpenError(const Location& file, int flags) {
   return file.type == S_IFDIR && changes && (flags & O_TMPFILE) != O_TMPFILE ? EISDIR : 0;
 }
 
-std::vector<Access> OpenAccesses(const Location& file, int flags) {
+bool IsForOwnerAlone(uint64_t mode) { return (mode & (S_IRWXG | S_IRWXO)) == 0; }
+
+std::vector<Access> OpenAccesses(const FileCall& call) {
+  const Location& file = call.file;
+  const int flags = call.flags;
   std::vector<Access> accesses;
   if ((flags & O_PATH) != 0) return accesses;
   const int error = OpenError(file, flags);
@@ -75,6 +79,8 @@ std::vector<Access> OpenAccesses(const Location& file, int flags) {
   const bool creates = is_unnamed || ((flags & O_CREAT) != 0 && !file.Exists());
   if ((flags & O_ACCMODE) != O_RDONLY || (flags & O_TRUNC) != 0 || creates) {
     accesses.push_back({op::kWrite, creates ? action::kCreate : action::kPlain, file.Target(), error});
+    accesses.back().is_private =
+        creates && (flags & O_EXCL) != 0 && call.syscall->call == kOpen && IsForOwnerAlone(call.Data());
   }
   if ((flags & O_ACCMODE) != O_WRONLY) {
     const bool lists = file.type == S_IFDIR && !is_unnamed;
@@ -187,9 +193,11 @@ std::vector<Access> AccessesOf(const FileCall& call) {
   if (file.IsAnonymous() && call.syscall->call != kLink) return {};
   switch (call.syscall->call) {
     case kOpen:
-    case kOpenHow: return OpenAccesses(file, call.flags);
+    case kOpenHow: return OpenAccesses(call);
     case kExec: return {{op::kExec, action::kPlain, file.Target(), ExecError(file)}};
-    case kMkdir: return write(action::kMkdir, ErrorIfPresent(file));
+    case kMkdir:
+      return {{op::kWrite, action::kMkdir, file.Target(), ErrorIfPresent(file), "",
+               IsForOwnerAlone(call.Data())}};
     case kMknod: return write(action::kCreate, ErrorIfPresent(file));
     case kSymlink: return write(action::kSymlink, ErrorIfPresent(file));
     case kRemove: return write(action::kRemove, file.ErrorIfMissing());

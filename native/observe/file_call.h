@@ -24,6 +24,8 @@ struct FileCall {
   [[nodiscard]] bool IsOpen() const {
     return syscall->call == Call::kOpen || syscall->call == Call::kOpenHow;
   }
+  // It makes a file with no name, in the directory `file`.
+  [[nodiscard]] bool IsUnnamed() const { return IsOpen() && (flags & O_TMPFILE) == O_TMPFILE; }
 };
 
 // Calls that make or remove a name look at that name, though a slash follows it.

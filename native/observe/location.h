@@ -34,6 +34,9 @@ struct Location {
   int error = 0;  // The walk failed before the last name, so nothing can be made there either.
   // The file itself, where it was reached through a descriptor: it may have no name any more.
   UniqueFd handle = {};
+  // For the broker: the directory that a new name was judged in, and whether only `own` allows the call.
+  UniqueFd directory = {};
+  bool is_own = false;
   // In the /proc directory of a process: `own` for one of the unit's.
   enum class Proc { kNo, kOwn, kForeign } proc = Proc::kNo;
   // Where we cannot tell whether kDeletedSuffix is part of the name: `path` with it. Both must be allowed.

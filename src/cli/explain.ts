@@ -8,6 +8,7 @@ import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import { readConfigText } from '../policy/file/config-file.ts';
 import { loadPolicy } from '../policy/load.ts';
 import { placeOf } from '../policy/parse/locate.ts';
+import type { Question } from '../policy/policy.ts';
 import { spellKeys } from '../policy/toml/spell.ts';
 import { Explainer } from '../report/explanation.ts';
 import { printable } from '../report/terminal.ts';
@@ -15,7 +16,7 @@ import { interferenceWords } from '../report/withheld-rules.ts';
 import { describePackage } from '../session/describe.ts';
 import { BadInput } from '../system/failure.ts';
 import { linkStatOf, realPath } from '../system/files.ts';
-import type { Loadable, Operation, Request, Unit } from '../trace/records.ts';
+import type { Loadable, Operation, Unit } from '../trace/records.ts';
 import type { Context } from './context.ts';
 
 type Described = ReturnType<typeof describePackage>['units'][number];
@@ -36,8 +37,8 @@ function realTarget(written: string, cwd: string, evaluator: Evaluator, unit: Un
   throw new BadInput(`\`${printable(written)}\` does not stand for one path here`, 'give the full path');
 }
 
-function requestsFor(subject: string, cwd: string, evaluator: Evaluator, unit: Unit): Request[] {
-  const each = (target: string, ...ops: Operation[]): Request[] => ops.map((op) => ({ op, target }));
+function requestsFor(subject: string, cwd: string, evaluator: Evaluator, unit: Unit): Question[] {
+  const each = (target: string, ...ops: Operation[]): Question[] => ops.map((op) => ({ op, target }));
   const address = parseAddress(subject);
   if (address?.kind === 'host') return [...each(subject, 'connect'), ...each(address.host, 'lookup')];
   if (address?.kind === 'unix')
@@ -49,7 +50,8 @@ function requestsFor(subject: string, cwd: string, evaluator: Evaluator, unit: U
       'write `host:port`, `[::1]:port` or `unix:/path`',
     );
   if (/^[A-Z_][A-Z\d_]*$/.test(subject) && !linkStatOf(resolve(cwd, subject))) return each(subject, 'env');
-  return each(realTarget(subject, cwd, evaluator, unit), 'read', 'write', 'exec');
+  const target = realTarget(subject, cwd, evaluator, unit);
+  return [...each(target, 'read', 'write', 'exec'), { op: 'write', action: 'create', target, own: 'new' }];
 }
 
 function titleOf({ role, unit }: Described, name: string): string {

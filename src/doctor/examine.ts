@@ -198,7 +198,7 @@ export async function* examine(
   { baseline, config }: Policy,
   terminal: Terminal,
 ): AsyncGenerator<Finding> {
-  const global = { network: { connect: [] }, paths: [], env: [] };
+  const global = { network: { connect: [], listen: [] }, paths: [], env: [] };
   const policy = { baseline, presets: [], config: { ...config, global, include: [], trust: [], tables: [] } };
   const parent = temporaryRoot(user);
   const dir = withFileAdvice(`make a directory in ${parent}`, 'point TMPDIR elsewhere', () =>

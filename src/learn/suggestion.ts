@@ -56,7 +56,7 @@ export function checkoutsOf({ meets }: Suggestion): string[] {
   return [...new Set(checkouts)].sort();
 }
 
-const KIND_ORDER = ['include', 'path', 'network', 'connect', 'env'];
+const KIND_ORDER = ['include', 'path', 'network', 'connect', 'listen', 'env'];
 
 /** What a rule is about: a path, an address, a key or a name. */
 function subjectOf(rule: NewRule): string {
@@ -64,6 +64,7 @@ function subjectOf(rule: NewRule): string {
     case 'path':
       return rule.path;
     case 'connect':
+    case 'listen':
       return rule.address;
     case 'network':
       return rule.key;

@@ -23,6 +23,8 @@ export interface PathEntry {
   exec?: Level;
   /** Seeing the names in directories, without their files' contents. It follows `read` unless it is given. */
   list?: Level;
+  /** Making new names in this directory, and using the files that the unit made. `default` does not set it. */
+  own?: Level;
   origin: Origin;
 }
 
@@ -31,6 +33,7 @@ export interface NetworkRules {
   local?: Setting<Level>;
   external?: Setting<Level>;
   connect: Setting<string>[];
+  listen: Setting<string>[];
 }
 
 /** The keys that the top level and every table share. At the top level, `default` is spelled `global`. */
@@ -110,7 +113,7 @@ export function canonicalUrl(url: string): string {
 export const RIGHTS = ['list', 'read', 'exec', 'write'] as const;
 export type Right = (typeof RIGHTS)[number];
 
-export type Levels = Readonly<Partial<Record<Right, Level>>>;
+export type Levels = Readonly<Partial<Record<Right | 'own', Level>>>;
 
 /** The level that an entry gives each right. */
 export function levelsOf(entry: PathEntry): Levels {
@@ -120,5 +123,6 @@ export function levelsOf(entry: PathEntry): Levels {
     list: entry.list ?? read,
     write: entry.write ?? entry.default,
     exec: entry.exec ?? entry.default ?? entry.read,
+    own: entry.own,
   };
 }

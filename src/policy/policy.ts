@@ -1,3 +1,4 @@
+import type { Request } from '../trace/records.ts';
 import { type Config, type Level, type Origin, type PathEntry, isLooser } from './config.ts';
 import type { Ownership } from './evaluate/own-outputs.ts';
 
@@ -37,6 +38,14 @@ export interface Policy {
   config: Config;
   /** Whether the user named the file for this run, which says that its rules are meant for this checkout. */
   isNamed?: boolean;
+}
+
+/** `new`: nothing has the name or the address. `made`: the unit made it, or the directory that it is new in. */
+export type Own = 'new' | 'made';
+
+/** A request, with what a broker or the unit's earlier accesses tell of its target. */
+export interface Question extends Request {
+  own?: Own;
 }
 
 /** What decided: nothing matched (`default`), policies/baseline (`baseline`, `closed`), a preset, or the config. */

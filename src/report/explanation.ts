@@ -2,7 +2,7 @@
 import { type Level, type Origin, type PathEntry, type Rules, isLooser } from '../policy/config.ts';
 import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import { LEVEL_KEYS } from '../policy/parse/parse.ts';
-import type { Decision, Policy } from '../policy/policy.ts';
+import type { Decision, Policy, Question } from '../policy/policy.ts';
 import { spellKeys } from '../policy/toml/spell.ts';
 import type { Request } from '../trace/records.ts';
 import { type Output, type Style, printable } from './terminal.ts';
@@ -46,10 +46,17 @@ export class Explainer {
       this.out.line(`${this.out.paint('cyan', '-->'.padStart(15))} ${printable(this.locate(origin))}`);
   }
 
-  decisions(policy: UnitPolicy, requests: readonly Request[]): void {
+  decisions(policy: UnitPolicy, requests: readonly Question[]): void {
     for (const request of requests) {
       const decision = policy.decide(request);
-      this.row(request.op, this.reasonFor(decision, request, policy), decision.origin, decision.level);
+      // Of an `own` entry there is something to say only where it makes the difference.
+      if (request.own && decision.level === policy.decide({ ...request, own: undefined }).level) continue;
+      this.row(
+        request.own ? 'own' : request.op,
+        this.reasonFor(decision, request, policy),
+        decision.origin,
+        decision.level,
+      );
     }
     if (policy.byDefault.level === 'warn') this.byDefault(policy);
   }
@@ -77,6 +84,7 @@ export class Explainer {
   private rules({ paths, network, env }: Rules): void {
     for (const entry of paths) this.row('path', `${entry.path}  ${levelsText(entry)}`, entry.origin);
     for (const { value, origin } of network.connect) this.row('connect', value, origin, 'allow');
+    for (const { value, origin } of network.listen) this.row('listen', value, origin, 'allow');
     for (const { value, origin } of env) this.row('env', value, origin, 'allow');
   }
 

@@ -1,5 +1,8 @@
 /** Seeded random calls give the same results plainly and confined, under a rain of signals and stops. */
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect } from 'vitest';
+import { pathRule } from '../boundary/range.ts';
 import { test } from '../support/world.ts';
 import { Twins, type Who } from './twins.ts';
 
@@ -35,6 +38,15 @@ test.for<[Who, string[]]>([
   twins.openSockets();
   const runs = [twins.held, twins.served].flatMap((tree) =>
     kinds.flatMap((kind) => SEEDS.map((seed) => `${kind} ${seed} ${CALLS} ${tree}/${kind}${seed}`)),
+  );
+  // There all that it may use is what it made.
+  const shared = join(w.home, 'shared');
+  mkdirSync(shared);
+  twins.rules += pathRule(shared, { own: 'allow' });
+  twins.setUp.push(`find ${shared} -mindepth 1 -delete`);
+  const fewer = SEEDS.filter((_, index) => index % 3 === 0);
+  runs.push(
+    ...kinds.flatMap((kind) => fewer.map((seed) => `${kind} ${seed} ${CALLS} ${shared}/${kind}${seed}`)),
   );
   const commands = runs.map((run, index) => `echo '# ${run}'; ${random} ${run} ${index + 1}`).join('\n');
 

@@ -24,8 +24,9 @@ Broker::Broker(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Gra
       channel_(channel),
       policy_(plan, grants, channel),
       restarter_(filter, plan.tag),
-      files_(plan, grants, policy_, restarter_),
-      sockets_(plan, policy_) {}
+      own_(grants, made_),
+      files_(plan, grants, policy_, restarter_, own_),
+      sockets_(plan, policy_, made_) {}
 
 Broker& Broker::Start(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Grants& grants,
                       Channel& channel) {
@@ -83,6 +84,7 @@ void Broker::Handle(const Request& request) {
   EndAbandonedCalls();
   // INVARIANT(known-calls-only)
   if (request.IsForeign()) return Refuse(request, {"a 32-bit call", Closure::kRefused, ENOSYS});
+  if (own_.HandleTerminalCall(request)) return;
   const Syscall* syscall = FindSyscall(request.Number());
   if (syscall == nullptr) {
     if (const auto refusal = RefusalOf(request.Number(), request.Args(), plan_.landlock_abi))

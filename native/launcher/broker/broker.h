@@ -34,6 +34,8 @@ class Broker {
   Channel& channel_;
   PolicyClient policy_;
   CallRestarter restarter_;
+  MadeFiles made_;
+  OwnFiles own_;
   FileBroker files_;
   SocketBroker sockets_;
   std::mutex handling_;

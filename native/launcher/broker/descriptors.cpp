@@ -25,12 +25,17 @@ UniqueFd CopyDescriptor(const Task& task, int fd) {
   return UniqueFd(Check(syscall(SYS_pidfd_getfd, owner.Get(), fd, 0), "pidfd_getfd", "a unit's descriptor"));
 }
 
-std::optional<int> DescriptorFlags(const Task& task, int fd) {
-  constexpr std::string_view kLabel = "\nflags:";
+static std::optional<int> NumberInInfo(const Task& task, int fd, std::string_view label, int base) {
   const std::string info = ReadFile(task.ProcPath("fdinfo/" + std::to_string(fd))).value_or("");
-  const size_t at = info.find(kLabel);
+  const size_t at = info.find(label);
   if (at == std::string::npos) return std::nullopt;
-  return static_cast<int>(std::strtol(&info[at + kLabel.size()], nullptr, 8));
+  return static_cast<int>(std::strtol(&info[at + label.size()], nullptr, base));
 }
+
+std::optional<unsigned> TerminalNumber(const Task& task, int fd) {
+  return NumberInInfo(task, fd, "\ntty-index:", 10);
+}
+
+std::optional<int> DescriptorFlags(const Task& task, int fd) { return NumberInInfo(task, fd, "\nflags:", 8); }
 
 }  // namespace sandbox

@@ -11,6 +11,9 @@ bool CanCopyDescriptors();
 // The very file that the task has open. Throws as the kernel would for a descriptor that is closed.
 UniqueFd CopyDescriptor(const Task& task, int fd);
 
+// The number of the pseudo-terminal whose master it is.
+std::optional<unsigned> TerminalNumber(const Task& task, int fd);
+
 // Its O_* flags. Nothing for a descriptor that is closed.
 std::optional<int> DescriptorFlags(const Task& task, int fd);
 

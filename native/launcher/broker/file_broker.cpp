@@ -19,7 +19,8 @@ using enum Call;
 // though to root, even without capabilities, they belong.
 bool AltersSpecialFile(const FileCall& call, const Grants& grants) {
   const auto is_special = [&](const Location& file) {
-    return S_ISCHR(file.type) || S_ISBLK(file.type) || (S_ISFIFO(file.type) && grants.Names(file.path));
+    return (S_ISCHR(file.type) && !file.is_own) || S_ISBLK(file.type) ||
+           (S_ISFIFO(file.type) && grants.Names(file.path));
   };
   return !call.IsOpen() && (is_special(call.file) || is_special(call.new_file));
 }
@@ -76,14 +77,36 @@ void FileBroker::Handle(const Request& request, const Syscall& syscall) {
   Decide(request, *call);
 }
 
+// Whose the file is counts only where its path alone does not do.
+Verdict FileBroker::Judge(const Task& caller, FileCall& call, const Access& access) {
+  const Verdict by_path = policy_.OnFile(access);
+  if (by_path == Verdict::kAllow) return by_path;
+  Location interpreter;
+  Location* file = access.target == call.new_file.path ? &call.new_file : &call.file;
+  if (access.op == op::kExec && access.target != file->path)
+    file = &(interpreter = Resolve(caller, {.path = access.target}));
+  Own own = own_.StandingOf(caller, *file);
+  if (own == Own::kNo && call.IsUnnamed()) own = Own::kNew;
+  const Verdict as_own = own == Own::kNo ? by_path : policy_.OnFile(access, own);
+  if (as_own == by_path || !LetsThrough(as_own)) return by_path;
+  file->is_own = true;
+  // A call that links a file to itself, or renames it so, has it at both ends.
+  if (call.file.path == call.new_file.path) call.file.is_own = true;
+  return as_own;
+}
+
 // Every access is judged, so that one run names all that a call lacks.
-bool FileBroker::Allows(const Task& caller, const FileCall& call, const std::vector<Access>& accesses) {
+bool FileBroker::Allows(const Task& caller, FileCall& call, const std::vector<Access>& accesses) {
   bool is_allowed = true;
+  const auto judge = [&](const Access& access, Verdict verdict) {
+    policy_.Report(caller, access, verdict);
+    is_allowed &= LetsThrough(verdict);
+  };
   for (const Access& access : accesses) {
-    is_allowed &= policy_.AllowsFile(caller, access);
-    if (!call.file.other_path.empty() && access.target == call.file.path)
-      is_allowed &=
-          policy_.AllowsFile(caller, {access.op, access.action, call.file.other_path, access.error});
+    judge(access, Judge(caller, call, access));
+    if (call.file.other_path.empty() || access.target != call.file.path || call.file.is_own) continue;
+    const Access other{access.op, access.action, call.file.other_path, access.error};
+    judge(other, policy_.OnFile(other));
   }
   return is_allowed;
 }
@@ -92,10 +115,11 @@ bool FileBroker::Allows(const Task& caller, const FileCall& call, const std::vec
 bool FileBroker::NeedsOverride(const FileCall& call, const std::vector<Access>& accesses) {
   const bool writes = std::ranges::count(accesses, op::kWrite, &Access::op) > 0;
   return IsBarredByOwnMode(call) &&
-         (writes || policy_.WouldAllowFile({op::kWrite, action::kMetadata, call.file.Target()}));
+         (writes || call.file.is_own ||
+          policy_.WouldAllowFile({op::kWrite, action::kMetadata, call.file.Target()}));
 }
 
-void FileBroker::Decide(const Request& request, const FileCall& call) {
+void FileBroker::Decide(const Request& request, FileCall& call) {
   const Task& caller = request.Caller();
   const Call kind = call.syscall->call;
   std::vector<Access> accesses = AccessesOf(call);
@@ -110,17 +134,22 @@ void FileBroker::Decide(const Request& request, const FileCall& call) {
   if (error != 0) return is_guarded && error != ENOENT ? request.Continue() : request.Fail(error);
   if (kind == kExec) return Exec(request, call, accesses);
   const bool overrides = NeedsOverride(call, accesses);
+  const bool is_own = call.file.is_own || call.new_file.is_own;
+  const bool makes_terminal = call.IsOpen() && IsMultiplexer(call.file);
   // If the kernel waited for a FIFO's other end, we could not tell its EINTR from one that we have caused.
   const bool may_block = call.IsOpen() && WaitsForOtherEnd(call.file, call.flags);
-  if (is_guarded && !overrides && !may_block && LandlockAllows(call, accesses)) return request.Continue();
+  const bool is_ours_to_make = overrides || may_block || is_own || makes_terminal;
+  if (is_guarded && !is_ours_to_make && LandlockAllows(call, accesses)) return request.Continue();
 
   // INVARIANT(own-processes): Landlock keeps the unit out of other processes, and would not keep us out.
   if (call.file.proc == Location::Proc::kForeign && !(call.IsOpen() && IsPublic(call.file, "/proc")))
     return RefuseProcessFile(request, call);
   if (AltersSpecialFile(call, grants_)) return request.Fail(EPERM);
   request.CheckStillWaiting();
+  if (makes_terminal) return own_.OpenMultiplexer(request, call);
   try {
-    Perform(request, call, grants_, overrides ? Modes::kOverridden : Modes::kObeyed);
+    const Modes modes = overrides ? Modes::kOverridden : Modes::kObeyed;
+    is_own ? own_.Perform(request, call, modes) : Perform(request, call, grants_, modes);
   } catch (const ClosedProcessFile&) {
     RefuseProcessFile(request, call);
   }
@@ -141,7 +170,9 @@ void FileBroker::OpenPath(const Request& request, FileCall call) {
   // A descriptor that can also read does nearly as well. With ENOSYS, most callers fall back to `openat`.
   call.flags &= ~O_PATH;
   const auto accesses = AccessesOf(call);
-  const auto is_allowed = [&](const Access& access) { return policy_.WouldAllowFile(access); };
+  const auto is_allowed = [&](const Access& access) {
+    return LetsThrough(Judge(request.Caller(), call, access));
+  };
   if ((file.type != S_IFDIR && file.type != S_IFREG) || !std::ranges::all_of(accesses, is_allowed))
     return request.Fail(ENOSYS);
   Decide(request, call);
@@ -153,6 +184,7 @@ void FileBroker::Exec(const Request& request, const FileCall& call, const std::v
     struct stat status {};
     if (landlock_abi_ == 0 || access.error != 0 || stat(access.target.c_str(), &status) < 0) continue;
     if ((grants_.InKernel(access.target, status.st_ino) & right::kExec) != 0) continue;
+    if (own_.MakeRunnable(access.target)) continue;
     policy_.ReportRefusal(request.Caller(), {op::kLateExec, action::kPlain, access.target});
     return request.Fail(EACCES);
   }

@@ -1,6 +1,7 @@
 // Decides each file call of a confined unit: refuse it, leave it to Landlock, or perform it.
 #pragma once
 
+#include "launcher/broker/own/own_files.h"
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
 #include "launcher/broker/signals/call_restarter.h"
@@ -10,14 +11,19 @@ namespace sandbox {
 
 class FileBroker {
  public:
-  FileBroker(const Plan& plan, Grants& grants, PolicyClient& policy, CallRestarter& restarter)
-      : landlock_abi_(plan.landlock_abi), grants_(grants), policy_(policy), restarter_(restarter) {}
+  FileBroker(const Plan& plan, Grants& grants, PolicyClient& policy, CallRestarter& restarter, OwnFiles& own)
+      : landlock_abi_(plan.landlock_abi),
+        grants_(grants),
+        policy_(policy),
+        restarter_(restarter),
+        own_(own) {}
 
   void Handle(const Request& request, const Syscall& syscall);
 
  private:
-  void Decide(const Request& request, const FileCall& call);
-  bool Allows(const Task& caller, const FileCall& call, const std::vector<Access>& accesses);
+  void Decide(const Request& request, FileCall& call);
+  bool Allows(const Task& caller, FileCall& call, const std::vector<Access>& accesses);
+  Verdict Judge(const Task& caller, FileCall& call, const Access& access);
   bool NeedsOverride(const FileCall& call, const std::vector<Access>& accesses);
   void RefuseProcessFile(const Request& request, const FileCall& call);
   void OpenPath(const Request& request, FileCall call);
@@ -29,6 +35,7 @@ class FileBroker {
   Grants& grants_;
   PolicyClient& policy_;
   CallRestarter& restarter_;
+  OwnFiles& own_;
 };
 
 }  // namespace sandbox

@@ -20,12 +20,6 @@ namespace {
 
 constexpr size_t kSlack = 64;
 
-ino_t InodeOf(const Socket& socket) {
-  struct stat status {};
-  Check(fstat(socket.fd.Get(), &status), "fstat", "a socket");
-  return status.st_ino;
-}
-
 ino_t InodeOf(const Task& task, int fd) {
   struct stat status {};
   if (stat(task.DescriptorPath(fd).c_str(), &status) < 0)
@@ -71,6 +65,12 @@ bool Socket::IsConnected() const {
   return getpeername(fd.Get(), reinterpret_cast<sockaddr*>(&peer), &size) == 0;
 }
 
+ino_t Socket::Inode() const {
+  struct stat status {};
+  Check(fstat(fd.Get(), &status), "fstat", "a socket");
+  return status.st_ino;
+}
+
 uint64_t Socket::Cookie() const { return OptionOf<uint64_t>(fd, SO_COOKIE); }
 
 int Socket::InterruptedError(int timeout) const {
@@ -84,7 +84,7 @@ bool Socket::Blocks(int message_flags) const {
 
 void HeldSockets::Hold(const std::shared_ptr<Socket>& socket) {
   const std::lock_guard lock(mutex_);
-  by_inode_[InodeOf(*socket)] = socket;
+  by_inode_[socket->Inode()] = socket;
 }
 
 void HeldSockets::Release(const Socket& socket) {
@@ -92,14 +92,14 @@ void HeldSockets::Release(const Socket& socket) {
   // hidden it.
   if (socket.IsDatagram()) shutdown(socket.fd.Get(), SHUT_RDWR);
   const std::lock_guard lock(mutex_);
-  by_inode_.erase(InodeOf(socket));
+  by_inode_.erase(socket.Inode());
 }
 
 bool HeldSockets::Settle(const Socket& socket, int milliseconds) {
   pollfd state{.fd = socket.fd.Get(), .events = POLLOUT, .revents = 0};
   if (poll(&state, 1, milliseconds) <= 0 && !socket.IsConnected()) return false;
   const std::lock_guard lock(mutex_);
-  if (socket.IsConnected() && by_inode_.erase(InodeOf(socket)) > 0) new_connections_.insert(InodeOf(socket));
+  if (socket.IsConnected() && by_inode_.erase(socket.Inode()) > 0) new_connections_.insert(socket.Inode());
   return true;
 }
 

@@ -24,6 +24,7 @@ struct Socket {
   [[nodiscard]] bool IsDatagram() const { return type == SOCK_DGRAM || family == AF_NETLINK; }
   [[nodiscard]] bool Blocks(int message_flags = 0) const;
   [[nodiscard]] bool IsConnected() const;
+  [[nodiscard]] ino_t Inode() const;
   // No other socket has it, ever.
   [[nodiscard]] uint64_t Cookie() const;
   // The errno of a wait that a signal ends. With `timeout`, SO_SNDTIMEO or SO_RCVTIMEO, set, nothing

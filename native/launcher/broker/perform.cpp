@@ -110,16 +110,21 @@ int Link(const FileCall& call, Modes modes) {
 
 }  // namespace
 
+long MakeEntry(const Request& request, const FileCall& call, Grants& grants, Modes modes) {
+  if (call.syscall->call == kMkdir) return MakeDirectory(request, call, grants, modes);
+  return call.syscall->call == kMknod ? MakeNode(request, call, modes) : MakeSymlink(request, call, modes);
+}
+
 void Perform(const Request& request, const FileCall& call, Grants& grants, Modes modes) {
   switch (call.syscall->call) {
     case kOpen:
     case kOpenHow: return PerformOpen(request, call, grants, modes);
-    case kMkdir: return request.Mirror(MakeDirectory(request, call, grants, modes));
+    case kMkdir:
+    case kMknod:
+    case kSymlink: return request.Mirror(MakeEntry(request, call, grants, modes));
     case kRemove: return request.Mirror(Remove(call, grants, modes));
     case kRename: return request.Mirror(Rename(call, grants, modes));
     case kLink: return request.Mirror(Link(call, modes));
-    case kMknod: return request.Mirror(MakeNode(request, call, modes));
-    case kSymlink: return request.Mirror(MakeSymlink(request, call, modes));
     default: {
       const UniqueFd file = HandleOf(call.file);
       return request.Mirror(

@@ -11,4 +11,7 @@ namespace sandbox {
 // INVARIANT(own-copy): it acts on the very paths that were judged, and follows no link on the way.
 void Perform(const Request& request, const FileCall& call, Grants& grants, Modes modes);
 
+// The part of Perform for `mkdir`, `mknod` and `symlink`. It gives their result, and does not answer.
+long MakeEntry(const Request& request, const FileCall& call, Grants& grants, Modes modes);
+
 }  // namespace sandbox

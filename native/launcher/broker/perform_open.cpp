@@ -11,6 +11,16 @@
 namespace sandbox {
 namespace {
 
+int FlagsFor(const FileCall& call) {
+  constexpr int kKnownFlags = O_ACCMODE | O_APPEND | O_CREAT | O_DIRECT | O_DIRECTORY | O_EXCL | O_NOATIME |
+                              O_NOFOLLOW | O_NONBLOCK | O_SYNC | O_TMPFILE | O_TRUNC;
+  int flags = (call.flags & kKnownFlags) | O_NOCTTY;
+  // The call was judged by what was at the path: as no creation, and for a directory as no read.
+  if (call.file.Exists()) flags &= ~O_CREAT;
+  if (call.file.type == S_IFDIR) flags |= O_DIRECTORY;
+  return flags;
+}
+
 int Reopen(const UniqueFd& handle, int flags, mode_t mode = 0) {
   return open(handle.ProcPath().c_str(), (flags & ~O_NOFOLLOW) | O_CLOEXEC, mode);
 }
@@ -29,7 +39,7 @@ void OpenFifo(const Request& request, const FileCall& call, int flags, Modes mod
 }
 
 UniqueFd OpenExisting(const Task& caller, const FileCall& call, int flags, Modes modes) {
-  const bool is_unnamed = (flags & O_TMPFILE) == O_TMPFILE;
+  const bool is_unnamed = call.IsUnnamed();
   if (!call.file.handle && !is_unnamed && modes == Modes::kObeyed) return OpenExactly(call.file.path, flags);
   const UniqueFd handle = HandleOf(call.file);
   const mode_t mode = is_unnamed ? CreationModeIn(handle, caller, call.open_mode) : 0;
@@ -56,17 +66,9 @@ bool WaitsForOtherEnd(const Location& file, int flags) {
   return file.type == S_IFIFO && (flags & O_NONBLOCK) == 0 && (flags & O_ACCMODE) != O_RDWR;
 }
 
-void PerformOpen(const Request& request, const FileCall& call, Grants& grants, Modes modes) {
-  constexpr int kKnownFlags = O_ACCMODE | O_APPEND | O_CREAT | O_DIRECT | O_DIRECTORY | O_EXCL | O_NOATIME |
-                              O_NOFOLLOW | O_NONBLOCK | O_SYNC | O_TMPFILE | O_TRUNC;
+UniqueFd OpenAtOnce(const Task& caller, const FileCall& call, Grants& grants, Modes modes) {
   const Location& file = call.file;
-  const Task& caller = request.Caller();
-  int flags = (call.flags & kKnownFlags) | O_NOCTTY;
-  // The call was judged by what was at the path: as no creation, and for a directory as no read.
-  if (file.Exists()) flags &= ~O_CREAT;
-  if (file.type == S_IFDIR) flags |= O_DIRECTORY;
-  if (WaitsForOtherEnd(file, flags)) return OpenFifo(request, call, flags, modes);
-
+  const int flags = FlagsFor(call);
   // The broker's thread must not block, whatever is at the path by now.
   UniqueFd opened = Checked(file.Exists() ? OpenExisting(caller, call, flags | O_NONBLOCK, modes)
                                           : OpenNew(caller, call, flags | O_NONBLOCK, grants, modes),
@@ -75,8 +77,13 @@ void PerformOpen(const Request& request, const FileCall& call, Grants& grants, M
   if (IsClosedInOtherProcfs(opened, file)) throw ClosedProcessFile();
   // The process id may have passed to an outsider since it was judged.
   if (file.proc == Location::Proc::kOwn && Resolve(caller, {.path = file.path}).proc != file.proc)
-    return request.Fail(ENOENT);
-  request.ReturnDescriptor(std::move(opened), call.flags);
+    throw SystemError("open", file.path, ENOENT);
+  return opened;
+}
+
+void PerformOpen(const Request& request, const FileCall& call, Grants& grants, Modes modes) {
+  if (WaitsForOtherEnd(call.file, call.flags)) return OpenFifo(request, call, FlagsFor(call), modes);
+  request.ReturnDescriptor(OpenAtOnce(request.Caller(), call, grants, modes), call.flags);
 }
 
 }  // namespace sandbox

@@ -14,6 +14,8 @@ Verdict ParseVerdict(std::string_view word) {
   return word == "resolver" ? Verdict::kResolver : Verdict::kDeny;
 }
 
+const char* WordFor(Own own) { return own == Own::kNo ? "" : own == Own::kNew ? "new" : "made"; }
+
 }  // namespace
 
 Rights RightFor(const Access& access) {
@@ -32,42 +34,35 @@ PolicyClient::PolicyClient(const Plan& plan, const Grants& grants, Channel& chan
         channel.Send(frames);
       }) {}
 
-Verdict PolicyClient::Ask(Access& access) {
+Verdict PolicyClient::Ask(Access& access, Own own) {
   const Fields answer =
-      channel_.Ask({"ask", std::string(access.op), std::string(access.action), access.target});
+      channel_.Ask({"ask", std::string(access.op), std::string(access.action), access.target, WordFor(own)});
   access.host = answer.at(1);
   return ParseVerdict(answer.at(0));
 }
 
-Verdict PolicyClient::OnFile(const Access& access) {
+Verdict PolicyClient::OnFile(const Access& access, Own own) {
   const Rights needed = RightFor(access);
   // INVARIANT(no-borrowed-link): a grant lets the unit make links below its path, never at it.
   const std::string_view covered = needed == right::kSymlink ? ParentOf(access.target) : access.target;
   Verdict verdict = Verdict::kAllow;
   if (access.error == 0 && (grants_.Silent(covered) & needed) == 0) {
     if (file_verdicts_.size() >= kMaxRemembered) file_verdicts_.clear();
-    const std::string key = std::string(access.op).append(access.action).append(access.target);
+    const std::string key =
+        std::string(WordFor(own)).append(access.op).append(access.action).append(access.target);
     auto known = file_verdicts_.find(key);
     if (known == file_verdicts_.end()) {
       Access question = access;
-      known = file_verdicts_.emplace(key, Ask(question)).first;
+      known = file_verdicts_.emplace(key, Ask(question, own)).first;
     }
     verdict = known->second;
   }
   return verdict;
 }
 
-bool PolicyClient::AllowsFile(const Task& task, const Access& access) {
-  const Verdict verdict = OnFile(access);
-  Report(task, access, verdict);
-  return LetsThrough(verdict);
-}
-
-Verdict PolicyClient::OnSocket(const Task& task, Access access) {
+Verdict PolicyClient::OnSocket(Access& access, Own own) {
   // Not remembered: the addresses of a name change.
-  const Verdict verdict = access.error == 0 ? Ask(access) : Verdict::kAllow;
-  Report(task, access, verdict);
-  return verdict;
+  return access.error == 0 ? Ask(access, own) : Verdict::kAllow;
 }
 
 std::string PolicyClient::AnswerQuery(const Actor& actor, std::string_view query) {

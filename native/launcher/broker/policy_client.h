@@ -24,6 +24,13 @@ constexpr bool LetsThrough(Verdict verdict) {
   return verdict == Verdict::kAllow || verdict == Verdict::kWarn;
 }
 
+// What the broker has found of an access's target, for the policy to go by.
+enum class Own {
+  kNo,
+  kNew,   // Nothing has this name or address.
+  kMade,  // The unit made it, or the directory that it is new in.
+};
+
 // The right that a file access needs.
 Rights RightFor(const Access& access);
 
@@ -31,11 +38,13 @@ class PolicyClient {
  public:
   PolicyClient(const Plan& plan, const Grants& grants, Channel& channel);
 
-  // An access that fails in any case is let through.
-  bool AllowsFile(const Task& task, const Access& access);
-  // The same question, of an access that is not being made.
+  // An access that fails in any case is let through. These report nothing.
+  Verdict OnFile(const Access& access, Own own = Own::kNo);
   bool WouldAllowFile(const Access& access) { return LetsThrough(OnFile(access)); }
-  Verdict OnSocket(const Task& task, Access access);
+  // It adds the host's name.
+  Verdict OnSocket(Access& access, Own own = Own::kNo);
+  void Report(const Task& task, const Access& access, Verdict verdict);
+
   // Gives the reply to a DNS query. It may be called from any thread.
   std::string AnswerQuery(const Actor& actor, std::string_view query);
   // For what no rule can allow.
@@ -49,9 +58,7 @@ class PolicyClient {
   void Flush();
 
  private:
-  Verdict Ask(Access& access);
-  Verdict OnFile(const Access& access);
-  void Report(const Task& task, const Access& access, Verdict verdict);
+  Verdict Ask(Access& access, Own own);
   void Report(const Actor& actor, Access access, Verdict verdict);
 
   const Plan& plan_;

@@ -7,6 +7,7 @@
 #include "common/error.h"
 #include "common/files.h"
 #include "launcher/broker/descriptors.h"
+#include "launcher/broker/entry.h"
 #include "launcher/broker/signals/blocking_calls.h"
 #include "observe/bytes.h"
 
@@ -87,20 +88,43 @@ SocketBroker::Result SocketBroker::Create(const Request& request) {
   return request.AddDescriptor(held->fd, request.IntArg(1));
 }
 
+// Sets the access's error where it is refused only as the kernel would refuse it.
+Verdict SocketBroker::JudgeAsOwn(Access& access, const Aim& aim, Verdict by_address) {
+  // Our copy of a socket that the unit has closed may still have the name.
+  if (aim.address.kind == SocketAddress::Kind::kAbstract) held_.Sweep();
+  if (own_.IsOwn(aim)) return policy_.OnSocket(access, Own::kMade);
+  // A program tries its helper until that listens.
+  const bool may_be_awaited =
+      by_address == Verdict::kDeny && policy_.OnSocket(access, Own::kNew) == Verdict::kQuiet;
+  if (!may_be_awaited || !OwnSockets::IsVacant(aim)) return by_address;
+  access.error = ECONNREFUSED;
+  return Verdict::kAllow;
+}
+
 SocketBroker::Destination SocketBroker::JudgeDestination(const Task& caller, const Socket& socket,
                                                          const std::string& bytes) {
   if (socket.family == AF_NETLINK) return {bytes};
   const SocketAddress address = AddressFor(socket, bytes);
   Location location;
-  const Access access = SocketAccess(caller, op::kConnect, address, socket.IsDatagram(), location);
-  const Verdict verdict = policy_.OnSocket(caller, access);
+  Access access = SocketAccess(caller, op::kConnect, address, socket.IsDatagram(), location);
+  Destination to{bytes};
+  if (address.kind == SocketAddress::Kind::kPath && access.error == 0) {
+    to.file = std::make_shared<UniqueFd>(Checked(OpenExactly(location.path, O_PATH), location.path));
+    to.bytes = UnixAddress(to.file->ProcPath());
+  }
+  Verdict verdict = policy_.OnSocket(access);
+  if (verdict == Verdict::kDeny || verdict == Verdict::kWarn) {
+    const Verdict by_address = verdict;
+    verdict = JudgeAsOwn(access, {socket, address, bytes, to.file.get()}, by_address);
+    to.is_own_name = address.kind == SocketAddress::Kind::kAbstract && by_address == Verdict::kDeny;
+    // Its own server will answer to the port that this datagram gets it.
+    if (verdict != by_address && socket.IsDatagram()) own_.Note(socket);
+  }
+  policy_.Report(caller, access, verdict);
   if (access.error != 0) throw SystemError("connect", access.target, access.error);
   if (verdict == Verdict::kResolver) return {stub_.Redirect(caller, socket, bytes)};
   if (!LetsThrough(verdict)) throw SystemError("connect", access.target, EACCES);
-  if (address.kind != SocketAddress::Kind::kPath) return {bytes};
-  const auto file = std::make_shared<UniqueFd>(OpenExactly(location.path, O_PATH));
-  if (!*file) throw SystemError("open", location.path);
-  return {UnixAddress(file->ProcPath()), file};
+  return to;
 }
 
 SocketBroker::Result SocketBroker::Connect(const Request& request) {
@@ -120,6 +144,11 @@ SocketBroker::Result SocketBroker::Connect(const Request& request) {
   request.InBackground([this, socket = std::move(socket), to, disconnects](const Request& /*waiting*/) {
     const auto attempt = [&] { return connect(socket->fd.Get(), AsAddress(to.bytes), to.bytes.size()); };
     const int error = Interruptibly(attempt, socket->InterruptedError(SO_SNDTIMEO)) == 0 ? 0 : errno;
+    // INVARIANT(own-is-made): the name may have passed to somebody else since it was judged.
+    if (error == 0 && to.is_own_name && !HasOwnPeer(*socket)) {
+      shutdown(socket->fd.Get(), SHUT_RDWR);
+      throw SystemError("connect", "an abstract socket", ECONNREFUSED);
+    }
     if (error == 0 && !disconnects) held_.Release(*socket);
     if (error == EINPROGRESS || error == EINTR || error == kernel::kRestartUnlessHandled)
       held_.ReleaseOnceConnected(socket);

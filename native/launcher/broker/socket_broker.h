@@ -8,6 +8,7 @@
 #include <string>
 
 #include "launcher/broker/held_sockets.h"
+#include "launcher/broker/own/own_sockets.h"
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/request.h"
 #include "launcher/broker/resolver_stub.h"
@@ -17,8 +18,8 @@ namespace sandbox {
 
 class SocketBroker {
  public:
-  SocketBroker(const Plan& plan, PolicyClient& policy)
-      : plan_(plan), policy_(policy), held_(plan.tag), stub_(policy) {}
+  SocketBroker(const Plan& plan, PolicyClient& policy, MadeFiles& made)
+      : plan_(plan), policy_(policy), made_(made), own_(made), held_(plan.tag), stub_(policy) {}
 
   // False if the request is no socket call. Every request must pass through here.
   bool Handle(const Request& request, const Syscall* syscall);
@@ -28,6 +29,7 @@ class SocketBroker {
   struct Destination {
     std::string bytes;
     std::shared_ptr<UniqueFd> file = {};
+    bool is_own_name = false;  // An abstract one, which may be used only while the unit has it.
   };
   // A call's result, or nothing where it is answered otherwise. A failure is thrown as a SystemError.
   // Handle answers once our copy of the socket is closed, which would keep open what the caller closes next.
@@ -43,12 +45,15 @@ class SocketBroker {
 
   // These throw the refusal.
   Destination JudgeDestination(const Task& caller, const Socket& socket, const std::string& bytes);
-  void JudgeListener(const Task& caller, const Access& access);
+  Verdict JudgeAsOwn(Access& access, const Aim& aim, Verdict by_address);
+  void JudgeListener(const Task& caller, Access access, Location* file = nullptr);
   void AdmitUncheckedSend(const Request& request, const Syscall& syscall);
   void AwaitUncheckedSends(const Task& caller);
 
   const Plan& plan_;
   PolicyClient& policy_;
+  MadeFiles& made_;
+  OwnSockets own_;
   HeldSockets held_;
   ResolverStub stub_;
   std::set<uint64_t> bound_;  // The cookies of the streams whose port or abstract name was judged.

@@ -7,6 +7,8 @@
 
 #include "common/error.h"
 #include "common/files.h"
+#include "launcher/broker/entry.h"
+#include "launcher/broker/own/own_files.h"
 #include "launcher/broker/socket_broker.h"
 #include "launcher/confine/landlock.h"
 #include "launcher/confine/privileges.h"
@@ -15,7 +17,7 @@
 namespace sandbox {
 namespace {
 
-Access EveryInterface() { return {op::kBind, action::kPlain, "0.0.0.0:0"}; }
+Access EveryInterface(std::string_view action) { return {op::kBind, action, "0.0.0.0:0"}; }
 
 // The socket keeps the very text as its name. So the caller's is used where it leads us to the same place.
 std::optional<std::string> NameToBind(const Task& caller, const std::string& given, const std::string& path) {
@@ -30,13 +32,11 @@ std::optional<std::string> NameToBind(const Task& caller, const std::string& giv
 
 // bind(2) takes no directory descriptor. So that no link swapped into the path can put the socket elsewhere,
 // the thread that binds is confined to the directory that was judged.
-long BindToPath(const Task& caller, const Socket& socket, const std::string& given, const std::string& path,
-                int landlock_abi) {
+void BindToPath(const Task& caller, const Socket& socket, const std::string& given, const std::string& path,
+                const UniqueFd& directory, int landlock_abi) {
   if (given.ends_with('/')) throw SystemError("bind", given, ENOENT);
   // The socket's file takes its mode from the socket's own, less our umask, which is 0.
   Check(fchmod(socket.fd.Get(), ACCESSPERMS & ~caller.Umask()), "fchmod", path);
-  const UniqueFd directory = OpenExactly(std::string(ParentOf(path)), O_PATH | O_DIRECTORY);
-  if (!directory) throw SystemError("open", path);
   const auto name = landlock_abi > 0 ? NameToBind(caller, given, path) : std::nullopt;
   if (name) {
     LandlockRuleset ruleset(landlock_abi);
@@ -46,7 +46,7 @@ long BindToPath(const Task& caller, const Socket& socket, const std::string& giv
   }
   const std::string address =
       UnixAddress(name.value_or(directory.ProcPath() + "/" + std::string(NameOf(path))));
-  return Check(bind(socket.fd.Get(), AsAddress(address), address.size()), "bind", path);
+  Check(bind(socket.fd.Get(), AsAddress(address), address.size()), "bind", path);
 }
 
 // Only `bind` gives it one. The kernel chooses abstract names by itself.
@@ -68,8 +68,12 @@ bool ReachesOtherHosts(int level, int name) {
 
 }  // namespace
 
-void SocketBroker::JudgeListener(const Task& caller, const Access& access) {
-  const bool is_allowed = LetsThrough(policy_.OnSocket(caller, access));
+void SocketBroker::JudgeListener(const Task& caller, Access access, Location* file) {
+  Verdict verdict = policy_.OnSocket(access);
+  if (verdict != Verdict::kAllow && file != nullptr)
+    verdict = policy_.OnSocket(access, StandingOfNew(made_, *file));
+  policy_.Report(caller, access, verdict);
+  const bool is_allowed = LetsThrough(verdict);
   if (access.error != 0 || !is_allowed)
     throw SystemError("bind", access.target, is_allowed ? access.error : EACCES);
 }
@@ -83,18 +87,24 @@ SocketBroker::Result SocketBroker::Bind(const Request& request) {
     return Check(bind(socket->fd.Get(), AsAddress(bytes), bytes.size()), "bind", "netlink");
   const SocketAddress address = AddressFor(*socket, bytes);
   Location location;
-  JudgeListener(caller, SocketAccess(caller, op::kBind, address, socket->IsDatagram(), location));
+  const bool has_path = address.kind == SocketAddress::Kind::kPath;
+  const Access access = SocketAccess(caller, op::kBind, address, socket->IsDatagram(), location);
+  JudgeListener(caller, access, has_path ? &location : nullptr);
   request.CheckStillWaiting();
-  if (address.kind == SocketAddress::Kind::kPath) {
-    request.InBackground(
-        [this, socket = std::move(socket), address, path = location.path](const Request& waiting) {
-          return BindToPath(waiting.Caller(), *socket, address.text, path, plan_.landlock_abi);
-        });
+  if (has_path) {
+    request.InBackground([this, socket = std::move(socket), address, path = location.path,
+                          entry = std::make_shared<Entry>(location)](const Request& waiting) {
+      const FileTime began = FileClock();
+      BindToPath(waiting.Caller(), *socket, address.text, path, entry->parent, plan_.landlock_abi);
+      made_.NoteIfNew(entry->Handle(), S_IFSOCK, began);
+      return 0L;
+    });
     return std::nullopt;
   }
   // Our copy of a socket that the unit has closed may still have the address.
   if (address.port != 0 || address.kind == SocketAddress::Kind::kAbstract) held_.Sweep();
   Check(bind(socket->fd.Get(), AsAddress(bytes), bytes.size()), "bind", address.text);
+  own_.Note(*socket);
   if (!socket->IsDatagram()) bound_.insert(socket->Cookie());
   return 0;
 }
@@ -108,7 +118,8 @@ SocketBroker::Result SocketBroker::Listen(const Request& request) {
   const bool is_unix = socket->family == AF_UNIX;
   if (!bound_.contains(socket->Cookie()) && !(is_unix && IsBoundToPath(*socket))) {
     if (is_unix || socket->IsConnected()) throw SystemError("listen", "a unit's socket", EINVAL);
-    JudgeListener(request.Caller(), EveryInterface());
+    JudgeListener(request.Caller(), EveryInterface(action::kPlain));
+    own_.Note(*socket);
   }
   request.CheckStillWaiting();
   Check(listen(socket->fd.Get(), request.IntArg(1)), "listen", "a unit's socket");
@@ -118,7 +129,7 @@ SocketBroker::Result SocketBroker::Listen(const Request& request) {
 
 SocketBroker::Result SocketBroker::SetOption(const Request& request) {
   if (ReachesOtherHosts(request.IntArg(1), request.IntArg(2)))
-    JudgeListener(request.Caller(), EveryInterface());
+    JudgeListener(request.Caller(), EveryInterface(action::kOption));
   request.Continue();
   return std::nullopt;
 }

@@ -16,6 +16,8 @@ Grants::Grants(const Plan& plan) : staging_(plan) {
     // process.
     if (ruleset_ && !IsWithin(grant.path, "/proc")) AddRule(entry, *ruleset_);
   }
+  if (!ruleset_) return;
+  for (const std::string& directory : plan.own_directories) reserve_.Prepare(directory, staging_, *ruleset_);
 }
 
 void Grants::AddRule(Entry& entry, LandlockRuleset& ruleset) {

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <unordered_map>
 
+#include "launcher/confine/exec_reserve.h"
 #include "launcher/confine/landlock.h"
 #include "launcher/confine/staging.h"
 #include "launcher/plan.h"
@@ -30,6 +31,7 @@ class Grants {
   void NotePlaced(std::string_view path);
 
   Staging& Staged() { return staging_; }
+  ExecReserve& Reserve() { return reserve_; }
 
  private:
   struct Entry {
@@ -45,6 +47,7 @@ class Grants {
   std::unordered_map<std::string_view, Entry> by_path_;
   std::optional<LandlockRuleset> ruleset_;
   Staging staging_;
+  ExecReserve reserve_;
 };
 
 }  // namespace sandbox

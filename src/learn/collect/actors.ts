@@ -1,6 +1,7 @@
 /** Who made each access of one trace: a unit, or a macro inside it. */
 import { canonicalName } from '../../policy/config.ts';
 import { Evaluator } from '../../policy/evaluate/evaluate.ts';
+import { MadeNames } from '../../policy/evaluate/made-names.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Machine } from '../../policy/evaluate/variables.ts';
 import type { Policy } from '../../policy/policy.ts';
@@ -12,6 +13,7 @@ export interface Actor {
   /** Today's policy, whatever was in force when the trace was made. */
   policy: UnitPolicy;
   macro: Loadable | undefined;
+  made: MadeNames;
 }
 
 export class Actors {
@@ -50,7 +52,12 @@ export class Actors {
     const macro = macroName === undefined ? undefined : this.macroOf(macroName, declared);
     // A macro that ran was loaded, whether or not the trace lists it.
     const judged = macro && !declared.includes(macro) ? { ...unit, loadable: [...declared, macro] } : unit;
-    return { owner: ownerOf(unit, macro, evaluator.machine), policy: evaluator.forUnit(judged, part), macro };
+    return {
+      owner: ownerOf(unit, macro, evaluator.machine),
+      policy: evaluator.forUnit(judged, part),
+      macro,
+      made: new MadeNames(),
+    };
   }
 
   private macroOf(name: string, declared: readonly Loadable[]): Loadable {

@@ -59,7 +59,7 @@ export class NeedCollector {
     const failure = isReal ? 0 : failureMarks(traced);
     if (failure === undefined) return;
     const access = understood(traced, group);
-    const decision = this.decisions.decide(actor.policy, access);
+    const { decision } = actor.made.judge(actor.policy, access, this.decisions.decide(actor.policy, access));
     if (decision.level === 'allow') return;
     if (decision.quiet)
       return isReal && !decision.final ? this.refreshes.add(group, access, decision) : undefined;

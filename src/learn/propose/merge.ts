@@ -43,8 +43,8 @@ function joined(first: Suggestion, rest: readonly Suggestion[]): Suggestion {
 
 function joinedRule(a: NewRule, b: NewRule): NewRule {
   if (a.kind !== 'path' || b.kind !== 'path') return a;
-  const { read, write, exec, list } = { ...a.levels, ...b.levels };
-  const levels = Object.entries({ read, write, exec, list }).filter(([, level]) => level !== undefined);
+  const { read, write, exec, list, own } = { ...a.levels, ...b.levels };
+  const levels = Object.entries({ read, write, exec, list, own }).filter(([, level]) => level !== undefined);
   return { ...a, levels: Object.fromEntries(levels) };
 }
 
@@ -54,7 +54,9 @@ function offersOf({ rule }: Suggestion): string[] {
   const grants: Grant[] = ['list', 'read', 'write'];
   const gives = (grant: Grant): boolean =>
     (rule.levels[grant] ?? (grant === 'list' && rule.levels.read)) === 'allow';
-  return grants.filter(gives).map((grant) => `${grant}\0${rule.path}`);
+  return [...grants.filter(gives), ...(rule.levels.own ? ['own'] : [])].map(
+    (grant) => `${grant}\0${rule.path}`,
+  );
 }
 
 /** The keys of the offers, any of which would meet these needs. */
@@ -65,9 +67,10 @@ function demandsOf({ rule }: Suggestion, { site, needs, place }: MetNeeds): stri
       path.length >= highest ? [`${place.grant}\0${path}`] : [],
     );
   }
-  if (rule.kind !== 'connect') return [subjectKey(rule)];
+  if (rule.kind === 'path') return [`own\0${rule.path}`];
+  if (rule.kind !== 'connect' && rule.kind !== 'listen') return [subjectKey(rule)];
   if (rule.address.startsWith('unix:') && !rule.address.startsWith('unix:@'))
-    return spelledAncestry(rule.address).map((address) => subjectKey({ kind: 'connect', address }));
+    return spelledAncestry(rule.address).map((address) => subjectKey({ ...rule, address }));
   const key = sideInPlaceOf(needs);
   return [subjectKey(rule), ...(key ? [subjectKey({ kind: 'network', key, level: 'allow' })] : [])];
 }

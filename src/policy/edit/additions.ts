@@ -59,7 +59,7 @@ function writeScope(table: TablePatch, { source, onlyIn, workspace }: Scope): vo
 /** An entry that a later `warn` has overridden does not count: the rule is needed again, after that one. */
 function hasPath(entries: readonly PathEntry[], rule: Extract<NewRule, { kind: 'path' }>): boolean {
   const wanted = levelsOf({ ...rule.levels, path: rule.path, origin: { file: '', keys: [] } });
-  const rights = RIGHTS.filter((right) => wanted[right]);
+  const rights = [...RIGHTS, 'own' as const].filter((right) => wanted[right]);
   const index = entries.findLastIndex(
     (entry) => entry.path === rule.path && rights.every((right) => levelsOf(entry)[right] === wanted[right]),
   );
@@ -73,9 +73,10 @@ function hasRule(rules: Rules, rule: Exclude<NewRule, { kind: 'include' }>): boo
   switch (rule.kind) {
     case 'path':
       return hasPath(rules.paths, rule);
-    case 'connect': {
+    case 'connect':
+    case 'listen': {
       const address = JSON.stringify(parseAddress(rule.address));
-      return rules.network.connect.some(({ value }) => JSON.stringify(parseAddress(value)) === address);
+      return rules.network[rule.kind].some(({ value }) => JSON.stringify(parseAddress(value)) === address);
     }
     case 'network':
       return rules.network[rule.key]?.value === rule.level;
@@ -93,9 +94,10 @@ function writeRule(table: TablePatch, rule: NewRule, comment: string | undefined
       const value = { path: protectStars(rule.path), ...Object.fromEntries(levels) };
       return append(table, 'paths', { value, comment });
     }
-    case 'connect': {
+    case 'connect':
+    case 'listen': {
       const value = rule.address.startsWith('unix:@') ? rule.address : protectStars(rule.address);
-      return append(tableIn(table, ['network']), 'connect', { value, comment });
+      return append(tableIn(table, ['network']), rule.kind, { value, comment });
     }
     case 'network':
       tableIn(table, ['network']).members.set(rule.key, { kind: 'value', value: rule.level, comment });

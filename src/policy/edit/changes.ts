@@ -7,9 +7,9 @@ export type NewRule =
   | {
       kind: 'path';
       path: string;
-      levels: Partial<Record<'default' | 'read' | 'write' | 'exec' | 'list', Level>>;
+      levels: Partial<Record<'default' | 'read' | 'write' | 'exec' | 'list' | 'own', Level>>;
     }
-  | { kind: 'connect'; address: string }
+  | { kind: 'connect' | 'listen'; address: string }
   | { kind: 'network'; key: 'local' | 'external'; level: Level }
   | { kind: 'env'; name: string }
   | { kind: 'include'; preset: string };

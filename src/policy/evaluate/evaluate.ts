@@ -77,6 +77,20 @@ export class Evaluator implements MachinePolicy {
 
   private readonly passing = lazy(() => new Passing(this.policy.baseline.tools.passing, this.expander));
 
+  readonly namedPaths = lazy((): string[] => {
+    const { presets, config } = this.policy;
+    const all = [...presets.map((preset) => preset.global), config.global, ...config.tables];
+    const sockets = all.flatMap(({ network }) => [...network.connect, ...network.listen]);
+    const written = [
+      ...all.flatMap(({ paths }) => paths.map(({ path }) => path)),
+      ...sockets.flatMap(({ value }) => /^unix:([^@].*)/s.exec(value)?.[1] ?? []),
+      ...config.tables.flatMap(({ scope }) => scope.workspace ?? []),
+      ...config.trust.map(({ value }) => value),
+    ];
+    const places = written.flatMap((path) => this.expander.expand(path, undefined));
+    return [...this.sharedPaths.all, ...places].map(({ base }) => base);
+  });
+
   private defaultOf(unit: Unit, own: Table[], ofMacros: Table[][]): Decision {
     const last = (tables: Table[]): Decision | undefined => {
       const setting = tables.findLast((table) => table.default)?.default;

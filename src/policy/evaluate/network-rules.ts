@@ -2,13 +2,16 @@
 import { isWithin } from '../../system/paths.ts';
 import type { Request } from '../../trace/records.ts';
 import { type Address, canonicalHost, isLoopback, isUnspecified, parseAddress } from '../address.ts';
-import type { NetworkRules } from '../config.ts';
+import type { NetworkRules, Setting } from '../config.ts';
 import { type Decision, type Layer, REFUSED } from '../policy.ts';
 
 /** libc and Go `connect` a UDP socket to these ports, and send nothing, to rank a name's addresses. */
 const RANKING_PORTS = new Set([0, 9, 65535]);
 const DNS_PORT = 53;
 const PLUMBING: Decision = { level: 'deny', layer: 'baseline', quiet: true };
+/** Where Linux's default range for the ports that it picks begins. */
+export const FIRST_PICKED_PORT = 32768;
+const LOCAL_IPS = ['127.0.0.1', '::1', '0.0.0.0', '::'];
 const HARMLESS: Decision = { level: 'allow', layer: 'baseline' };
 
 export interface NetworkContext {
@@ -18,9 +21,15 @@ export interface NetworkContext {
   nameservers: readonly string[] | undefined;
 }
 
+interface Entry {
+  address: Address;
+  decision: Decision;
+}
+
 export class MergedNetwork {
   private readonly levels: Partial<Record<'all' | 'local' | 'external', Decision>> = {};
-  private readonly named: { address: Address; decision: Decision }[] = [];
+  private readonly named: Entry[] = [];
+  private readonly listened: Entry[] = [];
 
   constructor(
     tables: readonly { rules: NetworkRules; layer: Layer }[],
@@ -33,15 +42,20 @@ export class MergedNetwork {
         const final = setting.value === 'deny' && layer === 'package';
         this.levels[key] = { level: setting.value, layer, origin: setting.origin, final };
       }
-      for (const { value, origin } of rules.connect) {
-        const decision: Decision = { level: 'allow', layer, origin };
-        const address = parseAddress(value);
-        if (address?.kind === 'unix') {
-          for (const path of context.socketPaths(address.path))
-            this.named.push({ address: { kind: 'unix', path }, decision });
-        } else if (address) this.named.push({ address, decision });
-      }
+      this.named.push(...this.entriesOf(rules.connect, layer));
+      this.listened.push(...this.entriesOf(rules.listen, layer));
     }
+  }
+
+  private entriesOf(settings: readonly Setting<string>[], layer: Layer): Entry[] {
+    return settings.flatMap(({ value, origin }): Entry[] => {
+      const decision: Decision = { level: 'allow', layer, origin };
+      const address = parseAddress(value);
+      if (address?.kind !== 'unix') return address ? [{ address, decision }] : [];
+      return this.context
+        .socketPaths(address.path)
+        .map((path) => ({ address: { kind: 'unix', path }, decision }));
+    });
   }
 
   /** The addresses in `connect`. */
@@ -49,7 +63,7 @@ export class MergedNetwork {
     return this.named.map(({ address }) => address);
   }
 
-  /** Whether any socket at all may be used. */
+  /** Whether anything at all may be connected to. */
   get isOpen(): boolean {
     return (
       this.named.length > 0 || this.side('local').level !== 'deny' || this.side('external').level !== 'deny'
@@ -67,11 +81,15 @@ export class MergedNetwork {
     const host = request.host && canonicalHost(request.host);
     const named = this.named.findLast((entry) => covers(entry.address, address, host));
     if (named && (request.op === 'connect' || address.kind !== 'ip')) return named.decision;
+    // An option can also send by way of another host, which is more than listening.
+    const listened =
+      request.op === 'bind' && (request.action as string) !== 'option' && this.listenedAt(address);
+    if (listened) return listened.decision;
     switch (address.kind) {
       case 'unix':
         return this.context.plumbing.some((tree) => isWithin(address.path, tree)) ? PLUMBING : REFUSED;
       case 'abstract':
-        return REFUSED;
+        return request.op === 'bind' ? HARMLESS : REFUSED;
       case 'host':
         return this.side(address.host === 'localhost' ? 'local' : 'external');
       case 'ip':
@@ -79,6 +97,18 @@ export class MergedNetwork {
           ? this.decideBind(address, request)
           : this.decideConnect(address, request);
     }
+  }
+
+  /** Whether a `listen` entry has this port, at any address that a connection to loopback can end at. */
+  listensOnPort(port: number): boolean {
+    return LOCAL_IPS.some((ip) => this.listenedAt({ kind: 'ip', ip, port }));
+  }
+
+  private listenedAt(address: Address): Entry | undefined {
+    // A program that has the kernel pick a port may close it, for its helper to bind.
+    const isPicked = 'port' in address && address.port >= FIRST_PICKED_PORT;
+    const forms = isPicked ? [address, { ...address, port: 0 }] : [address];
+    return this.listened.findLast((entry) => forms.some((form) => covers(entry.address, form, undefined)));
   }
 
   /** Whether talking to this address is a name lookup. Without a list of resolvers, port 53 says so. */
@@ -97,7 +127,7 @@ export class MergedNetwork {
 
   private decideBind({ ip, port }: { ip: string; port: number }, { action }: Request): Decision {
     // Sending a datagram takes such a port anyway.
-    if (action === 'datagram' && port === 0 && this.isOpen) return HARMLESS;
+    if (action === 'datagram' && port === 0 && (this.isOpen || this.listened.length > 0)) return HARMLESS;
     return this.side(isLoopback(ip) ? 'local' : 'external');
   }
 

@@ -34,10 +34,12 @@ function denialsOf(table: Table): Table {
       local: ifDenies(network.local),
       external: ifDenies(network.external),
       connect: [],
+      listen: [],
     },
     paths: paths.map((entry) => ({
       path: entry.path,
       origin: entry.origin,
+      own: ifDeny(entry.own),
       ...Object.fromEntries(RIGHTS.map((right) => [right, ifDeny(levelsOf(entry)[right])])),
     })),
   };

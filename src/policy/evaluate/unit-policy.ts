@@ -3,9 +3,18 @@ import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
 import { isEnvTemplate } from '../../system/protected-names.ts';
 import type { Action, Part, Request, Unit } from '../../trace/records.ts';
 import { type Level, type Right, type Rules, type Table, isLooser } from '../config.ts';
-import { type Decision, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
+import {
+  type Decision,
+  type Layer,
+  type Policy,
+  type Question,
+  REFUSED,
+  loosest,
+  strictest,
+} from '../policy.ts';
 import type { MergedNetwork } from './network-rules.ts';
 import { ownershipOf } from './own-outputs.ts';
+import { type OwnContext, decideOwnFile, decideSocket } from './own-rules.ts';
 import { type Match, type PathRule, type PathRules, decideRight } from './path-rules.ts';
 import type { Machine, PathExpander } from './variables.ts';
 
@@ -31,6 +40,8 @@ export interface MachinePolicy {
   /** The rules that are the same for every unit. */
   readonly sharedPaths: PathRules;
   readonly isSecret: (name: string) => boolean;
+  /** Every path that the policy names, for whichever unit. */
+  readonly namedPaths: () => readonly string[];
   /** Whether programs try this in passing, and do as well without it. */
   isInPassing(request: Request): boolean;
   forUnit(unit: Unit, part?: Part): UnitPolicy;
@@ -51,7 +62,7 @@ export class UnitPolicy {
     private readonly views: readonly View[],
   ) {}
 
-  decide(request: Request): Decision {
+  decide(request: Question): Decision {
     if (this.byDefault.level === 'allow') return this.byDefault;
     let decision = loosest(this.views.map((view) => this.decideIn(view, request)));
     if (decision.level === 'deny' && this.evaluator.isInPassing(request))
@@ -77,22 +88,34 @@ export class UnitPolicy {
     return this.views.map((view) => view.network);
   }
 
-  private decideIn(view: View, request: Request): Decision {
+  private decideIn(view: View, request: Question): Decision {
     const { op, target, action } = request;
-    switch (op) {
-      case 'read':
-        return decidePath(this.matching(view, target), action === 'list' ? 'list' : 'read');
-      case 'exec':
-        return decidePath(this.matching(view, target), 'exec');
-      case 'write':
-        return this.decideWrite(view, target, action);
-      case 'env':
-        return this.decideVariable(view, target);
-      default:
-        if (op === 'connect' && this.unit.callbacks?.includes(target))
-          return { level: 'allow', layer: 'baseline' };
-        return view.network.decide(request);
+    if (op === 'env') return this.decideVariable(view, target);
+    if (op !== 'read' && op !== 'write' && op !== 'exec') {
+      if (op === 'connect' && this.unit.callbacks?.includes(target))
+        return { level: 'allow', layer: 'baseline' };
+      return decideSocket(this.ownContext(view), request);
     }
+    const right = action === 'list' ? 'list' : op;
+    const byName =
+      op === 'write'
+        ? this.decideWrite(view, target, action)
+        : decidePath(this.matching(view, target), right);
+    if (!request.own || byName.level === 'allow' || byName === CARGOS_OWN) return byName;
+    return loosest([byName, decideOwnFile(this.ownContext(view), right, request)]);
+  }
+
+  private ownContext(view: View): OwnContext {
+    return {
+      network: view.network,
+      matching: (path) => this.matching(view, path),
+      rulesBelow: (directory) => this.rulesBelow(view, directory),
+      namedBelow: (path) =>
+        this.evaluator
+          .namedPaths()
+          .concat(view.paths.all.map(({ base }) => base))
+          .filter((named) => isWithin(named, path)),
+    };
   }
 
   private matching(view: View, path: string): Match[] {

@@ -20,12 +20,13 @@ import {
   readAddress,
   readDirectory,
   readLevel,
+  readListenAddress,
   readPath,
   readSource,
   readVariableName,
 } from './values.ts';
 
-export const LEVEL_KEYS = ['default', 'read', 'write', 'exec', 'list'] as const;
+export const LEVEL_KEYS = ['default', 'read', 'write', 'exec', 'list', 'own'] as const;
 
 const RULE_KEYS = ['network', 'paths', 'env'];
 const PACKAGE_KEYS = ['default', ...RULE_KEYS, 'source', 'workspace'];
@@ -33,7 +34,7 @@ const PACKAGE_KEYS = ['default', ...RULE_KEYS, 'source', 'workspace'];
 /** The keys of each sort of table. A build script and a crate's compiler serve one package, so have no `only-in`. */
 export const KEYS = {
   top: ['global', 'include', 'trust', 'waive', ...RULE_KEYS, ...PACKAGE_SECTIONS, 'run'],
-  network: ['all', 'local', 'external', 'connect'],
+  network: ['all', 'local', 'external', 'connect', 'listen'],
   path: ['path', ...LEVEL_KEYS],
   'build-scripts': PACKAGE_KEYS,
   crates: PACKAGE_KEYS,
@@ -66,13 +67,14 @@ function settings<T>(list: Field | undefined, read: (field: Field) => T): Settin
 }
 
 function readNetwork(table: Field | undefined, syntax: PathSyntax): NetworkRules {
-  if (!table) return { connect: [] };
+  if (!table) return { connect: [], listen: [] };
   checkKeys(table, 'network');
   return {
     all: table.get('all')?.setting(readLevel),
     local: table.get('local')?.setting(readLevel),
     external: table.get('external')?.setting(readLevel),
     connect: settings(table.get('connect'), (item) => readAddress(item, syntax)),
+    listen: settings(table.get('listen'), (item) => readListenAddress(item, syntax)),
   };
 }
 

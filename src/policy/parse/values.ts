@@ -86,6 +86,16 @@ export function readAddress(field: Field, syntax: PathSyntax): string {
   );
 }
 
+export function readListenAddress(field: Field, syntax: PathSyntax): string {
+  const text = field.string();
+  const address = parseAddress(text);
+  if (address && (address.kind !== 'host' || address.host === 'localhost')) return readAddress(field, syntax);
+  return field.fail(
+    `${shown(text)} is not an address to listen on`,
+    'write `localhost:port`, `0.0.0.0:port`, `[::1]:port` or `unix:/path`; port 0 is one that the kernel picks',
+  );
+}
+
 export function readVariableName(field: Field): string {
   const name = field.string();
   if (!/[=*]|^\$/.test(name)) return name;

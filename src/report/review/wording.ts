@@ -32,7 +32,8 @@ export function grantWords(rule: UnusedRule['rule']): string {
       return `${granted.map(([right]) => (right === 'default' ? 'all of' : right)).join(', ')} ${rule.path}`;
     }
     case 'connect':
-      return `connect ${rule.address}`;
+    case 'listen':
+      return `${rule.kind} ${rule.address}`;
     case 'network':
       return { local: 'local network (loopback)', external: 'external network', all: 'all network' }[
         rule.key
@@ -76,7 +77,7 @@ const MAX_HINT_LENGTH = 300;
 
 /** The reason that the manifest gives for this kind of rule. */
 export function hintWords({ owner, rule }: Suggestion): string | undefined {
-  const isNetwork = rule.kind === 'connect' || rule.kind === 'network';
+  const isNetwork = rule.kind === 'connect' || rule.kind === 'listen' || rule.kind === 'network';
   const hints = Object.entries(owner.hints ?? {}).filter(([key]) => key.includes('network') === isNetwork);
   if (hints.length === 0) return undefined;
   const quoted = hints.map(

@@ -35,6 +35,7 @@ interface Supervision extends Command, Partial<Isolation> {
 export interface Confinement {
   landlockAbi: number;
   grants: Grant[];
+  ownDirectories: string[];
   jobserverFds: number[];
   keepsTerminalInput: boolean;
   /** For root in another user's checkout: file permissions do not bind it, though the policy does. */
@@ -70,6 +71,7 @@ export function planFields(plan: LaunchPlan): string[] {
   for (const word of plan.words ?? []) fields.push('word', word);
   if ('isolated' in plan) for (const library of plan.isolated ?? []) fields.push('isolated', library);
   if (plan.mode !== 'confine') return fields;
+  for (const directory of plan.ownDirectories) fields.push('ownDirectory', directory);
   for (const fd of plan.jobserverFds) fields.push('jobserverFd', String(fd));
   for (const { permitted, silent, path } of plan.grants)
     fields.push('grant', letter(permitted) + letter(silent) + path);

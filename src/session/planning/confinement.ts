@@ -2,6 +2,7 @@
 import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { compileGrants } from '../../policy/compile/grants.ts';
+import { ownDirectories } from '../../policy/compile/own-directories.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Confinement } from '../launchers/launch-plan.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
@@ -16,6 +17,7 @@ export function confinementOf(
   return {
     ...ofRun,
     grants: compileGrants(policy, project.closedFiles().layoutFor(unit, dependencies)),
+    ownDirectories: ownDirectories(policy),
     jobserverFds: jobserverFds(spawn.env),
     keepsTerminalInput: unit.kind === 'run',
     // An editor's server runs for hours, and is then killed.

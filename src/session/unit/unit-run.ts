@@ -2,6 +2,8 @@
 import { getSystemErrorName } from 'node:util';
 import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
 import { directivesOf } from '../../cargo/spawns/directives.ts';
+import { MadeNames } from '../../policy/evaluate/made-names.ts';
+import type { Own } from '../../policy/policy.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import type { Access, Action, Operation, Request } from '../../trace/records.ts';
@@ -17,6 +19,7 @@ export class UnitRun {
   /** Called when the next process that the launcher starts will be the compiler. */
   onKeeperStarted: (() => void) | undefined;
   private readonly names = lazy(() => new HostNames());
+  private readonly made = lazy(() => new MadeNames());
 
   constructor(
     /** Names its processes. A compiler's companions each have their own. */
@@ -39,13 +42,14 @@ export class UnitRun {
   /** Handles a frame of the launcher or of the eBPF backend. A question gives its answer. */
   receive([kind, ...fields]: string[]): string[] | Promise<string[]> | undefined {
     const { policy } = this.facts;
-    const [first = '', second = '', third = ''] = fields;
+    const [first = '', second = '', third = '', fourth] = fields;
     switch (kind) {
       case 'ask': {
         const request = {
           op: first as Operation,
           action: (second || undefined) as Action | undefined,
           target: third,
+          own: (fourth || undefined) as Own | undefined,
         };
         return first === 'connect' || first === 'bind'
           ? answerSocket(policy, request, this.names())
@@ -165,7 +169,8 @@ export class UnitRun {
     else if (access.macro !== undefined && this.isIsolated(access.macro)) access.macro = undefined;
     // A tracer knows no policy, so what it saw is judged here.
     if (!this.facts.isConfined && (access.outcome === 'ok' || access.op === 'connect')) {
-      const { decision, host } = decideByName(this.facts.policy, access, this.names());
+      const { decision: byName, host } = decideByName(this.facts.policy, access, this.names());
+      const { decision } = this.made().judge(this.facts.policy, access, byName);
       access.host = host;
       if (access.outcome === 'ok' && decision.level !== 'allow' && !decision.quiet) access.verdict = 'warn';
     }

@@ -68,9 +68,9 @@ test('an assumed port is called so', () => {
   expect(learn([script([lookup(host, REFUSED)])]).suggestions[0].cautions.join()).toMatch(/443 is assumed/);
 });
 
-test('a socket in the private temporary directory is learned as that directory', () => {
+test('a socket in the private temporary directory needs no rule', () => {
   const unit = script([bind('unix:/tmp/u7/s123')], 'dep', { places: { tmpdir: ['/tmp/u7'] } });
-  expect(learn([unit]).rules).toEqual(['connect unix:$TMPDIR']);
+  expect(learn([unit]).rules).toEqual([]);
 });
 
 test("a package's network deny is final, and the top level's is not", () => {

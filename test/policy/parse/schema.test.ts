@@ -33,6 +33,8 @@ test.for([
   readFileSync(join(ROOT, 'test/fixtures/format-1/cargo-sandbox.toml'), 'utf8'),
   ...VARIABLES.map((name) => `paths = [{ path = "$${name}/" }]`),
   'run.only-in = ["app"]',
+  'network.listen = ["localhost:0", "0.0.0.0:80", "[::1]:80", "unix:~/a"]',
+  'paths = [{ path = "/tmp", own = "allow" }]',
 ])('both accept config %#', (text) => {
   expect(validate(parse(text)), JSON.stringify(validate.errors)).toBe(true);
   expect(parseConfig(text, 'c.toml').file).toBe('c.toml');
@@ -42,6 +44,8 @@ test.for([
   'global = "Allow"',
   'network.local = true',
   'network.connect = ["example.org"]',
+  'network.listen = ["example.org:80"]',
+  'paths = [{ path = "/tmp", own = true }]',
   'build_scripts = {}',
   'build-scripts.a.only-in = ["b"]',
   'crates."#label" = {}',

@@ -1,0 +1,157 @@
+#include "launcher/broker/own/own_files.h"
+
+#include <cstdio>
+#include <random>
+
+#include "common/error.h"
+#include "common/files.h"
+#include "launcher/broker/entry.h"
+#include "launcher/broker/perform_open.h"
+
+namespace sandbox {
+namespace {
+
+using enum Call;
+
+// The kernel renames by name, which somebody else's file may have taken since it was judged. Where the unit
+// could read that file at the new name, it first goes to a name at which the unit cannot, to be looked at.
+class SetAside {
+ public:
+  explicit SetAside(const Location& file)
+      : entry_(file), name_(".cargo-sandbox-" + std::to_string(std::random_device()())) {
+    Check(Rename(entry_.name, name_), "renameat2", file.path);
+  }
+  SetAside(const SetAside&) = delete;
+  SetAside& operator=(const SetAside&) = delete;
+  // Where it has gone on, there is nothing to put back.
+  ~SetAside() { Rename(name_, entry_.name); }
+
+  [[nodiscard]] const std::string& Name() const { return name_; }
+  [[nodiscard]] UniqueFd Handle() const { return Checked(HandleIn(entry_.parent, name_), name_); }
+
+ private:
+  int Rename(const std::string& from, const std::string& to) {
+    return renameat2(entry_.parent.Get(), from.c_str(), entry_.parent.Get(), to.c_str(), RENAME_NOREPLACE);
+  }
+
+  Entry entry_;
+  std::string name_;
+};
+
+}  // namespace
+
+Own StandingOfNew(MadeFiles& made, Location& file) {
+  if (!file.directory) file.directory = OpenExactly(std::string(ParentOf(file.path)), O_PATH | O_DIRECTORY);
+  if (!file.directory) return Own::kNo;
+  return made.Has(file.directory) ? Own::kMade : Own::kNew;
+}
+
+Own OwnFiles::StandingOf(const Task& caller, Location& file) {
+  if (!file.Exists()) return StandingOfNew(made_, file);
+  if (file.type == S_IFCHR ? terminals_.IsEmpty() : made_.IsEmpty()) return Own::kNo;
+  UniqueFd handle = HandleOf(file);
+  struct stat status {};
+  if (fstat(handle.Get(), &status) < 0 || (status.st_mode & S_IFMT) != file.type) return Own::kNo;
+  if (file.type == S_IFCHR) handle = terminals_.Find(caller, handle);
+  if (!handle || (file.type != S_IFCHR && !made_.Has(handle))) return Own::kNo;
+  file.handle = std::move(handle);
+  return Own::kMade;
+}
+
+void OwnFiles::Perform(const Request& request, FileCall& call, Modes modes) {
+  const Location& file = call.file;
+  switch (call.syscall->call) {
+    case kOpen:
+    case kOpenHow:
+      if (!file.Exists() || call.IsUnnamed()) return Create(request, call, modes);
+      break;
+    case kMkdir:
+    case kMknod:
+    case kSymlink: return MakeEntry(request, call, modes);
+    case kRename:
+    case kLink: return Move(request, call, modes);
+    case kRemove:
+      if (const Entry entry(file); call.flags == AT_REMOVEDIR &&
+                                   grants_.Reserve().WithdrawDirectory(file.handle, entry.parent, entry.name))
+        return request.Return(0);
+      break;
+    default: break;
+  }
+  sandbox::Perform(request, call, grants_, modes);
+}
+
+void OwnFiles::Create(const Request& request, FileCall& call, Modes modes) {
+  // INVARIANT(own-is-made): a file that somebody else has put there since is not opened.
+  if (!call.IsUnnamed()) call.flags |= O_EXCL;
+  UniqueFd opened = OpenAtOnce(request.Caller(), call, grants_, modes);
+  made_.Note(PathHandle(opened));
+  request.ReturnDescriptor(std::move(opened), call.flags);
+}
+
+void OwnFiles::OpenMultiplexer(const Request& request, const FileCall& call) {
+  UniqueFd master = OpenAtOnce(request.Caller(), call, grants_, Modes::kObeyed);
+  terminals_.Note(master);
+  request.ReturnDescriptor(std::move(master), call.flags);
+}
+
+void OwnFiles::MakeEntry(const Request& request, const FileCall& call, Modes modes) {
+  const Entry entry(call.file);
+  const Call kind = call.syscall->call;
+  ExecReserve& reserve = grants_.Reserve();
+  if (kind == kMkdir && !PassesOnRights(entry.parent) && !reserve.Covers(ParentOf(call.file.path))) {
+    const mode_t mode = entry.CreationMode(request.Caller(), call.Data());
+    if (UniqueFd placed = reserve.PlaceDirectory(entry.parent, entry.name, mode)) {
+      made_.Note(std::move(placed));
+      return request.Return(0);
+    }
+  }
+  const mode_t node_type = kind == kMknod && (call.Data() & S_IFMT) != 0 ? call.Data() & S_IFMT : S_IFREG;
+  const mode_t type = kind == kMkdir ? S_IFDIR : kind == kSymlink ? S_IFLNK : node_type;
+  const FileTime began = FileClock();
+  Check(sandbox::MakeEntry(request, call, grants_, modes), call.syscall->name, call.file.path);
+  // Nothing listens on a socket that `mknod` made, so one that could be reached there is somebody else's.
+  if (type != S_IFSOCK) made_.NoteIfNew(entry.Handle(), type, began);
+  request.Return(0);
+}
+
+void OwnFiles::Move(const Request& request, FileCall& call, Modes modes) {
+  const bool renames = call.syscall->call == kRename;
+  Location& from = call.file;
+  const Location& to = call.new_file;
+  const bool exchanges = renames && (call.flags & RENAME_EXCHANGE) != 0;
+  // As on a file system that lacks it.
+  if (exchanges && from.is_own != to.is_own) return request.Fail(EINVAL);
+  if (renames && to.is_own && !to.Exists()) call.flags |= RENAME_NOREPLACE;
+  if (!from.is_own && (renames || from.type != S_IFDIR)) Adopt(HandleOf(from));
+  if (!renames || to.is_own) return sandbox::Perform(request, call, grants_, modes);
+
+  const SetAside aside(from);
+  if (!made_.Has(aside.Handle())) throw SystemError("renameat2", from.path, EACCES);
+  from.path = std::string(ParentOf(from.path)) + "/" + aside.Name();
+  sandbox::Perform(request, call, grants_, modes);
+}
+
+// What it brings in from where it may read and write is as good as a copy. A socket or a device is not.
+void OwnFiles::Adopt(UniqueFd handle) {
+  struct stat status {};
+  if (!handle || fstat(handle.Get(), &status) < 0) return;
+  if (S_ISSOCK(status.st_mode) || S_ISCHR(status.st_mode) || S_ISBLK(status.st_mode)) return;
+  if (S_ISDIR(status.st_mode)) {
+    for (const auto& child : ListDirectory(handle.ProcPath())) Adopt(HandleIn(handle, child.name));
+  }
+  made_.Note(std::move(handle));
+}
+
+bool OwnFiles::MakeRunnable(const std::string& path) {
+  ExecReserve& reserve = grants_.Reserve();
+  if (reserve.Covers(path)) return true;
+  const UniqueFd parent = OpenExactly(std::string(ParentOf(path)), O_PATH | O_DIRECTORY);
+  const std::string name(NameOf(path));
+  const UniqueFd program = HandleIn(parent, name);
+  UniqueFd copy = program && made_.Has(program) ? reserve.ReplaceProgram(program, parent, name) : UniqueFd();
+  if (!copy) return false;
+  made_.Note(std::move(copy));
+  return true;
+}
+
+}  // namespace sandbox

@@ -1,0 +1,40 @@
+// Tells whether a file is the unit's own, and makes the calls that the policy allows only for that reason.
+#pragma once
+
+#include "launcher/broker/own/made_files.h"
+#include "launcher/broker/own/terminals.h"
+#include "launcher/broker/perform.h"
+#include "launcher/broker/policy_client.h"
+
+namespace sandbox {
+
+class OwnFiles {
+ public:
+  OwnFiles(Grants& grants, MadeFiles& made) : grants_(grants), made_(made) {}
+
+  // INVARIANT(own-copy): `file` then holds what was looked at: itself, or the directory that it is new in.
+  Own StandingOf(const Task& caller, Location& file);
+
+  // As sandbox::Perform, for a call with a location that `is_own`.
+  void Perform(const Request& request, FileCall& call, Modes modes);
+  void OpenMultiplexer(const Request& request, const FileCall& call);
+  [[nodiscard]] bool HandleTerminalCall(const Request& request) const { return terminals_.Handle(request); }
+
+  // Sees to it that the kernel has a rule for the unit's program at `path`. False if it cannot.
+  bool MakeRunnable(const std::string& path);
+
+ private:
+  void Create(const Request& request, FileCall& call, Modes modes);
+  void MakeEntry(const Request& request, const FileCall& call, Modes modes);
+  void Move(const Request& request, FileCall& call, Modes modes);
+  void Adopt(UniqueFd handle);
+
+  Grants& grants_;
+  MadeFiles& made_;
+  Terminals terminals_;
+};
+
+// That of a name that is not there. `file` then holds its directory.
+Own StandingOfNew(MadeFiles& made, Location& file);
+
+}  // namespace sandbox

@@ -1,0 +1,104 @@
+/** What a unit may do because the thing is its own: the `own` entries, and the sockets that it has bound. */
+import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
+import { hasProtectedName } from '../../system/protected-names.ts';
+import { parseAddress } from '../address.ts';
+import type { Right } from '../config.ts';
+import { type Decision, type Layer, type Question, REFUSED, loosest } from '../policy.ts';
+import type { MergedNetwork } from './network-rules.ts';
+import { type Match, type PathRule, decideRight } from './path-rules.ts';
+
+/** The rules of one unit. */
+export interface OwnContext {
+  network: MergedNetwork;
+  matching(path: string): Match[];
+  rulesBelow(directory: string): PathRule[];
+  /** The paths at or below this one that the policy names, for whichever unit. */
+  namedBelow(path: string): string[];
+}
+
+const ITS_OWN: Decision = { level: 'allow', layer: 'baseline' };
+/** The broker then fails it as the kernel would. */
+const NOT_THERE_YET: Decision = { level: 'deny', layer: 'baseline', quiet: true };
+
+/** Cargo and rustup look for these in every directory above a project, as they do for the protected names. */
+const OBEYED_FROM_ABOVE = /^(?:Cargo\.toml|rust-toolchain(?:\.toml)?)$/;
+
+type Subject = Pick<Question, 'target' | 'own'>;
+
+const isUsers = (layer: Layer): boolean => layer === 'global' || layer === 'package';
+
+function isNewNameRefused(name: string): boolean {
+  return OBEYED_FROM_ABOVE.test(name) || hasProtectedName(name);
+}
+
+function reaches({ root }: Match, { target, own }: Subject): boolean {
+  if (own !== 'new') return true;
+  // The directory itself stands for a file with no name in it.
+  if (target === root) return true;
+  return parentOf(target) === root && !isNewNameRefused(target.slice(target.lastIndexOf('/') + 1));
+}
+
+/** A deny of the user's inside the directory holds whatever the order, since `own` says nothing of that place. */
+function overrides(deny: Match, own: Match): boolean {
+  // INVARIANT(closed-stays-closed)
+  if (deny.rule.layer === 'closed') return !isWithin(own.root, deny.root);
+  return isUsers(deny.rule.layer) && (deny.rule.order > own.rule.order || isBelow(deny.root, own.root));
+}
+
+function decideOwn(matches: readonly Match[], right: Right, request: Subject): Decision {
+  let winner: Match | undefined;
+  for (const match of matches) {
+    const level = match.rule.levels.own;
+    if (!level || (winner && match.rule.order < winner.rule.order)) continue;
+    if (level === 'deny' || reaches(match, request)) winner = match;
+  }
+  if (!winner) return REFUSED;
+  const own = winner;
+  const rights: Right[] = right === 'exec' ? ['exec', 'read'] : [right];
+  const isDenied = (match: Match): boolean => rights.some((one) => match.rule.levels[one] === 'deny');
+  if (matches.some((match) => isDenied(match) && overrides(match, own))) return REFUSED;
+  const { layer, origin, levels } = own.rule;
+  const level = levels.own ?? 'deny';
+  return { level, layer, origin, final: level === 'deny' && isUsers(layer) };
+}
+
+/** For a request whose target is the unit's own, or a new name. */
+export function decideOwnFile(context: OwnContext, right: Right, request: Question): Decision {
+  const { target, action } = request;
+  // INVARIANT(no-borrowed-link): such a link, or one in such a directory, would lead a rule elsewhere in the next build.
+  const isLeading = (named: string): boolean => action === 'symlink' || named !== target;
+  if ((action === 'symlink' || action === 'rename-to') && context.namedBelow(target).some(isLeading))
+    return REFUSED;
+  const here = decideOwn(context.matching(target), right, request);
+  if (action !== 'mkdir' || here.level === 'allow') return here;
+  // As a write rule does, an entry lets the missing directories above it be made.
+  const below = context
+    .rulesBelow(target)
+    .filter(({ levels, layer }) => levels.own && layer !== 'baseline')
+    .map(({ base }) => decideOwn(context.matching(base), right, { target: base, own: 'new' }));
+  return loosest([here, ...below.filter(({ level }) => level !== 'deny')]);
+}
+
+/** A socket's file may be made wherever an `own` entry lets the unit make another. */
+function decideSocketFile(context: OwnContext, path: string, own: Question['own']): Decision {
+  const matches = context.matching(path);
+  const isWritable = decideRight(matches, 'write').level === 'allow';
+  return isWritable || own
+    ? decideOwn(matches, 'write', { target: path, own: isWritable ? 'made' : own })
+    : REFUSED;
+}
+
+export function decideSocket(context: OwnContext, request: Question): Decision {
+  const { op, own } = request;
+  const byName = context.network.decide(request);
+  const address = op === 'lookup' ? undefined : parseAddress(request.target);
+  if (byName.level === 'allow' || byName.final || !address) return byName;
+  if (op === 'bind')
+    return address.kind === 'unix' ? loosest([byName, decideSocketFile(context, address.path, own)]) : byName;
+  if (own !== 'new') return own === 'made' ? ITS_OWN : byName;
+  const mayListen =
+    address.kind === 'ip'
+      ? context.network.listensOnPort(address.port)
+      : decideSocket(context, { ...request, op: 'bind' }).level === 'allow';
+  return mayListen && byName.level === 'deny' ? NOT_THERE_YET : byName;
+}
