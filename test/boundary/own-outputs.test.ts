@@ -1,7 +1,7 @@
 /** own-outputs: in the directories that compilers share, each changes only its own files. */
 import { createHash } from 'node:crypto';
 import { readFileSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { expectQuiet } from '../cargo/nosy.ts';
 import { lit, needs, probe, succeeded, test } from '../support/world.ts';
@@ -81,11 +81,20 @@ test("rustdoc writes its own crate's pages, and not another's", async ({ w }) =>
   const attempts = {
     theirs: 'fs::create_dir_all(out.join("other"))?; fs::write(out.join("other/index.html"), "")?',
     ours: 'fs::create_dir_all(out.join("app"))?',
+    moved:
+      'fs::rename(out.join("src"), out.join("src.old"))?; fs::rename(out.join("src.old"), out.join("src"))?',
+    linking:
+      'let made = env::temp_dir().join("made"); fs::create_dir(&made)?; symlink("/", made.join("link"))?; fs::rename(made, out.join("some.impl"))?',
   };
   const outcomesOf = attempting(w, attempts);
-  expect(await outcomesOf(() => w.tool('doc'))).toMatchObject({ theirs: 'refused', ours: 'allowed' });
+  // One at a time, so that the other crates' pages are there. A rename needs one file system.
+  Object.assign(w.env, { CARGO_BUILD_JOBS: '1', TMPDIR: dirname(w.file('../tmp/.keep')) });
+  expect(await outcomesOf(() => w.tool('doc'))).toMatchObject({
+    ...all(attempts, 'refused'),
+    ours: 'allowed',
+  });
   expect(readFileSync(join(w.app, 'target/doc/other/index.html'), 'utf8')).toContain('<html');
-  expect(await outcomesOf(() => w.cargo('doc'))).toMatchObject({ theirs: 'allowed' });
+  expect(await outcomesOf(() => w.cargo('doc'))).toMatchObject(all(attempts, 'allowed'));
 });
 
 test('a library with no hash in its name gets its own names, and none that the loader asks for', async ({

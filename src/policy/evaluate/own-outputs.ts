@@ -14,6 +14,8 @@ export interface Ownership {
   claim?: Claim;
   /** Every path that begins so is the unit's as well. */
   prefix?: string;
+  /** Others use this name too. Moving it would take their files along, and what is moved to it could hold links. */
+  isFixed?: boolean;
 }
 
 const HASH = /-[0-9a-f]{16}$/;
@@ -69,5 +71,9 @@ export function ownershipOf(path: string, { places, artifact, dir = '' }: Unit):
   }
   if (!directory.endsWith('/doc')) return inDeps(directory, name, artifact, dir);
   const own = [crate, `src/${crate}`].find((tree) => isWithin(`/${below}`, `/${tree}`));
-  return own !== undefined ? { prefix: `${directory}/${own}/` } : SHARED_DOCS.test(below) ? {} : undefined;
+  return own !== undefined
+    ? { prefix: `${directory}/${own}/` }
+    : SHARED_DOCS.test(below)
+      ? { isFixed: true }
+      : undefined;
 }

@@ -26,7 +26,9 @@ export function decideByName(
 }
 
 export function answerFile(policy: UnitPolicy, request: Request): string[] {
-  return [wordFor(policy.decide(request)), ''];
+  const decision = policy.decide(request);
+  const moves = request.action === 'rename-from' || request.action === 'rename-to';
+  return [moves && decision.ownership?.isFixed ? 'deny' : wordFor(decision), ''];
 }
 
 export async function answerSocket(
