@@ -77,6 +77,21 @@ describe.for([
   });
 });
 
+test("a directory of a compiler's own takes no symlink, and a rule below it holds", async ({ w }) => {
+  const attempts = {
+    first: 'fs::create_dir(out.join("mine"))?; fs::write(out.join("mine/first"), "")?',
+    second: 'fs::write(out.join("mine/second"), "")?',
+    link: 'symlink("/", out.join("mine/link"))?',
+    beside: 'fs::write(out.join("mine.so"), "")?',
+  };
+  const outcomesOf = attempting(w, attempts);
+  const expected = { first: 'allowed', second: 'allowed', link: 'refused', beside: 'refused' };
+  expect(await outcomesOf(() => w.tool('check'))).toMatchObject(expected);
+  w.configure('paths = [{ path = "$PROFILE_DIR/deps/mine/second", write = "deny" }]');
+  expect(await outcomesOf(() => w.tool('check'))).toMatchObject({ ...expected, second: 'refused' });
+  expect(await outcomesOf(() => w.cargo('check'))).toMatchObject(all(attempts, 'allowed'));
+});
+
 test("rustdoc writes its own crate's pages, and not another's", async ({ w }) => {
   const attempts = {
     theirs: 'fs::create_dir_all(out.join("other"))?; fs::write(out.join("other/index.html"), "")?',

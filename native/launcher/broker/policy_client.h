@@ -4,6 +4,7 @@
 #include <mutex>
 #include <string>
 #include <unordered_map>
+#include <vector>
 
 #include "launcher/broker/macro_tracker.h"
 #include "launcher/channel.h"
@@ -66,6 +67,7 @@ class PolicyClient {
   Channel& channel_;
   MacroTracker macros_;
   std::unordered_map<std::string, Verdict> file_verdicts_;
+  std::vector<std::string> own_prefixes_;
   std::mutex logging_;
   EventLog log_;
 };

@@ -4,6 +4,7 @@ import { isLooser } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Decision } from '../../policy/policy.ts';
 import type { Request } from '../../trace/records.ts';
+import type { Claims } from './claims.ts';
 import type { HostNames } from './host-names.ts';
 
 function wordFor({ level, quiet }: Decision): string {
@@ -25,10 +26,21 @@ export function decideByName(
     .reduce((best, next) => (isLooser(next.decision.level, best.decision.level) ? next : best));
 }
 
-export function answerFile(policy: UnitPolicy, request: Request): string[] {
+/** Whether a rule may decide otherwise for some path that begins so. */
+function isRuledWithin({ evaluator, ownPaths }: UnitPolicy, prefix: string): boolean {
+  return [...evaluator.sharedPaths.all, ...ownPaths].some(
+    ({ base, pattern, layer }) =>
+      (layer === 'global' || layer === 'package') && (pattern !== undefined || base.startsWith(prefix)),
+  );
+}
+
+/** The third field begins every path that the unit may write without asking again, but for making a symlink. */
+export function answerFile(policy: UnitPolicy, request: Request, claims: Claims): string[] {
   const decision = policy.decide(request);
+  const { claim, prefix, isFixed } = decision.ownership ?? {};
   const moves = request.action === 'rename-from' || request.action === 'rename-to';
-  return [moves && decision.ownership?.isFixed ? 'deny' : wordFor(decision), ''];
+  if ((isFixed && moves) || (claim && !claims.take(claim, policy.unit.id))) return ['deny', ''];
+  return [wordFor(decision), '', prefix === undefined || isRuledWithin(policy, prefix) ? '' : prefix];
 }
 
 export async function answerSocket(

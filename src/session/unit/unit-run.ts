@@ -6,7 +6,7 @@ import { MadeNames } from '../../policy/evaluate/made-names.ts';
 import type { Own } from '../../policy/policy.ts';
 import { hasRawBytes, toBytes, wellFormed } from '../../system/bytes.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
-import type { Access, Action, Operation, Request } from '../../trace/records.ts';
+import type { Access, Action, Operation } from '../../trace/records.ts';
 import type { Journal } from '../run/journal.ts';
 import type { Relocate } from '../run/scratch.ts';
 import { HostNames } from './host-names.ts';
@@ -53,7 +53,7 @@ export class UnitRun {
         };
         return first === 'connect' || first === 'bind'
           ? answerSocket(policy, request, this.names())
-          : this.answerFile(request);
+          : answerFile(policy, request, this.facts.project.claims);
       }
       case 'dns-query':
         return answerQuery(policy, first, this.names());
@@ -87,13 +87,6 @@ export class UnitRun {
         throw new Error(`unknown message from a launcher: ${kind}`);
     }
     return undefined;
-  }
-
-  private answerFile(request: Request): string[] {
-    const { policy, project } = this.facts;
-    const { claim, prefix = '' } = policy.decide(request).ownership ?? {};
-    if (claim && !project.claims.take(claim, this.unitId)) return ['deny', ''];
-    return [...answerFile(policy, request), prefix];
   }
 
   /** Once Cargo has stored what the unit printed. */
