@@ -1,11 +1,11 @@
 // The only file that knows N-API. src/system/addon.ts declares what it exports.
 #include <napi.h>
 
-#include "addon/group_witness.h"
 #include "addon/kernel_probe.h"
 #include "addon/tree_search.h"
 #include "common/files.h"
 #include "common/frame.h"
+#include "common/group_witness.h"
 #include "common/signal_relay.h"
 #include "common/tag.h"
 

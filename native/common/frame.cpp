@@ -44,17 +44,24 @@ void ExtendFrame(std::string& out, size_t start, std::string_view other) {
 }
 
 std::optional<Fields> TakeFrame(std::string& buffer) {
+  std::string_view rest = buffer;
+  auto fields = TakeFrame(rest);
+  buffer.erase(0, buffer.size() - rest.size());
+  return fields;
+}
+
+std::optional<Fields> TakeFrame(std::string_view& buffer) {
   uint32_t length = 0;
   if (buffer.size() < sizeof length) return std::nullopt;
   std::memcpy(&length, buffer.data(), sizeof length);
   if (length == 0 || length > kMaxFrame) throw std::runtime_error("a control message has a wrong length");
   if (buffer.size() - sizeof length < length) return std::nullopt;
 
-  std::string_view body = std::string_view(buffer).substr(sizeof length, length);
+  std::string_view body = buffer.substr(sizeof length, length);
   if (body.back() != '\0') throw std::runtime_error("a control message is cut short");
   Fields fields;
   while (!body.empty()) body.remove_prefix(fields.emplace_back(body.substr(0, body.find('\0'))).size() + 1);
-  buffer.erase(0, sizeof length + length);
+  buffer.remove_prefix(sizeof length + length);
   return fields;
 }
 

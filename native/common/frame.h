@@ -19,6 +19,7 @@ void ExtendFrame(std::string& out, size_t start, std::string_view other);
 
 // Removes the first frame from `buffer`, if all of it has arrived. Throws on a malformed one.
 std::optional<Fields> TakeFrame(std::string& buffer);
+std::optional<Fields> TakeFrame(std::string_view& buffer);
 
 // A field cannot hold NUL, so bytes travel as hexadecimal.
 std::string ToHex(std::string_view bytes);

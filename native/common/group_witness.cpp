@@ -1,4 +1,4 @@
-#include "addon/group_witness.h"
+#include "common/group_witness.h"
 
 #include <sched.h>
 #include <sys/prctl.h>
