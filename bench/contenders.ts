@@ -1,6 +1,6 @@
 // The ways of running Cargo that the benchmark compares.
 import { execFileSync } from 'node:child_process';
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, realpathSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { largeConfig } from './fixtures.ts';
 import { env, home } from './home.ts';
@@ -61,6 +61,13 @@ const CONTENDERS = {
     join(home, 'large.toml'),
     ...args,
   ],
+  'enforce, serde_derive isolated': (args) => [
+    TOOL,
+    'enforce',
+    '--policy',
+    join(home, 'isolated.toml'),
+    ...args,
+  ],
 } satisfies Record<string, (args: string[], dir: string) => string[]>;
 
 export type Contender = keyof typeof CONTENDERS;
@@ -74,6 +81,7 @@ export const chosen = <Name extends Contender>(names: Name[]): Name[] =>
 
 export function prepareContenders(names: Contender[]): void {
   execFileSync('cc', ['-O2', '-o', join(home, 'bwrap-unit'), join(ROOT, 'bench/bwrap-unit.c')]);
+  writeFileSync(join(home, 'isolated.toml'), '[proc-macros.serde_derive]\nisolate = true\n');
   largeConfig(join(home, 'large.toml'), 1000);
   if (names.includes('sbe') && !existsSync(SBE)) {
     execFileSync(

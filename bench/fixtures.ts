@@ -1,5 +1,5 @@
 // The projects and traces that the benchmark works on.
-import { closeSync, mkdirSync, openSync, writeFileSync, writeSync } from 'node:fs';
+import { closeSync, copyFileSync, mkdirSync, openSync, writeFileSync, writeSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 function write(path: string, text: string): void {
@@ -28,9 +28,23 @@ export function opener(dir: string, opens: number): string {
   return dir;
 }
 
+/** A crate of nothing but serde's derives. Its lock file is the real project's, which Cargo trims. */
+export function derives(dir: string, count: number, lockfile: string): string {
+  write(
+    join(dir, 'Cargo.toml'),
+    `${manifest('derives')}[dependencies]\nserde = { version = "1", features = ["derive"] }\n`,
+  );
+  copyFileSync(lockfile, join(dir, 'Cargo.lock'));
+  const item = (index: number) =>
+    `#[derive(serde::Serialize, serde::Deserialize)]\npub struct S${index} { a: u32, b: String, c: Vec<u8>, d: Option<bool> }\n`;
+  write(join(dir, 'src/lib.rs'), Array.from({ length: count }, (_, index) => item(index)).join(''));
+  return dir;
+}
+
 export function largeConfig(path: string, packages: number): string {
   const table = (index: number) =>
     `[${index % 2 ? 'proc-macros' : 'build-scripts'}.p${index}]\nsource = "crates-io"\n` +
+    (index % 2 ? 'isolate = true\n' : '') +
     `paths = [{ path = "~/.cache/p${index}", default = "allow" }]\nnetwork.connect = ["p${index}.example.org:443"]\n`;
   write(path, Array.from({ length: packages }, (_, index) => table(index)).join('\n'));
   return path;

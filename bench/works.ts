@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { appendFileSync, cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Contender, ROOT, TOOL, chosen, commandOf, prepareContenders } from './contenders.ts';
-import { longTrace, opener, tinyCrates } from './fixtures.ts';
+import { derives, longTrace, opener, tinyCrates } from './fixtures.ts';
 import { env, home } from './home.ts';
 import { type Timing, interleave, timed } from './measure.ts';
 import { printTable, report, spread } from './report.ts';
@@ -96,6 +96,22 @@ function opens(): void {
   );
 }
 
+function isolation(): void {
+  const dir = derives(join(home, 'derives'), 200, join(realProject(), 'Cargo.lock'));
+  const names = chosen(['enforce', 'enforce, serde_derive isolated']);
+  prepareContenders(names);
+  const run = (name: Contender) => {
+    appendFileSync(join(dir, 'src/lib.rs'), '//\n');
+    return timed(commandOf(name, ['check', '--offline'], dir), {
+      cwd: dir,
+      env: { ...env, CARGO_INCREMENTAL: '0' },
+    });
+  };
+  run('cargo');
+  const rounds = interleave(['cargo', ...names], run, roundsOr(11));
+  report('400 derives', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
+}
+
 function suggest(): void {
   const run = (millions: number) => {
     const trace = longTrace(join(home, `${millions}.jsonl`), millions * 1e6);
@@ -136,5 +152,6 @@ export const WORKS: Record<string, () => void> = {
     ),
   many: () => perUnit(2000, ['enforce'], roundsOr(3)),
   opens,
+  isolation,
   suggest,
 };
