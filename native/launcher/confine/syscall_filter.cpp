@@ -11,7 +11,6 @@
 #include <csignal>
 
 #include "common/kernel.h"
-#include "launcher/broker/signals/stopped_call.h"
 #include "observe/closed_calls.h"
 #include "observe/process_calls.h"
 #include "observe/syscall_table.h"
@@ -89,7 +88,7 @@ BpfFilter SyscallFilter(const Plan& plan) {
   BrokerTableCalls(filter);
   BrokerSockets(filter);
   GuardOtherProcesses(filter);
-  if (kCanRestartCalls) WatchSignalHandlers(filter);
+  WatchSignalHandlers(filter);
   return filter;
 }
 

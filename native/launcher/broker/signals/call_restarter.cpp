@@ -96,7 +96,7 @@ bool CallRestarter::RestartAs(const Request& request, const PathOpen& open) {
     }
     outcome->set_value(will_stop);
   };
-  return kCanRestartCalls && Post(job) && outcome->get_future().get();
+  return Post(job) && outcome->get_future().get();
 }
 
 // False if the task is to go on as usual. After a signal its call comes to the broker again.
@@ -110,6 +110,23 @@ bool CallRestarter::AdvancePathOpen(pid_t tid, int signal, int event) {
   }
   path_opens_.erase(open);
   return false;
+}
+
+// False if the task is to go on as usual.
+bool CallRestarter::KeepCallWhole(pid_t tid, int signal, int event) {
+  auto pending = postponed_.extract(tid);
+  if (signal == kCallStop) {
+    if (!pending || !pending.mapped().Advance()) return false;
+    postponed_.insert(std::move(pending));
+    ptrace(PTRACE_SYSCALL, tid, nullptr, nullptr);
+    return true;
+  }
+  if ((pending && pending.mapped().End()) || event != 0) return false;
+  const auto postponed = UndoInterruption(Task(tid, tag_), signal, filter_);
+  if (!postponed) return false;
+  postponed_.emplace(tid, *postponed);
+  ptrace(PTRACE_SYSCALL, tid, nullptr, static_cast<long>(signal));
+  return true;
 }
 
 // This fails where ptrace is forbidden or the task has a debugger. Its calls can then be interrupted.
@@ -131,6 +148,7 @@ void CallRestarter::Follow(const Task& task) {
 
 void CallRestarter::Forget(pid_t tid) {
   path_opens_.erase(tid);
+  postponed_.erase(tid);
   if (const auto left = leaving_.extract(tid)) {
     for (const Request& request : left.mapped()) request.Continue();
   }
@@ -145,9 +163,8 @@ void CallRestarter::OnStop(pid_t tid, int signal, int event) {
     kill(tid, SIGKILL);
     return;
   }
-  if (AdvancePathOpen(tid, signal, event)) return;
+  if (AdvancePathOpen(tid, signal, event) || KeepCallWhole(tid, signal, event)) return;
   const long delivered = event == 0 && signal != kCallStop ? signal : 0;
-  if (delivered != 0) UndoInterruption(Task(tid, tag_), signal, filter_);
   if (event == PTRACE_EVENT_EXEC) {
     // A thread that execs takes over its leader's id.
     unsigned long former = 0;

@@ -13,6 +13,7 @@
 #include "launcher/bpf_filter.h"
 #include "launcher/broker/request.h"
 #include "launcher/broker/signals/path_open.h"
+#include "launcher/broker/signals/postponed_signal.h"
 
 namespace sandbox {
 
@@ -38,6 +39,7 @@ class CallRestarter {
   void Follow(const Task& task);
   void Forget(pid_t tid);
   bool AdvancePathOpen(pid_t tid, int signal, int event);
+  bool KeepCallWhole(pid_t tid, int signal, int event);
   void OnStop(pid_t tid, int signal, int event);
 
   const BpfFilter& filter_;
@@ -48,6 +50,7 @@ class CallRestarter {
   bool has_ended_ = false;
   std::set<pid_t> followed_;
   std::map<pid_t, PathOpen> path_opens_;
+  std::map<pid_t, PostponedSignal> postponed_;
   // Tasks to let go of at their next stop, each with the calls that wait for that.
   std::map<pid_t, std::vector<Request>> leaving_;
 };

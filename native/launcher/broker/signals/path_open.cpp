@@ -1,12 +1,13 @@
 #include "launcher/broker/signals/path_open.h"
 
 #include <linux/openat2.h>
-#include <sys/ptrace.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
-#include <sys/user.h>
 
 #include <cerrno>
+
+#include "common/error.h"
+#include "launcher/stopped_registers.h"
 
 namespace sandbox {
 
@@ -22,31 +23,31 @@ std::optional<PathOpen> PathOpenFor(const Task& task, const FileCall& call) {
   return plain.Exists() && plain.path == call.file.path ? std::optional(open) : std::nullopt;
 }
 
-#ifdef __x86_64__
-bool PathOpen::Advance(const Task& task) {
-  user_regs_struct registers{};
-  if (ptrace(PTRACE_GETREGS, task.Tid(), nullptr, &registers) < 0) return false;
+bool PathOpen::Advance(const Task& task) try {
+  StoppedRegisters registers(task.Tid());
   if (has_begun) {
-    const auto fd = static_cast<int>(registers.rax);
+    const auto fd = static_cast<int>(registers.Result());
     // The kernel's own answer to a rename during the lookup.
     if (struct stat status{};
         fd >= 0 && stat(task.DescriptorPath(fd).c_str(), &status) == 0 && status.st_ino != inode)
-      registers.rax = -EAGAIN;
+      registers.SetResult(-EAGAIN);
     // A system call leaves its arguments as they were.
-    registers.rsi = asked[1];
-    registers.rdx = asked[2];
+    registers.SetArgument(1, asked[1]);
+    registers.SetArgument(2, asked[2]);
   } else {
-    if (registers.orig_rax != SYS_openat2 || registers.rsi != asked[1] || registers.rdx != asked[2])
+    const Arguments arguments = registers.Args();
+    if (registers.Number() != SYS_openat2 || arguments[1] != asked[1] || arguments[2] != asked[2])
       return false;
-    registers.orig_rax = SYS_openat;
-    registers.rsi = path;
-    registers.rdx = flags;
+    registers.SetNumber(SYS_openat);
+    registers.SetArgument(1, path);
+    registers.SetArgument(2, flags);
   }
   has_begun = !has_begun;
-  return ptrace(PTRACE_SETREGS, task.Tid(), nullptr, &registers) == 0 && has_begun;
+  registers.Store();
+  return has_begun;
+} catch (const SystemError&) {
+  // The task has been killed.
+  return false;
 }
-#else
-bool PathOpen::Advance(const Task& /*task*/) { return false; }
-#endif
 
 }  // namespace sandbox

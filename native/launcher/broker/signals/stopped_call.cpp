@@ -2,10 +2,8 @@
 
 #include <fcntl.h>
 #include <poll.h>
-#include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
-#include <sys/user.h>
 
 #include <csignal>
 
@@ -13,17 +11,10 @@
 #include "common/kernel.h"
 #include "launcher/broker/descriptors.h"
 #include "launcher/broker/signals/blocking_calls.h"
+#include "launcher/stopped_registers.h"
 
 namespace sandbox {
-
-#ifdef __x86_64__
 namespace {
-
-// The kernel drops such a signal as it is sent, unless the process is traced.
-bool IsIgnored(const Task& task, int signal) {
-  const bool by_default = signal == SIGCHLD || signal == SIGCONT || signal == SIGURG || signal == SIGWINCH;
-  return task.Ignores(signal) || (by_default && !task.Handles(signal));
-}
 
 // The broker lets these go on to the kernel, where they may have been waiting for the peer.
 bool WaitsForPeer(const Task& task, long number, const Arguments& arguments) {
@@ -40,33 +31,45 @@ bool WaitsForPeer(const Task& task, long number, const Arguments& arguments) {
   return poll(&state, 1, 0) == 0;
 }
 
+// Whether the call had not begun, so that the signal may as well have come a moment earlier.
+bool WaitedForBroker(const Task& task, int signal, const StoppedRegisters& registers,
+                     const BpfFilter& filter) {
+  const auto number = static_cast<int>(registers.Number());
+  return filter.ActionFor(number, registers.Args()) == SECCOMP_RET_USER_NOTIF && task.Handles(signal) &&
+         !TakeInterruption(task.Tid()) && !WaitsForPeer(task, number, registers.Args());
+}
+
+#ifdef __x86_64__
+// The kernel drops such a signal as it is sent, unless the process is traced.
+bool IsIgnored(const Task& task, int signal) {
+  const bool by_default = signal == SIGCHLD || signal == SIGCONT || signal == SIGURG || signal == SIGWINCH;
+  return task.Ignores(signal) || (by_default && !task.Handles(signal));
+}
+#endif
+
 }  // namespace
 
-void UndoInterruption(const Task& task, int signal, const BpfFilter& filter) try {
-  user_regs_struct registers{};
-  Check(ptrace(PTRACE_GETREGS, task.Tid(), nullptr, &registers), "ptrace", "a unit's registers");
-  const auto number = static_cast<int>(registers.orig_rax);
-  const auto error = -static_cast<long>(registers.rax);
-  const Arguments arguments{registers.rdi, registers.rsi, registers.rdx,
-                            registers.r10, registers.r8,  registers.r9};
-  if (number < 0) return;
-  if (error == EINTR && number != SYS_close && IsIgnored(task, signal)) {
-    registers.rax = -kernel::kRestartIfNoHandler;
-  } else if (error == kernel::kRestartUnlessHandled &&
-             filter.ActionFor(number, arguments) == SECCOMP_RET_USER_NOTIF && task.Handles(signal) &&
-             !TakeInterruption(task.Tid()) && !WaitsForPeer(task, number, arguments)) {
-    // The call had not begun. It is as if the signal had come a moment earlier.
-    registers.rax = -kernel::kRestartAlways;
-  } else {
-    return;
+std::optional<PostponedSignal> UndoInterruption(const Task& task, int signal, const BpfFilter& filter) try {
+  StoppedRegisters registers(task.Tid());
+#ifdef __x86_64__
+  const long error = -registers.Result();
+  if (registers.Number() < 0) return std::nullopt;
+  if (error == EINTR && registers.Number() != SYS_close && IsIgnored(task, signal)) {
+    registers.SetResult(-kernel::kRestartIfNoHandler);
+    registers.Store();
+  } else if (error == kernel::kRestartUnlessHandled && WaitedForBroker(task, signal, registers, filter)) {
+    registers.SetResult(-kernel::kRestartAlways);
+    registers.Store();
   }
-  Check(ptrace(PTRACE_SETREGS, task.Tid(), nullptr, &registers), "ptrace", "a unit's registers");
+#else
+  // A call that has failed with EINTR stays so, since its first argument is gone.
+  const bool is_at_call = task.Read<uint32_t>(registers.ForUnwinding().instruction) == kCallInstruction;
+  if (is_at_call && WaitedForBroker(task, signal, registers, filter)) return PostponedSignal(task.Tid());
+#endif
+  return std::nullopt;
 } catch (const SystemError&) {
   // The task has been killed, or another thread has closed the socket.
-  return;
+  return std::nullopt;
 }
-#else
-void UndoInterruption(const Task& /*task*/, int /*signal*/, const BpfFilter& /*filter*/) {}
-#endif
 
 }  // namespace sandbox

@@ -2,19 +2,16 @@
 // delivery.
 #pragma once
 
+#include <optional>
+
 #include "launcher/bpf_filter.h"
+#include "launcher/broker/signals/postponed_signal.h"
 #include "observe/task.h"
 
 namespace sandbox {
 
-// On aarch64 the kernel has settled how a call ends before a tracer sees the signal.
-#ifdef __x86_64__
-constexpr bool kCanRestartCalls = true;
-#else
-constexpr bool kCanRestartCalls = false;
-#endif
-
-// Has the call made again after the signal, if that would not have interrupted it without us.
-void UndoInterruption(const Task& task, int signal, const BpfFilter& filter);
+// Has the call made again after the signal, if that would not have interrupted it without us. On aarch64 that
+// takes further stops, which are for what it gives.
+std::optional<PostponedSignal> UndoInterruption(const Task& task, int signal, const BpfFilter& filter);
 
 }  // namespace sandbox

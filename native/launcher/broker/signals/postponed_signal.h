@@ -1,0 +1,37 @@
+// On aarch64 the kernel has already turned back to an interrupted call's instruction when a tracer sees the
+// signal, and afterwards makes it an EINTR for a handler without SA_RESTART. A tracer cannot change that, so
+// the signal is held back while the thread makes a harmless call there. It then arrives just before the real
+// one.
+#pragma once
+
+#include <sys/types.h>
+
+#include <cstdint>
+
+namespace sandbox {
+
+class PostponedSignal {
+ public:
+  // Blocks every signal of a thread that is stopped for one. The kernel queues that one again as it goes on.
+  explicit PostponedSignal(pid_t tid);
+
+  // For each of the thread's stops at a system call. False once no more are needed.
+  bool Advance();
+  // For any other stop. True if the thread stands before the call by now, where a signal does no harm.
+  [[nodiscard]] bool End() const;
+
+ private:
+  enum class Stage : uint8_t { kBlocked, kInStandIn, kBeforeCall };
+
+  void SetMask(uint64_t mask) const;
+
+  pid_t tid_;
+  Stage stage_ = Stage::kBlocked;
+  uint64_t mask_ = 0;
+  uint64_t first_argument_ = 0;
+};
+
+// `svc #0`.
+constexpr uint32_t kCallInstruction = 0xd4000001;
+
+}  // namespace sandbox
