@@ -2,6 +2,7 @@
 #include <napi.h>
 
 #include "addon/kernel_probe.h"
+#include "addon/open_watch.h"
 #include "addon/tree_search.h"
 #include "common/files.h"
 #include "common/frame.h"
@@ -43,6 +44,10 @@ Napi::Object Export(Napi::Env env, Napi::Object exports) {
   add("isInsideUnit", [](Info info) { return Napi::Boolean::New(info.Env(), IsInsideUnit()); });
   add("childMemoryError", [](Info info) { return Napi::Number::New(info.Env(), ChildMemoryError()); });
   add("searchTree", Search);
+  add("newOpenWatch", [](Info info) { return Napi::Number::New(info.Env(), NewOpenWatch()); });
+  add("watchOpensIn", [](Info info) {
+    return Napi::Number::New(info.Env(), WatchOpensIn(info[0].ToNumber().Int32Value(), info[1].ToString()));
+  });
   add("removeTree", [](Info info) { RemoveTree(info[0].ToString()); });
   add("killTagged", [](Info info) {
     const TagRange tags{Tag(info[0]), Tag(info[1])};

@@ -2,9 +2,10 @@
 import { resolve } from 'node:path';
 import { findCargo } from '../cargo/command/find-program.ts';
 import { loadPolicy } from '../policy/load.ts';
+import { commandLine } from '../report/next-command.ts';
 import { PTRACE } from '../session/backends/backend.ts';
 import { type BackendChoice, openBackend } from '../session/backends/open-backend.ts';
-import { type Exit, inheritedDescriptors, runInOurPlace } from '../session/run/cargo-process.ts';
+import { type Exit, inheritedDescriptors, runInOurPlace, statusOf } from '../session/run/cargo-process.ts';
 import { type Outcome, invocationOf, runSession } from '../session/session.ts';
 import { addon } from '../system/addon.ts';
 import { Unprotected } from '../system/failure.ts';
@@ -20,20 +21,16 @@ export interface RecordOptions extends BuildOptions {
   purpose: 'record' | 'learn';
 }
 
-const quoted = (word: string): string =>
-  /^[\w./=+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+export const FINDINGS = 1;
 
-export function suggestCommand({ policyOption }: Context, trace: string | undefined): string {
-  const words = [
-    ...(policyOption === undefined ? [] : ['--policy', policyOption]),
-    ...(trace === undefined ? [] : [trace]),
-  ];
-  return ['cargo-sandbox suggest', ...words.map(quoted)].join(' ');
+/** A message adds the `--policy` that is in use. */
+export function suggestCommand(trace: string | undefined): string {
+  return commandLine(['suggest', ...(trace === undefined ? [] : [trace])]);
 }
 
 export async function enforce(
   context: Context,
-  options: BuildOptions,
+  options: BuildOptions & { check?: boolean },
   args: readonly string[],
 ): Promise<Exit> {
   const { user } = context;
@@ -46,17 +43,22 @@ export async function enforce(
   }
   const policy = loadPolicy(user, context.policyOption);
   const invocation = invocationOf(args, user, policy);
-  const { exit } = await runSession(invocation, {
+  const terminal = withCargoSettings(context, invocation);
+  const { exit, unexpected } = await runSession(invocation, {
     mode: 'enforce',
     user,
     policy,
-    terminal: withCargoSettings(context, invocation),
+    terminal,
     backend: PTRACE,
     descriptors,
     traceFile: options.trace && resolve(user.cwd, options.trace),
-    suggestCommand: suggestCommand(context, options.trace),
+    suggestCommand: suggestCommand(options.trace),
+    // A result that was built unconfined could hide anything.
+    unseen: options.check ? 'rebuild' : 'reuse',
   });
-  return exit;
+  if (!options.check || unexpected === 0 || statusOf(exit) !== 0) return exit;
+  terminal.err.labelled('error', 'the build succeeded, but was denied what no rule of yours speaks of');
+  return { kind: 'status', status: FINDINGS };
 }
 
 export async function record(
@@ -88,6 +90,6 @@ export async function record(
     backend,
     descriptors,
     traceFile: options.trace && resolve(user.cwd, options.trace),
-    suggestCommand: options.purpose === 'record' ? suggestCommand(context, options.trace) : undefined,
+    suggestCommand: options.purpose === 'record' ? suggestCommand(options.trace) : undefined,
   });
 }

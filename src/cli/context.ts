@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { CommandLine } from '../cargo/command/command-line.ts';
 import type { Invocation } from '../cargo/invocation.ts';
 import { nearestManifestDir, workspaceRootOf } from '../cargo/packages/workspace.ts';
+import { repeatPolicy } from '../report/next-command.ts';
 import { type ColorChoice, Terminal } from '../report/terminal.ts';
 import { type User, currentUser } from '../system/user.ts';
 
@@ -57,10 +58,12 @@ export function cargoArguments({ color, quiet }: CommonOptions, words: readonly 
 
 export function contextOf(options: CommonOptions, cargoWords: readonly string[] = []): Context {
   const user = currentUser();
+  const policyOption = options.policy === undefined ? undefined : resolve(user.cwd, options.policy);
+  repeatPolicy(policyOption);
   return {
     user,
     terminal: terminalFor(user, new CommandLine(cargoArguments(options, cargoWords))),
-    policyOption: options.policy === undefined ? undefined : resolve(user.cwd, options.policy),
+    policyOption,
     workspace: () => {
       const nearest = nearestManifestDir(user.cwd);
       return nearest === undefined ? user.cwd : workspaceRootOf(nearest);

@@ -35,7 +35,7 @@ export async function serveMacros(
     entry: { argv: [program, ...args], role: { kind: 'macro-server', program } },
     // The editor's checks meet the same denials, and their trace also says which member needs the rule.
     traceFile: devNull,
-    suggestCommand: suggestCommand(context, undefined),
+    suggestCommand: suggestCommand(undefined),
   });
   return exit;
 }

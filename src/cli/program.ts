@@ -58,12 +58,14 @@ function addLearn(program: Command, finish: Finish): void {
 function addEnforce(program: Command, finish: Finish): void {
   const command = add(program, 'enforce', 'Run Cargo with every unit confined, and explain each denial', [
     'enforce',
+    'enforce --check build --locked',
     'enforce --policy ci.toml --trace build.jsonl test',
   ]);
   withCommon(command)
     .addOption(fileOption('--trace', 'write every access there, not only the denials'))
+    .option('--check', 'exit 1 if the build succeeds with a denial that no `deny` of yours upholds')
     .argument(...CARGO_WORDS)
-    .action(async (words: string[], options: CommonOptions & BuildOptions) => {
+    .action(async (words: string[], options: CommonOptions & BuildOptions & { check?: boolean }) => {
       finish(await enforce(contextOf(options, words), options, cargoArguments(options, words)));
     });
 }

@@ -7,6 +7,7 @@ import type { Decision, Policy } from '../policy/policy.ts';
 import type { TraceRecord } from '../trace/records.ts';
 import { PolicyTrial } from './assess/policy-trial.ts';
 import { RuleUse, type UnusedRule } from './assess/prune.ts';
+import { withPairedRisks } from './assess/secret-and-network.ts';
 import { SharedTables } from './assess/shared-tables.ts';
 import { warnOfWarmCaches } from './assess/warm-cache.ts';
 import { Actors } from './collect/actors.ts';
@@ -91,7 +92,7 @@ export class Learner {
       ...sites.flatMap(pathSuggestions),
       ...network.flatMap(({ suggestions }) => suggestions),
     ];
-    const merged = mergeSuggestions([...toolchain.flatMap(pathSuggestions), ...ofPackages]);
+    const merged = mergeSuggestions([...toolchain.flatMap(pathSuggestions), ...withPairedRisks(ofPackages)]);
     const proposed = warnOfWarmCaches(preferPresets(merged, this.policy, this.setup.presets));
     const { suggestions, unmet } = this.verified(proposed);
     return {

@@ -7,7 +7,7 @@ import { linkStatOf, namesIn } from '../system/files.ts';
 import { POLICIES_DIR } from '../system/installation.ts';
 import { lazy, memoized } from '../system/lazy.ts';
 import type { User } from '../system/user.ts';
-import type { Config, PathEntry, Setting } from './config.ts';
+import type { Config, Origin, PathEntry, Setting } from './config.ts';
 import { readConfigText } from './file/config-file.ts';
 import { shown } from './parse/field.ts';
 import { placeOf } from './parse/locate.ts';
@@ -95,4 +95,9 @@ export function loadPolicy(
     );
   }
   return { ...policyOf(text, file), isNamed: policyOption !== undefined };
+}
+
+/** `FILE:LINE` of a rule, in whichever file it stands. */
+export function locate(origin: Origin): string {
+  return placeOf(readConfigText(origin.file), origin);
 }

@@ -1,7 +1,9 @@
 /** Explains what a build was refused, in bounded memory however much that was. */
 import { basename } from 'node:path';
+import { type Reach, SECRET_AND_NETWORK } from '../learn/assess/secret-and-network.ts';
 import type { Access, Unit } from '../trace/records.ts';
-import { type Terminal, printable } from './terminal.ts';
+import { withPolicyRepeated } from './next-command.ts';
+import { type Output, type Terminal, fromHome, printable } from './terminal.ts';
 
 const MAX_LINES = 12;
 const MAX_GROUPS = 100;
@@ -17,16 +19,39 @@ const NO_RULE: Record<string, string> = {
 const SUBCOMMAND_NOTE =
   "a checkout may choose what a subcommand starts, so that is confined unless the config's `trust` names the checkout";
 
+/** What the policy makes of a refused access. */
+export interface Judgement {
+  risk?: string;
+  reach?: Reach;
+  /** `FILE:LINE` of the user's own `deny`. */
+  upheldBy?: string;
+}
+
+/** The commands to point to. */
+export interface NextSteps {
+  /** The one that turns this run's denials into rules. */
+  suggest: string;
+  learn?: string;
+}
+
+interface Line extends Judgement {
+  op: string;
+  target: string;
+  program: string;
+}
+
 interface Group {
   verdict: 'warn' | 'deny';
   actor: string;
-  hint: string | undefined;
-  lines: Map<string, { op: string; target: string; program: string }>;
+  upheldBy: string | undefined;
+  isReplayed: boolean;
+  hint?: string;
+  lines: Map<string, Line>;
   /** Accesses beyond `lines`. */
   more: number;
 }
 
-function actorOf(unit: Unit | undefined, macro?: string): string {
+export function actorOf(unit: Unit | undefined, macro?: string): string {
   if (unit?.subcommand !== undefined) return `a program that \`cargo-${unit.subcommand}\` started`;
   if (unit?.members)
     return macro === undefined ? 'the macro server' : `the macro \`${macro}\`, expanding in the editor,`;
@@ -40,7 +65,7 @@ function actorOf(unit: Unit | undefined, macro?: string): string {
   return unit.kind === 'run' ? `a program of ${name}` : `the compiler of ${name}`;
 }
 
-function targetOf({ target, host, op }: Access): string {
+export function targetOf({ target, host, op }: Access): string {
   return host !== undefined && op === 'connect' ? `${host}${target.slice(target.lastIndexOf(':'))}` : target;
 }
 
@@ -50,33 +75,88 @@ function hintOf(unit: Unit, { op, macro }: Access): string | undefined {
   return hints?.['allow-network'];
 }
 
+/** The lines, each with the risk that it has among the others. */
+function linesOf({ lines }: Group): Line[] {
+  const all = [...lines.values()];
+  const isPaired = new Set(all.flatMap(({ reach }) => reach ?? [])).size === 2;
+  return all.map((line) =>
+    isPaired && line.reach ? { ...line, risk: line.risk ?? SECRET_AND_NETWORK } : line,
+  );
+}
+
+function printGroup(err: Output, group: Group): void {
+  const { verdict, actor, upheldBy, hint, more } = group;
+  const lines = linesOf(group);
+  const total = lines.length + more;
+  if (upheldBy !== undefined) {
+    const rest = total > 1 ? ` and ${total - 1} more` : '';
+    const first = `${lines[0]?.op} ${lines[0]?.target}`;
+    return err.labelled('note', printable(`${actor} was denied ${first}${rest}, as ${upheldBy} says`));
+  }
+  const count = `${total} ${total === 1 ? 'access' : 'accesses'}`;
+  const what = verdict === 'deny' ? `was denied ${count}` : `made ${count} that the policy does not allow`;
+  const when = group.isReplayed ? ' in an earlier build, whose result is still in use' : '';
+  err.labelled('warning', printable(`${actor} ${what}${when}`));
+  const width = Math.max(...lines.map(({ op }) => op.length));
+  for (const { op, target, program, risk } of lines) {
+    err.line(printable(`  ${op.padEnd(width)}  ${target}${program ? `  (${program})` : ''}`));
+    if (risk !== undefined) err.line(`${' '.repeat(width + 4)}${err.paint('red', `RISKY: it ${risk}`)}`);
+  }
+  if (hint !== undefined)
+    err.labelled('note', printable(`its author says why it needs the network: "${hint}"`));
+}
+
+function printHelp(err: Output, lines: readonly Line[], { suggest, learn }: NextSteps): void {
+  const risky = lines.filter(({ risk }) => risk !== undefined).length;
+  const ordinary = lines.filter(({ op, risk }) => !NO_RULE[op] && risk === undefined).length;
+  if (risky > 0)
+    err.labelled(
+      'help',
+      `builds seldom need what is marked RISKY; find out why this one wants it before you allow it, or build it with plain Cargo`,
+    );
+  if (ordinary === 0) return;
+  const [one, many] = risky > 0 ? ['the other', 'the others'] : ['it', 'them'];
+  err.labelled(
+    'help',
+    `run \`${suggest}\` to review ${ordinary === 1 ? `a rule for ${one}` : `rules for ${many}`}`,
+  );
+  if (learn !== undefined) err.labelled('help', `or \`${learn}\`, which goes on until nothing new is denied`);
+}
+
 export class Denials {
   hasAny = false;
+  /** How many accesses were denied with no `deny` of the user's behind it. */
+  unexpected = 0;
   private readonly groups = new Map<string, Group>();
   private omitted = 0;
   private readonly notes = new Set<string>();
   private readonly losses = new Set<string>();
   private isUnasked = false;
 
-  add(unit: Unit, access: Access): void {
+  constructor(private readonly home: string) {}
+
+  add(unit: Unit, access: Access, judgement: Judgement): void {
     const { verdict = 'deny', op } = access;
+    const { upheldBy } = judgement;
+    // A flood of harmless denials must not push these out of the report.
+    const room = judgement.risk !== undefined ? 3 : judgement.reach ? 2 : 1;
     this.hasAny = true;
+    if (verdict === 'deny' && upheldBy === undefined) this.unexpected++;
     this.isUnasked ||= unit.unasked === true;
     if (unit.subcommand !== undefined && verdict === 'deny') this.notes.add(SUBCOMMAND_NOTE);
     const actor = actorOf(unit, access.macro);
-    let group = this.groups.get(verdict + actor);
-    if (!group && this.groups.size >= MAX_GROUPS) return void this.omitted++;
-    if (!group)
-      this.groups.set(
-        verdict + actor,
-        (group = { verdict, actor, hint: undefined, lines: new Map(), more: 0 }),
-      );
+    const groupKey = `${verdict} ${upheldBy} ${actor}`;
+    let group = this.groups.get(groupKey);
+    if (!group && this.groups.size >= MAX_GROUPS * room) return void this.omitted++;
+    group ??= { verdict, actor, upheldBy, isReplayed: true, lines: new Map(), more: 0 };
+    this.groups.set(groupKey, group);
+    group.isReplayed &&= unit.replayed === true;
     group.hint ??= hintOf(unit, access);
-    const line = { op, target: targetOf(access), program: basename(access.program ?? '') };
-    const key = `${op} ${line.target}`;
+    const target = fromHome(targetOf(access), this.home);
+    const key = `${op} ${target}`;
     if (group.lines.has(key)) return;
-    if (group.lines.size < MAX_LINES) group.lines.set(key, line);
-    else group.more++;
+    if (group.lines.size >= MAX_LINES * room) group.more++;
+    else group.lines.set(key, { op, target, program: basename(access.program ?? ''), ...judgement });
   }
 
   addNote(note: string): void {
@@ -94,39 +174,33 @@ export class Denials {
       this.losses.add(`not every access${unit ? ` of ${actorOf(unit)}` : ''} could be seen: ${reason}`);
   }
 
-  /** Prints what has come in since the last time. Without `suggestCommand`, only what was lost. */
-  print({ err }: Terminal, suggestCommand: string | undefined): void {
+  /** Prints what has come in since the last time. Without `next`, only what was lost. */
+  print({ err }: Terminal, next: NextSteps | undefined): void {
     for (const loss of this.losses) err.labelled('warning', printable(loss));
-    const groups = suggestCommand === undefined ? [] : [...this.groups.values()];
-    for (const { verdict, actor, hint, lines, more } of groups) {
-      const count = `${lines.size + more} ${lines.size + more === 1 ? 'access' : 'accesses'}`;
-      const what =
-        verdict === 'deny' ? `was denied ${count}` : `made ${count} that the policy does not allow`;
-      err.labelled('warning', printable(`${actor} ${what}`));
-      const width = Math.max(...[...lines.values()].map(({ op }) => op.length));
-      for (const { op, target, program } of lines.values())
-        err.line(printable(`  ${op.padEnd(width)}  ${target}${program ? `  (${program})` : ''}`));
-      if (more > 0) err.line(`  and ${more} more, which \`cargo-sandbox show\` lists`);
-      if (hint !== undefined)
-        err.labelled('note', printable(`its author says why it needs the network: "${hint}"`));
+    if (next) this.printGroups(err, next);
+    for (const collection of [this.groups, this.notes, this.losses]) collection.clear();
+    this.omitted = 0;
+  }
+
+  private printGroups(err: Output, next: NextSteps): void {
+    const groups = [...this.groups.values()];
+    const show = next.suggest.replace(' suggest', ' show');
+    for (const group of groups) {
+      printGroup(err, group);
+      if (group.more > 0 && group.upheldBy === undefined)
+        err.line(withPolicyRepeated(`  and ${group.more} more, which \`${show}\` lists`, printable));
     }
-    if (groups.length > 0 && this.omitted > 0)
+    if (this.omitted > 0)
       err.labelled('warning', `${this.omitted} more accesses of other packages are not shown`);
-    const ops = groups.flatMap(({ lines }) => [...lines.values()].map(({ op }) => op));
-    for (const op of new Set(ops)) if (NO_RULE[op]) err.labelled('note', NO_RULE[op]);
+    const lines = groups.filter(({ upheldBy }) => upheldBy === undefined).flatMap(linesOf);
+    for (const op of new Set(lines.map((line) => line.op)))
+      if (NO_RULE[op]) err.labelled('note', NO_RULE[op]);
     if (groups.length > 0 && this.isUnasked)
       err.labelled(
         'note',
         'a program runs unconfined only where you type `run`, `test`, `bench` or `nextest run` yourself',
       );
-    for (const note of suggestCommand === undefined ? [] : this.notes) err.labelled('note', printable(note));
-    const learnable = ops.filter((op) => !NO_RULE[op]).length;
-    if (learnable > 0)
-      err.labelled(
-        'help',
-        `run \`${suggestCommand}\` to review ${learnable === 1 ? 'a rule for it' : 'rules for them'}`,
-      );
-    for (const collection of [this.groups, this.notes, this.losses]) collection.clear();
-    this.omitted = 0;
+    for (const note of this.notes) err.labelled('note', printable(note));
+    printHelp(err, lines, next);
   }
 }

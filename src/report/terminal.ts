@@ -2,6 +2,8 @@
 import { writeSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { BadInput, errorCode, errorMessage } from '../system/failure.ts';
+import { rebase } from '../system/paths.ts';
+import { withPolicyRepeated } from './next-command.ts';
 
 export type ColorChoice = 'auto' | 'always' | 'never';
 
@@ -19,6 +21,12 @@ export function printable(text: string): string {
     /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu,
     (found) => `\\u{${found.codePointAt(0)?.toString(16)}}`,
   );
+}
+
+/** A path, or a Unix socket's address, with `~` for the home. */
+export function fromHome(path: string, home: string): string {
+  if (path.startsWith('unix:')) return `unix:${fromHome(path.slice('unix:'.length), home)}`;
+  return home === '/' ? path : rebase(path, home, '~');
 }
 
 /** Stdout or stderr. It writes to the descriptor, since Node's streams would make a pipe non-blocking for Cargo too. */
@@ -65,7 +73,8 @@ export class Output {
 
   /** `warning: text`, and the like. */
   labelled(label: keyof typeof LABELS, text: string): void {
-    this.line(`${this.paint(LABELS[label], label)}${this.paint('bold', ':')} ${text}`);
+    const whole = label === 'error' ? text : withPolicyRepeated(text, printable);
+    this.line(`${this.paint(LABELS[label], label)}${this.paint('bold', ':')} ${whole}`);
   }
 }
 

@@ -18,13 +18,13 @@ import { MessageRouter } from './launchers/message-router.ts';
 import { UnitPlanner } from './planning/unit-planner.ts';
 import { WithheldVariables } from './planning/withheld-variables.ts';
 import { Project } from './project/project.ts';
+import type { Unseen } from './results/directory-results.ts';
+import { Results } from './results/results.ts';
 import { type Exit, type Streams, runInOurPlace, statusOf } from './run/cargo-process.ts';
 import { Journal } from './run/journal.ts';
 import { confinesAnything, requireProtections } from './run/protections.ts';
-import { noteRefusals } from './run/reruns.ts';
 import { type Redirection, redirectionFor } from './run/scratch.ts';
 import { LAUNCHER, TempDirs } from './run/temp-dirs.ts';
-import type { UnitFacts } from './unit/unit-facts.ts';
 import type { UnitRun } from './unit/unit-run.ts';
 
 /** How long a launcher gets to end its unit and report, once Cargo has gone. */
@@ -45,11 +45,17 @@ export interface SessionOptions {
   streams?: Streams;
   /** The command that turns this run's denials into rules. Absent where they are not to be reported. */
   suggestCommand: string | undefined;
+  /** The command that learns this build in the sandbox. */
+  learnCommand?: string;
+  /** Whether results of unconfined builds will do. They do unless this says otherwise. */
+  unseen?: Unseen;
 }
 
 export interface Outcome {
   exit: Exit;
   trace: string | undefined;
+  /** The denials that no `deny` of the user's upholds, and the events that may have been such. */
+  unexpected: number;
 }
 
 /** Where an entry of the config's `trust` leads. */
@@ -96,6 +102,7 @@ export async function runSession(invocation: Invocation, options: SessionOptions
 
 class Session {
   private readonly journal: Journal;
+  private readonly results: Results | undefined;
   private readonly planner: UnitPlanner;
   private readonly dispatcher: Dispatcher;
   private readonly warnings = new Set<string>();
@@ -117,11 +124,13 @@ class Session {
       command,
       coverage,
     } as const;
+    this.results = mode === 'enforce' && !options.entry ? new Results(options.unseen ?? 'reuse') : undefined;
     const journal = (this.journal = new Journal({
       user,
       workspace: workspace.root,
       header,
       file: traceFile,
+      results: this.results,
     }));
     const shared = {
       mode,
@@ -144,6 +153,7 @@ class Session {
     this.dispatcher = new Dispatcher(project, {
       ...shared,
       planner,
+      results: this.results,
       entry: options.entry,
       sharedTarget: redirection.sharedTarget,
       warn: (warning) => this.warnings.add(warning),
@@ -171,7 +181,8 @@ class Session {
       options.backend.close(journal);
     }
     this.report();
-    const trace = journal.close(project, statusOf(exit), this.settleRefusals());
+    this.results?.close();
+    const trace = journal.close(project, statusOf(exit), () => this.isNews());
     if (router.failure) throw router.failure.error;
     if (journal.failure && journal.holdsAll) throw journal.failure;
     if (journal.failure && journal.denials.hasAny) {
@@ -181,12 +192,12 @@ class Session {
       );
       options.terminal.err.labelled('help', journal.failure.help);
     }
-    return { exit, trace };
+    return { exit, trace, unexpected: journal.denials.unexpected + journal.lost };
   }
 
   /** Only while Cargo shows no progress bar: before it runs a program, and after it has ended. */
   private report(): void {
-    const { terminal, suggestCommand } = this.options;
+    const { terminal, suggestCommand: suggest, learnCommand: learn } = this.options;
     const { denials } = this.journal;
     this.options.backend.catchUp();
     if (!this.options.entry) this.planner.settle();
@@ -206,23 +217,14 @@ class Session {
     this.planner.variables.bypassed = undefined;
     for (const warning of this.warnings) announceSharing({ warning }, terminal);
     this.warnings.clear();
-    denials.print(terminal, suggestCommand);
+    for (const { project, standing } of this.results?.settle(terminal) ?? [])
+      this.journal.replay(project, standing);
+    denials.print(terminal, suggest === undefined ? undefined : { suggest, learn });
   }
 
-  /** Says whether a trace without refusals is news: not if nothing ran, nor if earlier refusals still stand. */
-  private settleRefusals(): 'keep' | 'skip' {
-    const { mode, policy } = this.options;
-    if (mode === 'record') return 'keep';
-    const runs = this.planner.runs.map(({ facts }) => facts).filter(({ identity }) => identity.package);
-    const buildDirOf = (run: UnitFacts): string => run.project.invocation.roots().build_dir;
-    const stillRefused = [...new Set(runs.map(buildDirOf))].filter((buildDir) =>
-      noteRefusals(
-        buildDir,
-        policy,
-        runs.filter((run) => buildDirOf(run) === buildDir),
-        this.journal.refused,
-      ),
-    );
-    return runs.length > 0 && stillRefused.length === 0 ? 'keep' : 'skip';
+  /** Whether a trace without refusals is worth keeping: not if nothing ran, nor if earlier refusals still stand. */
+  private isNews(): boolean {
+    if (this.options.mode === 'record') return true;
+    return this.planner.runs.some(({ facts }) => facts.identity.package) && !this.results?.leavesDenials;
   }
 }

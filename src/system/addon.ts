@@ -24,6 +24,10 @@ interface Addon {
   /** 0, or the errno with which reading a child's memory would fail. */
   childMemoryError(): number;
   searchTree(root: Buffer, query: TreeQuery): Buffer;
+  /** An inotify descriptor, or -1. */
+  newOpenWatch(): number;
+  /** The number in the events for that directory's files, or -1. */
+  watchOpensIn(watch: number, directory: string): number;
   removeTree(path: string): void;
   killTagged(first: number, last: number): void;
   relaySignalsTo(pid: number): void;

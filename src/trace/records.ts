@@ -119,6 +119,8 @@ export interface Unit {
   hints?: Hints;
   /** The packages that are linked into a build script, and so run with its rules. */
   linked?: string[];
+  /** It did not run. Cargo reused its result, and the accesses are those that it was denied then. */
+  replayed?: boolean;
   /** A program that Cargo ran although the user typed no command that runs programs. */
   unasked?: boolean;
   /** For an editor's macro server, which has no package: the members whose macros it expands. */

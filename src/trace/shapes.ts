@@ -94,6 +94,7 @@ const UNIT: Shape<Unit> = {
   interference,
   hints,
   linked,
+  replayed: optional(boolean),
   unasked: optional(boolean),
   members: optional(listOf(string)),
   subcommand: optional(string),

@@ -31,7 +31,7 @@ test('an allowed tree is all open but for the denied one inside it', async ({ w 
   expect(works(statuses)).toEqual([true, true, true, false, false, false, false]);
   expect(statSync(join(w.home, 'tree/part/b/a')).mode & 0o777).toBe(0o640);
   expect(report).toMatch(
-    /the build script of `dep v0.1.0` was denied.*\n {2}read +\S+\/tree\/part\/closed\/secret {2}\(cat\)/,
+    /the build script of `dep v0.1.0` was denied read ~\/tree\/part\/closed\/secret and \d+ more, as \S+:\d+ says/,
   );
   expect(works((await range.run(closed.map(sh), pathRule('~/tree', ALLOW))).statuses)).toEqual([
     true,

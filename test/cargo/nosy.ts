@@ -26,13 +26,13 @@ export function nosyPackage(w: World, name = 'far') {
   };
 }
 
-/** The accesses that a run reports, as `op target`. */
-export const reported = ({ stderr }) =>
+/** The accesses that a run reports, as `op target`, with the home spelled out. */
+export const reported = ({ stderr, home }) =>
   [
     ...stderr.matchAll(
       /^ {2}(read|write|exec|connect|bind|env|lookup|signal|syscall) +(.+?)(?: {2}\(.*\))?$/gm,
     ),
-  ].map(([, op, target]) => `${op} ${target}`);
+  ].map(([, op, target]) => `${op} ${target.replace(/^(unix:)?~/, `$1${home}`)}`);
 
 /** The run worked, and we had nothing to say. */
 export function expectQuiet(result) {

@@ -24,7 +24,7 @@ test('cargo and cargo-sandbox share one build, byte for byte, which learning lea
   expect(compiled(await w.cargo('build'))).toEqual([]);
 });
 
-test('a denied unit runs again once its own rules change, and only then', async ({ w }) => {
+test('a unit runs again once its rules end a denial or take a right away, and only then', async ({ w }) => {
   nosy(w);
   expectConfined(w, await w.tool('check'));
   expect(compiled(await w.tool('check'))).toEqual([]);
@@ -33,13 +33,19 @@ test('a denied unit runs again once its own rules change, and only then', async 
   expect(compiled(await w.tool('check'))).toEqual([]);
 
   w.configure(mayRead('proc-macros.mac'));
-  const macro = expectQuiet(await w.tool('check'));
+  const macro = succeeded(await w.tool('check'));
   expect([compiled(macro), macro.stderr]).toEqual([['app'], expect.stringContaining('MACRO=allowed')]);
 
   w.configure(mayRead('proc-macros.mac') + mayRead('build-scripts.dep'));
   expect(expectQuiet(await w.tool('check')).stderr).toContain('PROBE=allowed');
-  w.configure('');
+  w.configure(
+    `${mayRead('build-scripts.dep')}# Moved.\n${mayRead('proc-macros.mac')}${mayRead('crates.other')}`,
+  );
   expect(compiled(await w.tool('check'))).toEqual([]);
+
+  w.configure(mayRead('build-scripts.dep'));
+  const without = await w.tool('check');
+  expect([compiled(without), without.stderr]).toEqual([['app'], expect.stringContaining('MACRO=refused')]);
 });
 
 test('[run] confines programs and doctests, and learn then learns it', async ({ w }) => {

@@ -162,10 +162,11 @@ export class World {
       stdout: string;
       stderr: string;
       text: string;
+      home: string;
     }>((finish, fail) => {
       child.on('error', fail);
       child.on('close', (status, signal) =>
-        finish({ status, signal, ...output, text: output.stdout + output.stderr }),
+        finish({ status, signal, ...output, text: output.stdout + output.stderr, home: this.home }),
       );
     });
     return { child, output, done };

@@ -63,7 +63,7 @@ export class RuleUse {
     for (const table of [...policy.tables, ...policy.evaluator.macroTablesOf(policy.unit)]) {
       const packages = this.applied.get(table) ?? new Set();
       this.applied.set(table, packages.add(canonicalName(policy.unit.package ?? '')));
-      if (policy.byDefault.level === 'allow') this.unknown.add(table);
+      if (policy.byDefault.level === 'allow' || policy.unit.replayed) this.unknown.add(table);
     }
     // Where two macros have the same rule, the union names only one of them.
     policies = macro

@@ -56,7 +56,9 @@ function widenedToSide({ meets, risk }: Suggestion): Adjusted<Suggestion[]> {
   // The risk of one address is still there among all the others.
   return {
     done: mergeSuggestions(
-      meets.map(({ site, needs }) => ({ ...networkSuggestion(rule, needs, site), risk })),
+      meets
+        .map(({ site, needs }) => networkSuggestion(rule, needs, site))
+        .map((wide) => ({ ...wide, risk: risk ?? wide.risk })),
     ),
   };
 }

@@ -2,8 +2,10 @@
 import { canonicalHost, isHostName, parseAddress } from '../../policy/address.ts';
 import type { NewRule } from '../../policy/edit/changes.ts';
 import { parentOf } from '../../system/paths.ts';
+import { SECRET_VARIABLE } from '../assess/access-risk.ts';
 import { namedRisk } from '../assess/risk.ts';
 import { RISKY_SOCKETS } from '../assess/risky-places.ts';
+import { EVERY_HOST } from '../assess/secret-and-network.ts';
 import { Mark, type Need, has } from '../collect/needs.ts';
 import { ASSUMED_PORT, Lookups } from '../generalize/lookups.ts';
 import { isMadeUp, lastName } from '../generalize/names.ts';
@@ -95,7 +97,8 @@ function socketRoot(path: string, need: Need, { needs, fileView }: Site): string
 }
 
 function riskOf(rule: NewRule, needs: readonly Need[], { fileView }: Site): string | undefined {
-  if (rule.kind === 'env') return 'reads a variable that looks like a credential';
+  if (rule.kind === 'env') return SECRET_VARIABLE;
+  if (rule.kind === 'network' && rule.key === 'external') return EVERY_HOST;
   if (rule.kind !== 'connect') return undefined;
   const texts = needs.map(({ target }) => target).concat(rule.address);
   const named = texts.map((text) => namedRisk(RISKY_SOCKETS, text)).find(Boolean);

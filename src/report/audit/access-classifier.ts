@@ -1,4 +1,5 @@
 /** Says how each access of one trace stands with the policy, and where its target lies. */
+import { AccessRisks } from '../../learn/assess/access-risk.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Machine } from '../../policy/evaluate/variables.ts';
 import { isWithin } from '../../system/paths.ts';
@@ -20,6 +21,7 @@ const isFileAccess = ({ op }: Access): boolean => op === 'read' || op === 'write
 export class AccessClassifier {
   private readonly machine: Machine;
   private readonly buildTrees: string[];
+  readonly risks: AccessRisks;
 
   constructor(
     private readonly withRules: UnitPolicy,
@@ -30,6 +32,7 @@ export class AccessClassifier {
   ) {
     const { unit, evaluator } = bare;
     this.machine = evaluator.machine;
+    this.risks = new AccessRisks(withRules);
     const { roots, places } = this.machine;
     const { sources = [], outputs = [], tmpdir = [] } = unit.places ?? {};
     this.buildTrees = [

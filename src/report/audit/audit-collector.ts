@@ -1,12 +1,13 @@
 /** Folds the records of traces into actors and what they touched. Memory grows only with distinct targets. */
 import assert from 'node:assert';
+import { type Reach, SECRET_AND_NETWORK } from '../../learn/assess/secret-and-network.ts';
 import { canonicalName } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { parseConfig } from '../../policy/parse/parse.ts';
 import type { Policy } from '../../policy/policy.ts';
 import type { Access, Directive, Header, Part, Process, TraceRecord, Unit } from '../../trace/records.ts';
 import { AccessClassifier, type ComparablePath } from './access-classifier.ts';
-import { type Actor, type ProcessNode, type Role, STANDINGS, type Touch } from './model.ts';
+import { type Actor, type ProcessNode, type Role, STANDINGS, type Touch, isBeyondBaseline } from './model.ts';
 
 /** The policy of each unit of one trace, and of each macro inside it. */
 interface Policies {
@@ -23,6 +24,8 @@ export interface AuditInputs {
 
 interface Tally extends Omit<Actor, 'accesses'> {
   touches: Map<string, Touch>;
+  /** Those that read a project's secret or reach off the machine. */
+  halves: Map<Touch, Reach>;
 }
 
 interface OpenUnit {
@@ -46,7 +49,14 @@ const compare = (a: string, b: string): number => Number(a > b) - Number(a < b);
 
 function byGravity(a: Touch, b: Touch): number {
   const gravity = STANDINGS.indexOf(a.standing) - STANDINGS.indexOf(b.standing);
-  return gravity || compare(a.target, b.target) || compare(a.op, b.op);
+  return gravity || Number(!a.risk) - Number(!b.risk) || compare(a.target, b.target) || compare(a.op, b.op);
+}
+
+function paired(touches: Touch[], halves: Tally['halves']): Touch[] {
+  if (new Set(halves.values()).size < 2) return touches;
+  return touches.map((touch) =>
+    halves.has(touch) ? { ...touch, risk: touch.risk ?? SECRET_AND_NETWORK } : touch,
+  );
 }
 
 export class AuditCollector {
@@ -76,10 +86,10 @@ export class AuditCollector {
 
   /** Sorted, so that the same traces give the same bytes. */
   actors(): Actor[] {
-    const actors = [...this.tallies.values()].map(({ touches, processes, ...actor }) => ({
+    const actors = [...this.tallies.values()].map(({ touches, halves, processes, ...actor }) => ({
       ...actor,
       versions: actor.versions.toSorted(),
-      accesses: [...touches.values()].sort(byGravity),
+      accesses: paired([...touches.values()], halves).sort(byGravity),
       processes,
     }));
     return actors.sort((a, b) => compare(a.package ?? '', b.package ?? '') || compare(a.role, b.role));
@@ -91,7 +101,7 @@ export class AuditCollector {
     if (!tally)
       this.tallies.set(
         key,
-        (tally = { package: name, role, versions: [], touches: new Map(), processes: [] }),
+        (tally = { package: name, role, versions: [], touches: new Map(), halves: new Map(), processes: [] }),
       );
     return tally;
   }
@@ -140,7 +150,7 @@ export class AuditCollector {
   private addAccess(unit: OpenUnit, access: Access): void {
     const { op, target, host, macro } = access;
     const classifier = this.classifierOf(unit, access);
-    const { touches } = macro === undefined ? unit.tally : this.tallyOf('proc-macro', macro);
+    const { touches, halves } = macro === undefined ? unit.tally : this.tallyOf('proc-macro', macro);
     const standing = classifier.standingOf(access);
     const key = `${standing} ${op} ${host ?? ''} ${target}`;
     let touch = touches.get(key);
@@ -150,6 +160,11 @@ export class AuditCollector {
         key,
         (touch = { op, target, host, portable, area, standing, count: 0, programs: [], outcomes: [] }),
       );
+      if (isBeyondBaseline(touch)) {
+        touch.risk = classifier.risks.of(access);
+        const reach = classifier.risks.reachOf(access);
+        if (reach) halves.set(touch, reach);
+      }
     }
     touch.count += access.count ?? 1;
     addOnce(touch.programs, access.program);

@@ -74,7 +74,8 @@ function matrixCell({ accesses }: Actor, area: Area): Markup {
   const count = here.filter(({ standing }) => standing === gravest).length;
   const label =
     gravest === 'baseline' ? count : `${count} ${gravest}${count < here.length ? ` of ${here.length}` : ''}`;
-  return markup`<td class="number ${gravest}">${label}</td>`;
+  const alarm = here.some(({ risk }) => risk) ? markup`, <strong class="denied">RISKY</strong>` : '';
+  return markup`<td class="number ${gravest}">${label}${alarm}</td>`;
 }
 
 function matrix(actors: readonly Actor[]): Markup {
@@ -87,10 +88,11 @@ function matrix(actors: readonly Actor[]): Markup {
 }
 
 function accessRow(touch: Touch): Markup {
-  const { area, standing, op, count, programs, outcomes } = touch;
+  const { area, standing, op, risk, count, programs, outcomes } = touch;
+  const alarm = risk === undefined ? '' : markup` <strong class="denied">RISKY: it ${risk}</strong>`;
   const failures = outcomes.filter((outcome) => outcome !== 'ok').join(', ');
   return markup`<tr data-area="${area}" data-standing="${standing}"><td class="${standing}">${standing}</td> <td>${op}</td>
-<td><code>${targetLabel(touch)}</code> <span class="quiet">${failures}</span></td> <td class="number">${count}</td>
+<td><code>${targetLabel(touch)}</code> <span class="quiet">${failures}</span>${alarm}</td> <td class="number">${count}</td>
 <td title="${programs.join(', ')}"><code>${programs.map((program) => basename(program)).join(', ')}</code></td></tr>\n`;
 }
 

@@ -24,6 +24,8 @@ export interface Touch {
   portable: string;
   area: Area;
   standing: Standing;
+  /** Why it is more than a build ordinarily needs. Only for what lies beyond the baseline. */
+  risk?: string;
   count: number;
   programs: string[];
   outcomes: string[];
@@ -73,7 +75,7 @@ export const ROLE_NAMES: Record<Role, string> = {
   other: 'tool',
 };
 
-export function isBeyondBaseline({ standing }: Touch): boolean {
+export function isBeyondBaseline({ standing }: Pick<Touch, 'standing'>): boolean {
   return standing !== 'baseline' && standing !== 'probe';
 }
 

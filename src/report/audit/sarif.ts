@@ -47,7 +47,7 @@ const FINDINGS: Record<Standing, { level: string; remark: string }> = {
 };
 
 const HELP =
-  'If the package has a reason for this, review a rule with `cargo-sandbox suggest`. If not, do not build with it.';
+  'Find out why the package wants this, above all if it is called risky. If it has a reason, `cargo-sandbox suggest` gives the rule. If not, do not build with it.';
 
 /** INVARIANT(names-are-text): in a SARIF message `[text](uri)` is a link, and `{0}` a placeholder. */
 function messageOf(text: string): { text: string } {
@@ -68,21 +68,22 @@ function locationOf(actor: Actor, { path, text }: Anchor): object {
 }
 
 function resultOf(actor: Actor, touch: Touch, location: object): object {
-  const { op, target, standing, count, programs } = touch;
+  const { op, target, standing, risk, count, programs } = touch;
+  const alarm = risk === undefined ? '' : ` This is risky: it ${risk}.`;
   const who = `The ${ROLE_NAMES[actor.role]} of ${packageLabel(actor)}`;
   const identity = JSON.stringify([actor.role, actor.package, op, touch.portable]);
   return {
     ruleId: RULES[op].id,
     ruleIndex: Object.keys(RULES).indexOf(op),
-    level: FINDINGS[standing].level,
+    level: risk !== undefined && standing === 'uncovered' ? 'error' : FINDINGS[standing].level,
     message: messageOf(
-      `${who} tried to ${RULES[op].verb} ${targetLabel(touch)}. ${FINDINGS[standing].remark}`,
+      `${who} tried to ${RULES[op].verb} ${targetLabel(touch)}. ${FINDINGS[standing].remark}${alarm}`,
     ),
     locations: [location],
     // All of a package's findings share a line, so the line's own hash would merge them into one alert.
     partialFingerprints: { primaryLocationLineHash: createHash('sha256').update(identity).digest('hex') },
     occurrenceCount: Math.max(count, 1),
-    properties: { package: actor.package, role: actor.role, op, target, standing, programs },
+    properties: { package: actor.package, role: actor.role, op, target, standing, risk, programs },
   };
 }
 

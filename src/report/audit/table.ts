@@ -1,6 +1,6 @@
 /** An audit as tables for a terminal. */
-import Table from 'cli-table3';
 import { basename } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
 import { type Output, type Style, printable } from '../terminal.ts';
 import {
   type Actor,
@@ -16,8 +16,6 @@ import {
 
 /** Up to this many accesses, there is nothing to gain by leaving any out. */
 const SCREENFUL = 24;
-/** The time that cli-table3 takes grows with the square of the rows. */
-const ROWS_AT_ONCE = 100;
 const PROGRAMS_NAMED = 3;
 
 const STYLES: Record<Standing, Style> = {
@@ -28,10 +26,6 @@ const STYLES: Record<Standing, Style> = {
   baseline: 'dim',
 };
 
-const BORDERS = ['top', 'bottom', 'left', 'right', 'mid'].flatMap((side) =>
-  ['', '-mid', '-left', '-right'].map((part) => side + part),
-);
-
 interface Column {
   width: number;
   align?: 'right';
@@ -39,16 +33,13 @@ interface Column {
 
 /** The last column has no width: a long name runs on, so that it can be searched for and copied whole. */
 function printRows(out: Output, columns: readonly Column[], rows: readonly string[][]): void {
-  for (let start = 0; start < rows.length; start += ROWS_AT_ONCE) {
-    const table = new Table({
-      chars: { ...Object.fromEntries(BORDERS.map((name) => [name, ''])), middle: '' },
-      style: { 'padding-left': 2, 'padding-right': 0, border: [], head: [] },
-      colWidths: columns.map(({ width }) => width + 2),
-      colAligns: columns.map(({ align }) => align ?? 'left'),
-    });
-    table.push(...rows.slice(start, start + ROWS_AT_ONCE));
-    for (const line of table.toString().split('\n')) out.line(line.trimEnd());
-  }
+  const padded = (cell: string, index: number): string => {
+    const column = columns[index];
+    if (!column) return cell;
+    const space = ' '.repeat(Math.max(column.width - stripVTControlCharacters(cell).length, 0));
+    return column.align === 'right' ? space + cell : cell + space;
+  };
+  out.line(rows.map((row) => `  ${row.map(padded).join('  ')}`.trimEnd()).join('\n'));
 }
 
 function detailsOf({ programs, outcomes, standing }: Touch): string {
@@ -69,7 +60,9 @@ function printAccesses(out: Output, actor: Actor, touches: readonly Touch[]): vo
     out.paint(STYLES[touch.standing], touch.standing),
     touch.op,
     `${touch.count}×`,
-    printable(targetLabel(touch)) + out.paint('dim', detailsOf(touch)),
+    printable(targetLabel(touch)) +
+      out.paint('dim', detailsOf(touch)) +
+      (touch.risk === undefined ? '' : `  ${out.paint('red', `RISKY: it ${touch.risk}`)}`),
   ]);
   const opWidth = touches.reduce((most, { op }) => Math.max(most, op.length), 7);
   printRows(out, [{ width: 9 }, { width: opWidth }, { width: digits + 1, align: 'right' }], rows);
@@ -103,9 +96,10 @@ function conclusionOf({ packages, since }: Audit, unlisted: number): string {
   if (touches.length === 0)
     return since ? `Nothing is new since ${printable(since.path)}.` : 'No access was traced.';
   const beyond = touches.filter(isBeyondBaseline).length;
+  const risky = touches.filter(({ risk }) => risk !== undefined).length;
   const counted = `${touches.length} ${since ? 'new' : 'distinct'} access${touches.length === 1 ? '' : 'es'}`;
   const hint = unlisted > 0 ? ` \`--all\` lists the other ${unlisted}.` : '';
-  return `${counted}, ${beyond || 'none'} beyond the baseline.${hint}`;
+  return `${counted}, ${beyond || 'none'} beyond the baseline${risky > 0 ? `, ${risky} of them risky` : ''}.${hint}`;
 }
 
 export function printTable(out: Output, audit: Audit, { all }: { all: boolean }): void {

@@ -16,7 +16,7 @@ import type { Launch, UnitPlanner } from '../planning/unit-planner.ts';
 import type { WithheldVariables } from '../planning/withheld-variables.ts';
 import { prepareWhileIdle } from '../project/preparation.ts';
 import { Project } from '../project/project.ts';
-import { forgetOutdated } from '../run/reruns.ts';
+import type { Results } from '../results/results.ts';
 import type { Redirection } from '../run/scratch.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
 import type { LaunchPlan, VariableChanges } from './launch-plan.ts';
@@ -37,6 +37,7 @@ export interface DispatcherOptions {
   tempDirs: TempDirs;
   redirection: Redirection;
   planner: UnitPlanner;
+  results: Results | undefined;
   sharedTarget: string | undefined;
   warn: (warning: string) => void;
 }
@@ -138,7 +139,7 @@ export class Dispatcher {
       isReal && guardsCheckout(mode, policy) && !(invocation.hasProject && invocation.checkout.isTrusted);
     const calls = isHeld ? new CargoCalls(invocation, sharedTarget) : undefined;
     this.lineage.add(spawn, { project, kind: isScript(program) ? 'shim' : 'cargo', calls });
-    if (isReal && mode === 'enforce') forgetOutdated(invocation.roots().build_dir, policy);
+    if (isReal) this.options.results?.prepare(project);
     if (isReal) project.provenance()?.prepare();
     if (isReal) prepareWhileIdle(project);
     const plan = this.intercepting(spawn, program, { ...variables, ...secrets.forCargo() });

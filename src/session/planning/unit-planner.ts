@@ -60,6 +60,7 @@ export class UnitPlanner {
     this.announceProgram(draft);
     this.variables.openGitExcerpt(draft);
     const policy = project.evaluator().forUnit(draft.unit); // From here on, the unit's record is settled.
+    this.options.journal.addPlanned({ project, identity: draft.identity, policy, record });
     const isolation = companions?.isolation(policy, this.isFree);
     this.variables.restoreUsers(draft);
     if (this.isFree(policy) && !isolation) return this.leaveFree(draft);

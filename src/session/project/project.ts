@@ -49,7 +49,7 @@ export class Project {
     readonly invocation: Invocation,
     /** rustup's proxy at first, and then the Cargo that it starts. */
     public cargo: string,
-    private readonly policy: Policy,
+    readonly policy: Policy,
     private readonly relocate: Relocate,
     private readonly mode: 'record' | 'enforce',
   ) {

@@ -5,8 +5,9 @@ import type { CommandLine } from '../../cargo/command/command-line.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { Lockfile } from '../../cargo/packages/lockfile.ts';
 import { PACKAGE_SECTIONS, type Section } from '../../policy/config.ts';
-import { linkStatOf, namesIn, statOf, textOf } from '../../system/files.ts';
+import { linkStatOf, namesIn, statOf } from '../../system/files.ts';
 import type { Interference } from '../../trace/records.ts';
+import { isInUse } from '../results/survey.ts';
 import { forgetUnit } from '../run/forget-unit.ts';
 import { BuildHistory } from './build-history.ts';
 import type { BuiltRecords } from './built-records.ts';
@@ -24,13 +25,6 @@ function profileDirsOf(line: CommandLine, buildDir: string): string[] {
   return [buildDir, ...namesIn(buildDir).map((target) => join(buildDir, target))]
     .map((top) => join(top, name))
     .filter(statOf);
-}
-
-/** Another Cargo's units are not recorded until they end, and it still writes their fingerprints. */
-function isInUse(profileDir: string): boolean {
-  const locks = namesIn(profileDir).filter((name) => /^\.cargo-.*lock$/.test(name));
-  const held = textOf('/proc/locks') ?? '';
-  return locks.some((name) => held.includes(`:${statOf(join(profileDir, name))?.ino} `));
 }
 
 /** What `check` makes of a library holds no code. */

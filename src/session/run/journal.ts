@@ -14,7 +14,10 @@ import {
 import { keepTrace, newTracePath } from '../../trace/store.ts';
 import { TraceWriter } from '../../trace/write.ts';
 import type { Project } from '../project/project.ts';
+import { type Standing, accessesOf } from '../results/result-store.ts';
+import type { Planned, Results } from '../results/results.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
+import { Judge } from './judge.ts';
 
 export interface JournalOptions {
   user: User;
@@ -22,26 +25,35 @@ export interface JournalOptions {
   header: Pick<Header, 'mode' | 'backend' | 'command'> & { coverage: 'all' | 'refusals' };
   /** `--trace FILE`. */
   file: string | undefined;
+  /** Absent under `record`, whose results nobody reuses. */
+  results: Results | undefined;
 }
 
 const MAX_FAILED_MKDIRS = 32;
+/** Above that of any unit that runs. */
+const FIRST_REPLAYED_ID = 2 ** 20;
+
+/** A unit that ran, now or earlier. */
+type Source = Pick<UnitFacts, 'project' | 'policy' | 'record'>;
 
 export class Journal {
-  readonly denials = new Denials();
-  /** The units that were refused something. */
-  readonly refused = new Map<UnitFacts, 'policy' | 'timing'>();
+  readonly denials: Denials;
+  private readonly judge: Judge;
   lost = 0;
   /** Why the trace could not be written. The build goes on, and this is reported at its end. */
   failure: Failure | undefined;
   private trace: { path: string; writer: TraceWriter } | undefined;
   private first: Project | undefined;
   /** Kept until a `mkdir` is refused, when they tell `suggest` which directory the unit was on its way to. */
-  private readonly failedMkdirs = new WeakMap<UnitFacts, Access[]>();
+  private readonly failedMkdirs = new WeakMap<Source, Access[]>();
   /** The units of which the report says that a rule was withheld. */
-  private readonly explained = new WeakSet<UnitFacts>();
-  private readonly declared = new WeakSet<UnitFacts>();
+  private readonly explained = new WeakSet<Source>();
+  private readonly declared = new WeakSet<Source>();
+  private replayed = 0;
 
   constructor(private readonly options: JournalOptions) {
+    this.denials = new Denials(options.user.home);
+    this.judge = new Judge(options.user.home);
     // Where the trace is the point of the run, a path that cannot be written stops it before it starts.
     if (this.holdsAll) this.open();
   }
@@ -50,7 +62,7 @@ export class Journal {
     return this.options.header.coverage === 'all';
   }
 
-  addUnit(unit: UnitFacts): void {
+  addUnit(unit: Source): void {
     if (this.declared.has(unit)) return;
     this.declared.add(unit);
     const { project, record } = unit;
@@ -62,14 +74,21 @@ export class Journal {
     );
   }
 
-  addAccess(unit: UnitFacts, access: Access): void {
-    if (!access.verdict && !this.holdsAll) return this.holdBack(unit, access);
+  /** Every unit of the run, also one that the policy leaves free. */
+  addPlanned(unit: Planned): void {
+    this.options.results?.addUnit(unit);
+  }
+
+  addAccess(unit: Source, access: Access): void {
+    if (!access.verdict) this.holdBack(unit, access);
+    if (!access.verdict && !this.holdsAll) return;
     this.addUnit(unit);
-    if (access.action === 'mkdir')
-      for (const failed of this.failedMkdirs.get(unit)?.splice(0) ?? []) this.write(failed);
-    this.write(access);
+    const leadUp =
+      access.verdict && access.action === 'mkdir' ? (this.failedMkdirs.get(unit)?.splice(0) ?? []) : [];
+    for (const record of this.holdsAll ? [access] : [...leadUp, access]) this.write(record);
     if (!access.verdict) return;
-    this.denials.add(unit.record(), access);
+    for (const record of [...leadUp, access]) this.options.results?.addAccess(record);
+    this.denials.add(unit.record(), access, this.judge.of(unit.policy, access));
     const note = this.explained.has(unit)
       ? undefined
       : (withheldRuleNote(unit.policy, access) ?? otherProjectNote(unit, access));
@@ -77,9 +96,19 @@ export class Journal {
       this.explained.add(unit);
       this.denials.addNote(note);
     }
-    if (access.verdict === 'deny' && this.refused.get(unit) !== 'timing') {
-      this.refused.set(unit, (access.op as string) === 'late-exec' ? 'timing' : 'policy');
-    }
+  }
+
+  /** The denials that went into a result which Cargo has reused, as if its unit had run again. */
+  replay(project: Project, standing: Standing): void {
+    const unit = {
+      ...standing.unit,
+      id: FIRST_REPLAYED_ID + this.replayed++,
+      roots: undefined,
+      replayed: true,
+    };
+    const source = { project, policy: project.evaluator().forUnit(unit), record: () => unit };
+    for (const access of accessesOf(standing, this.options.user))
+      this.addAccess(source, { ...access, unit: unit.id });
   }
 
   addProcess(unit: UnitFacts, process: Omit<Process, 'type' | 'unit'>): void {
@@ -92,12 +121,13 @@ export class Journal {
 
   addLoss(unit: UnitFacts | undefined, reason: string, count = 1): void {
     this.lost += count;
+    if (unit) this.options.results?.addLoss(unit.policy.unit.id);
     this.denials.addLoss(unit?.record(), reason);
   }
 
-  /** Gives the trace's path. Where nothing was refused, `orEmpty` says whether that too is worth a trace. */
-  close(project: Project, status: number, orEmpty: 'keep' | 'skip'): string | undefined {
-    if (!this.trace && this.lost === 0 && orEmpty === 'skip') return undefined;
+  /** Gives the trace's path. Where nothing was refused, `isNews` says whether that too is worth a trace. */
+  close(project: Project, status: number, isNews: () => boolean): string | undefined {
+    if (!this.trace && this.lost === 0 && !isNews()) return undefined;
     this.begin(project);
     this.write({ type: 'end', status, lost: this.lost });
     return this.attempt(() => {
@@ -107,8 +137,8 @@ export class Journal {
     });
   }
 
-  private holdBack(unit: UnitFacts, access: Access): void {
-    if (access.action !== 'mkdir') return;
+  private holdBack(unit: Source, access: Access): void {
+    if (access.action !== 'mkdir' || access.outcome === 'ok') return;
     this.failedMkdirs.set(unit, [...(this.failedMkdirs.get(unit) ?? []), access].slice(-MAX_FAILED_MKDIRS));
   }
 
@@ -148,14 +178,10 @@ export class Journal {
 }
 
 function otherProjectNote(
-  { project: { invocation }, identity }: UnitFacts,
+  { project: { invocation }, policy: { unit } }: Source,
   { target, op }: Access,
 ): string | undefined {
-  if (
-    identity.package
-      ? op !== 'read' || identity.package.source !== 'workspace'
-      : op !== 'read' && op !== 'write'
-  )
+  if (unit.package !== null ? op !== 'read' || unit.source !== 'workspace' : op !== 'read' && op !== 'write')
     return undefined;
   if (!invocation.hasProject || invocation.checkout.isTrusted) return undefined;
   const packages = invocation.packages();

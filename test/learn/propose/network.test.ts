@@ -46,7 +46,7 @@ test.each([
   ],
   ['a socket in the checkout', [connect(`unix:${APP}/db.sock`)], ['connect unix:$WORKSPACE/db.sock']],
   ['a server of its own', [bind('127.0.0.1:0'), connect('127.0.0.1:40123')], ['local network (loopback)']],
-  ['a public listener', [bind('0.0.0.0:8000')], ['external network']],
+  ['a public listener', [bind('0.0.0.0:8000')], ['!external network']],
   ['a datagram', [bind('0.0.0.0:0', udp), connect('198.51.100.7:123', udp)], ['connect 198.51.100.7:123']],
   ['a declared secret', [env('SDK_TOKEN'), env('CC')], ['!env SDK_TOKEN']],
 ])('%s', (_, accesses, rules) => {

@@ -69,10 +69,10 @@ test('the table has totals and what goes beyond the baseline; --all has the rest
     '      30       1       -       1       2  build script  dep v1.0.0',
     '',
     'dep v1.0.0, build script',
-    '  denied     write     1×  /home/user/.profile',
+    '  denied     write     1×  /home/user/.profile  RISKY: it writes files that your shell or desktop runs at start-up',
     '  uncovered  connect  12×  cdn.example.org:443 (198.51.100.7:443)  (curl)',
     '',
-    '32 distinct accesses, 2 beyond the baseline. `--all` lists the other 30.',
+    '32 distinct accesses, 2 beyond the baseline, 1 of them risky. `--all` lists the other 30.',
     '',
   ]);
   expect(shown(w, { all: true }, text).stdout).toContain('/usr/include/h29.h');

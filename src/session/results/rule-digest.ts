@@ -1,0 +1,93 @@
+/** Enough of the rules that a unit ran under to tell later whether its result still holds. It is only hashes. */
+import { type Rules, type Table, canonicalName } from '../../policy/config.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Policy } from '../../policy/policy.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
+import { hashOf } from '../../system/path-names.ts';
+
+export interface RuleDigest {
+  /** The tables that it could have had, each as `section name`. */
+  tables: string[];
+  /** The rules that let it do something. */
+  grants: string[];
+  /** Those that could have kept it from something. */
+  limits: string[];
+}
+
+/** Where a rule stands, and why, changes nothing for a unit. */
+function hashed(value: unknown): string {
+  const isCosmetic = (key: string): boolean => key === 'origin' || key === 'reason';
+  return hashOf(JSON.stringify(value, (key, inner: unknown) => (isCosmetic(key) ? undefined : inner)));
+}
+
+const keyOf = ({ section, name }: Pick<Table, 'section' | 'name'>): string =>
+  `${section} ${canonicalName(name)}`;
+
+const digestOfRules = memoized((rules: Rules | Table): Pick<RuleDigest, 'grants' | 'limits'> => {
+  const owner = 'section' in rules ? [keyOf(rules), rules.scope] : [];
+  const parts = { default: rules.default, paths: rules.paths, env: rules.env, ...rules.network };
+  const each = Object.entries(parts).flatMap(([key, part]) =>
+    [part ?? []].flat().map((rule) => ({ values: Object.values(rule), hash: hashed([owner, key, rule]) })),
+  );
+  const onlyDenies = (values: unknown[]): boolean =>
+    values.includes('deny') && !values.includes('allow') && !values.includes('warn');
+  const limits = each.filter(({ values }) => values.includes('deny')).map(({ hash }) => hash);
+  return {
+    grants: each.filter(({ values }) => !onlyDenies(values)).map(({ hash }) => hash),
+    // The other macros in the compiler lose the table.
+    limits: 'isolate' in rules && rules.isolate ? [...limits, hashed([owner, 'isolate'])] : limits,
+  };
+});
+
+export class RuleDigests {
+  constructor(private readonly policy: Policy) {}
+
+  /** Changes with any rule. */
+  readonly whole = lazy(() => hashed({ ...this.policy.config, file: undefined }));
+
+  private readonly topLevel = lazy(() => [
+    ...digestOfRules(this.policy.config.global).grants,
+    ...this.policy.config.include.map(hashed),
+  ]);
+
+  private readonly inForce = lazy(
+    () =>
+      new Set([...this.topLevel(), ...this.policy.config.tables.flatMap((one) => digestOfRules(one).grants)]),
+  );
+
+  /** `macros` are the packages whose `[proc-macros]` tables the unit could get. */
+  of({ unit, tables: applied, evaluator }: UnitPolicy, macros: readonly { name: string }[]): RuleDigest {
+    const section = unit.kind === 'build-script' ? 'build-scripts' : 'crates';
+    const tables = [
+      keyOf({ section, name: unit.package ?? '' }),
+      ...macros.map(({ name }) => keyOf({ section: 'proc-macros', name })),
+    ];
+    const own = [...applied, ...evaluator.macroTablesOf(unit)].flatMap((one) => digestOfRules(one).grants);
+    const grants = [...new Set([...this.topLevel(), ...own])];
+    return { tables, grants, limits: this.limitsOn({ tables, grants }) };
+  }
+
+  /** Whether the unit may have used a right that it would no longer get. */
+  hasLostRights(digest: RuleDigest): boolean {
+    return (
+      digest.grants.some((grant) => !this.inForce().has(grant)) ||
+      this.limitsOn(digest).some((limit) => !digest.limits.includes(limit))
+    );
+  }
+
+  /** Changes with anything that could end a denial of that unit. */
+  allOn({ tables }: RuleDigest): string {
+    const { include, global, trust } = this.policy.config;
+    return hashed([include, global, trust, this.named(tables)]);
+  }
+
+  /** A new `deny` for every unit is no reason to build those again that had only the baseline. */
+  private limitsOn({ tables, grants }: Omit<RuleDigest, 'limits'>): string[] {
+    const topLevel = grants.length > 0 ? [this.policy.config.global] : [];
+    return [...topLevel, ...this.named(tables)].flatMap((rules) => digestOfRules(rules).limits);
+  }
+
+  private named(keys: readonly string[]): Table[] {
+    return this.policy.config.tables.filter((table) => keys.includes(keyOf(table)));
+  }
+}

@@ -1,0 +1,131 @@
+/** A denial is said again for as long as Cargo uses the result that it went into. */
+import { readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { expectQuiet, notesOf, readsNotes, reported } from '../../cargo/nosy.ts';
+import { TOOL, lit, readTrace, succeeded, test } from '../../support/world.ts';
+
+const MAY_READ = '[[build-scripts.dep.paths]]\npath = "~/notes.txt"\nread = "allow"\n';
+const isFresh = ({ stderr }) => !/Compiling|Checking/.test(stderr);
+
+const marksIn = (w) =>
+  readdirSync(join(w.app, 'target'), { recursive: true, encoding: 'utf8' })
+    .filter((path) => path.endsWith('/cargo-sandbox'))
+    .map((path) => join(w.app, 'target', path));
+
+/** What a CI service does between two jobs: the target directory goes through an archive, and the home is new. */
+async function nextJob(w) {
+  succeeded(await w.run(['sh', '-c', 'tar cf ../cache.tar target && rm -r target && tar xf ../cache.tar']));
+  rmSync(join(w.cargoHome, 'cargo-sandbox'), { recursive: true });
+}
+
+test('denial-stands: a fresh build repeats it in the report, the trace, suggest and --check', async ({
+  w,
+}) => {
+  w.script(readsNotes(w));
+  w.macro(readsNotes(w), { tag: 'MACRO' });
+  expect((await w.tool('check')).stderr).toContain('was denied 1 access\n  read  ~/notes.txt');
+
+  const trace = join(w.root, 't.jsonl');
+  const again = await w.tool('enforce', '--check', '--trace', trace, 'check');
+  expect([again.status, isFresh(again), reported(again).length]).toEqual([1, true, 2]);
+  expect(again.stderr).toContain('`dep v0.1.0` was denied 1 access in an earlier build');
+  expect(again.stderr).toContain(`cargo-sandbox suggest ${trace}`);
+  expect(readTrace(trace).filter(({ replayed }) => replayed)).toHaveLength(2);
+  expect((await w.tool('suggest', '--check', trace)).status).toBe(1);
+
+  expect(reported(await w.tool('check', '-p', 'dep'))).toHaveLength(1);
+  expectQuiet(await w.tool('check', '-p', 'mac'));
+  expectQuiet(await w.tool('metadata', '--format-version=1'));
+  expect(isFresh(succeeded(await w.tool('check')))).toBe(true);
+  succeeded(await w.tool('suggest', '--yes'));
+  expectQuiet(await w.tool('enforce', '--check', 'check'));
+  expect(isFresh(expectQuiet(await w.tool('check')))).toBe(true);
+});
+
+test('it ends with its cause: a mended script, or a dependency that is dropped', async ({ w }) => {
+  w.script(readsNotes(w));
+  w.script(readsNotes(w), { name: 'other' });
+  expect(reported(await w.tool('check'))).toHaveLength(2);
+  w.script('');
+  delete w.dependencies['other'];
+  w.writeApp();
+  for (let round = 0; round < 2; round++) expectQuiet(await w.tool('enforce', '--check', 'check'));
+});
+
+test('a red job stays red on its cache, in a new home, and a green one builds nothing', async ({ w }) => {
+  w.script(readsNotes(w));
+  const job = () => w.tool('enforce', '--check', 'check');
+  expect((await job()).status).toBe(1);
+  await nextJob(w);
+  expect((await job()).status).toBe(1);
+
+  w.configure(MAY_READ);
+  succeeded(await job());
+  await nextJob(w);
+  const cached = expectQuiet(await job());
+  expect([isFresh(cached), cached.stderr]).toEqual([true, expect.not.stringContaining('unconfined')]);
+  await nextJob(w);
+  w.configure('');
+  expect((await job()).status).toBe(1);
+});
+
+test('erasing what lies in the build directory does not end it, and a script cannot', async ({ w }) => {
+  const erases = `let marks = Path::new(&env::var("OUT_DIR").unwrap()).join("../../../.fingerprint");
+    ensure(fs::remove_dir_all(marks).is_ok() | fs::remove_dir_all(${lit(join(w.cargoHome, 'cargo-sandbox'))}).is_ok())?`;
+  w.script(`let _ = (|| -> io::Result<()> { ${readsNotes(w)}; Ok(()) })(); ${erases}`);
+  w.file('.cargo/cargo-sandbox/kept', '');
+  expect((await w.tool('check')).stderr).toContain('PROBE=refused');
+  expect(marksIn(w).length).toBeGreaterThan(0);
+  for (const mark of marksIn(w)) rmSync(mark);
+  expect(reported(await w.tool('check'))).toContain(`read ${notesOf(w)}`);
+});
+
+test('it is recorded before the program starts', async ({ w }) => {
+  w.main = 'fn main() { eprintln!("STARTED"); loop { std::thread::park() } }';
+  w.script(readsNotes(w));
+  const running = w.start([TOOL, 'run']);
+  w.cleanups.push(() => running.child.kill() && running.done);
+  await expect.poll(() => running.output.stderr, { timeout: 120_000 }).toContain('STARTED');
+  const beside = await w.tool('build');
+  expect([isFresh(beside), reported(beside)]).toEqual([true, [`read ${notesOf(w)}`]]);
+  w.configure(MAY_READ);
+  expect((await w.tool('check')).stderr).toContain('PROBE=allowed');
+});
+
+test.for([
+  ['a table that freed it', '[build-scripts.dep]\ndefault = "allow"\n', ''],
+  ['a rule for every unit', MAY_READ.replace('build-scripts.dep.', ''), ''],
+  ['a part of its rule', MAY_READ, `${MAY_READ}${MAY_READ.replace('allow', 'deny')}`],
+])('taking away %s runs the script again', async ([, before, after], { w }) => {
+  w.script(readsNotes(w));
+  w.configure(before);
+  expect((await w.tool('check', '-p', 'dep')).stderr).toContain('PROBE=allowed');
+  w.configure(after);
+  expect((await w.tool('check', '-p', 'dep')).stderr).toContain('PROBE=refused');
+});
+
+test("the user's own deny takes one line, with its place, and passes --check", async ({ w }) => {
+  w.script(readsNotes(w));
+  w.configure(`# Never.\n${MAY_READ.replace('allow', 'deny')}`);
+  for (let round = 0; round < 2; round++) {
+    const { stderr } = succeeded(await w.tool('enforce', '--check', 'check'));
+    expect(stderr).toContain(
+      'note: the build script of `dep v0.1.0` was denied read ~/notes.txt, as ~/.cargo/cargo-sandbox.toml:2 says\n',
+    );
+    expect(stderr).not.toMatch(/suggest|help:/);
+  }
+});
+
+test('what plain Cargo built is named once, and --check does not take it on trust', async ({ w }) => {
+  w.script(readsNotes(w));
+  succeeded(await w.cargo('check'));
+  const first = await w.tool('check');
+  expect(first.stderr).toContain(
+    'reuses 2 packages that were built unconfined, with the build script of `dep`',
+  );
+  expect(isFresh(first)).toBe(true);
+  expect((await w.tool('check')).stderr).not.toContain('unconfined');
+  expect((await w.tool('check', '--all-targets')).stderr).not.toContain('unconfined');
+  expect((await w.tool('enforce', '--check', 'check')).status).toBe(1);
+});
