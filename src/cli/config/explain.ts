@@ -1,23 +1,23 @@
 /** `cargo-sandbox explain`: a package's effective policy, and the lines that decide it. */
 import { resolve } from 'node:path';
-import { parseAddress } from '../policy/address.ts';
-import { type Section, type Table, canonicalName } from '../policy/config.ts';
-import type { Evaluator } from '../policy/evaluate/evaluate.ts';
-import { TableIndex } from '../policy/evaluate/scope.ts';
-import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
-import { readConfigText } from '../policy/file/config-file.ts';
-import { loadPolicy } from '../policy/load.ts';
-import { placeOf } from '../policy/parse/locate.ts';
-import type { Question } from '../policy/policy.ts';
-import { spellKeys } from '../policy/toml/spell.ts';
-import { Explainer } from '../report/explanation.ts';
-import { printable } from '../report/terminal.ts';
-import { interferenceWords } from '../report/withheld-rules.ts';
-import { describePackage } from '../session/describe.ts';
-import { BadInput } from '../system/failure.ts';
-import { linkStatOf, realPath } from '../system/files.ts';
-import type { Loadable, Operation, Unit } from '../trace/records.ts';
-import type { Context } from './context.ts';
+import { parseAddress } from '../../policy/address.ts';
+import { type Section, type Table, canonicalName } from '../../policy/config.ts';
+import type { Evaluator } from '../../policy/evaluate/evaluate.ts';
+import { TableIndex } from '../../policy/evaluate/scope.ts';
+import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { readConfigText } from '../../policy/file/config-file.ts';
+import { loadPolicy } from '../../policy/load.ts';
+import { placeOf } from '../../policy/parse/locate.ts';
+import type { Question } from '../../policy/policy.ts';
+import { spellKeys } from '../../policy/toml/spell.ts';
+import { Explainer } from '../../report/explanation.ts';
+import { printable } from '../../report/terminal.ts';
+import { interferenceWords } from '../../report/withheld-rules.ts';
+import { describePackage } from '../../session/describe.ts';
+import { BadInput } from '../../system/failure.ts';
+import { linkStatOf, realPath } from '../../system/files.ts';
+import type { Loadable, Operation, Unit } from '../../trace/records.ts';
+import type { Context } from '../context.ts';
 
 type Described = ReturnType<typeof describePackage>['units'][number];
 

@@ -1,7 +1,7 @@
 /** The options that several commands share. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { BACKENDS, type BackendChoice } from '../session/backends/open-backend.ts';
-import type { SuggestOptions } from './suggest.ts';
+import { BACKENDS, type BackendChoice } from '../../session/backends/open-backend.ts';
+import type { SuggestOptions } from '../config/suggest.ts';
 
 export interface ReviewFlags {
   yes?: boolean;

@@ -1,15 +1,15 @@
 /** The commands that run Cargo: `enforce` and `record`. */
 import { resolve } from 'node:path';
-import { findCargo } from '../cargo/command/find-program.ts';
-import { loadPolicy } from '../policy/load.ts';
-import { commandLine } from '../report/next-command.ts';
-import { PTRACE } from '../session/backends/backend.ts';
-import { type BackendChoice, openBackend } from '../session/backends/open-backend.ts';
-import { type Exit, inheritedDescriptors, runInOurPlace, statusOf } from '../session/run/cargo-process.ts';
-import { type Outcome, invocationOf, runSession } from '../session/session.ts';
-import { addon } from '../system/addon.ts';
-import { Unprotected } from '../system/failure.ts';
-import { type Context, withCargoSettings } from './context.ts';
+import { findCargo } from '../../cargo/command/find-program.ts';
+import { loadPolicy } from '../../policy/load.ts';
+import { commandLine } from '../../report/next-command.ts';
+import { PTRACE } from '../../session/backends/backend.ts';
+import { type BackendChoice, openBackend } from '../../session/backends/open-backend.ts';
+import { type Exit, inheritedDescriptors, runInOurPlace, statusOf } from '../../session/run/cargo-process.ts';
+import { type Outcome, invocationOf, runSession } from '../../session/session.ts';
+import { addon } from '../../system/addon.ts';
+import { Unprotected } from '../../system/failure.ts';
+import { type Context, withCargoSettings } from '../context.ts';
 
 export interface BuildOptions {
   trace?: string;

@@ -1,13 +1,13 @@
 /** A word that we have added does not take over a Cargo command or an alias that the user already has. */
 import { join } from 'node:path';
-import { findProgram } from '../cargo/command/find-program.ts';
-import { Settings, discoverLayers } from '../cargo/settings/settings.ts';
-import { loadPolicy } from '../policy/load.ts';
-import { trustFor } from '../session/session.ts';
-import { BadInput } from '../system/failure.ts';
-import { statOf } from '../system/files.ts';
-import type { User } from '../system/user.ts';
-import { contextOf } from './context.ts';
+import { findProgram } from '../../cargo/command/find-program.ts';
+import { Settings, discoverLayers } from '../../cargo/settings/settings.ts';
+import { loadPolicy } from '../../policy/load.ts';
+import { trustFor } from '../../session/session.ts';
+import { BadInput } from '../../system/failure.ts';
+import { statOf } from '../../system/files.ts';
+import type { User } from '../../system/user.ts';
+import { contextOf } from '../context.ts';
 
 /** The first release had the others, so no working call can have meant Cargo by them. */
 const ADDED_WORDS = new Set(['trust']);

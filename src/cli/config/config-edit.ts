@@ -1,12 +1,12 @@
 /** How a command changes the config: it shows the diff, asks on a terminal, and takes `--yes` and `--dry-run`. */
 import { isatty } from 'node:tty';
-import type { Edit } from '../policy/edit/changes.ts';
-import { applyEdits } from '../policy/edit/edit.ts';
-import { updateConfigFile } from '../policy/file/config-file.ts';
-import { printDiff } from '../report/review/diff.ts';
-import { Interrupted, TerminalPrompt } from '../report/review/prompt.ts';
-import { type Terminal, printable } from '../report/terminal.ts';
-import { BadInput } from '../system/failure.ts';
+import type { Edit } from '../../policy/edit/changes.ts';
+import { applyEdits } from '../../policy/edit/edit.ts';
+import { updateConfigFile } from '../../policy/file/config-file.ts';
+import { printDiff } from '../../report/review/diff.ts';
+import { Interrupted, TerminalPrompt } from '../../report/review/prompt.ts';
+import { type Terminal, printable } from '../../report/terminal.ts';
+import { BadInput } from '../../system/failure.ts';
 
 export const INTERRUPTED = 130;
 

@@ -1,19 +1,19 @@
 /** `cargo-sandbox trust`: takes a checkout's own Cargo files as the user's, after showing what they ask for. */
 import { resolve } from 'node:path';
-import { type Privilege, privilegesOf } from '../cargo/checkout/privileges.ts';
-import type { Edit } from '../policy/edit/changes.ts';
-import { readConfigText } from '../policy/file/config-file.ts';
-import { configPath, policyOf } from '../policy/load.ts';
-import { placeOf } from '../policy/parse/locate.ts';
-import type { Policy } from '../policy/policy.ts';
-import { spellKeys } from '../policy/toml/spell.ts';
-import { type Output, printable } from '../report/terminal.ts';
-import { invocationOf, trustedDirectory } from '../session/session.ts';
-import { BadInput } from '../system/failure.ts';
-import { realPath, statOf, textOf } from '../system/files.ts';
-import { isBelow, isWithin, rebase } from '../system/paths.ts';
+import { type Privilege, privilegesOf } from '../../cargo/checkout/privileges.ts';
+import type { Edit } from '../../policy/edit/changes.ts';
+import { readConfigText } from '../../policy/file/config-file.ts';
+import { configPath, policyOf } from '../../policy/load.ts';
+import { placeOf } from '../../policy/parse/locate.ts';
+import type { Policy } from '../../policy/policy.ts';
+import { spellKeys } from '../../policy/toml/spell.ts';
+import { type Output, printable } from '../../report/terminal.ts';
+import { invocationOf, trustedDirectory } from '../../session/session.ts';
+import { BadInput } from '../../system/failure.ts';
+import { realPath, statOf, textOf } from '../../system/files.ts';
+import { isBelow, isWithin, rebase } from '../../system/paths.ts';
+import type { Context } from '../context.ts';
 import { type EditFlags, offerEdits } from './config-edit.ts';
-import type { Context } from './context.ts';
 
 const ALWAYS = [
   "Cargo's own writes are no longer held, and a shared target directory is used as it is",

@@ -1,8 +1,8 @@
 /** `cargo-sandbox learn`: `record`, then `suggest` on that trace. */
-import type { Exit } from '../session/run/cargo-process.ts';
+import type { Exit } from '../../session/run/cargo-process.ts';
+import { type SuggestOptions, suggest } from '../config/suggest.ts';
+import type { Context } from '../context.ts';
 import { type RecordOptions, record } from './build.ts';
-import type { Context } from './context.ts';
-import { type SuggestOptions, suggest } from './suggest.ts';
 
 export async function learn(
   context: Context,

@@ -1,13 +1,14 @@
 /** Our commands. Each action loads its own code, so that a build pays for none of the others. */
 import { Argument, Command, CommanderError, Option } from 'commander';
-import manifest from '../../package.json' with { type: 'json' };
-import { Output } from '../report/terminal.ts';
-import type { Exit } from '../session/run/cargo-process.ts';
-import { BadInput } from '../system/failure.ts';
-import { type BuildOptions, enforce, record } from './build.ts';
+import manifest from '../../../package.json' with { type: 'json' };
+import { Output } from '../../report/terminal.ts';
+import type { Exit } from '../../session/run/cargo-process.ts';
+import { BadInput } from '../../system/failure.ts';
+import { type BuildOptions, enforce, record } from '../build/build.ts';
+import type { EditFlags } from '../config/config-edit.ts';
+import { type CommonOptions, cargoArguments, contextOf } from '../context.ts';
+import type { ShowOptions } from '../show.ts';
 import { SHELLS, type Shell, completionScript } from './completions.ts';
-import type { EditFlags } from './config-edit.ts';
-import { type CommonOptions, cargoArguments, contextOf } from './context.ts';
 import {
   type ReviewFlags,
   type TraceFlags,
@@ -19,7 +20,6 @@ import {
   withTracing,
 } from './options.ts';
 import { route, runsCargo } from './route.ts';
-import type { ShowOptions } from './show.ts';
 import { yieldsToCargo } from './taken-words.ts';
 
 /** Takes a command's outcome: how Cargo ended, or a status of our own. */
@@ -49,7 +49,7 @@ function addLearn(program: Command, finish: Finish): void {
   withReview(withTracing(withCommon(command)))
     .argument(...CARGO_WORDS)
     .action(async (words: string[], options: CommonOptions & TraceFlags & ReviewFlags) => {
-      const { learn } = await import('./learn.ts');
+      const { learn } = await import('../build/learn.ts');
       const review = reviewOf(options);
       finish(await learn(contextOf(options, words), { ...options, review }, cargoArguments(options, words)));
     });
@@ -90,7 +90,7 @@ function addSuggest(program: Command, finish: Finish): void {
   withReview(withCommon(command))
     .argument(...TRACES)
     .action(async (traces: string[], options: CommonOptions & ReviewFlags) => {
-      const { suggest } = await import('./suggest.ts');
+      const { suggest } = await import('../config/suggest.ts');
       finish(await suggest(contextOf(options), reviewOf(options), traces));
     });
 }
@@ -108,7 +108,7 @@ function addShow(program: Command, finish: Finish): void {
     .option('--all', 'list what the baseline allows too')
     .argument(...TRACES)
     .action(async (traces: string[], options: CommonOptions & ShowOptions) => {
-      const { show } = await import('./show.ts');
+      const { show } = await import('../show.ts');
       finish(show(contextOf(options), options, traces));
     });
 }
@@ -123,7 +123,7 @@ function addExplain(program: Command, finish: Finish): void {
     .argument('<package>', "a package's name")
     .argument('[subject]', 'a path, an address or a variable')
     .action(async (name: string, subject: string | undefined, options: CommonOptions) => {
-      const { explain } = await import('./explain.ts');
+      const { explain } = await import('../config/explain.ts');
       finish(explain(contextOf(options), name, subject));
     });
 }
@@ -138,7 +138,7 @@ function addTrust(program: Command, finish: Finish): void {
     .argument('[directory]', 'the checkout (default: the current one)')
     .action(
       async (directory: string | undefined, options: CommonOptions & EditFlags & { undo?: boolean }) => {
-        const { trust } = await import('./trust.ts');
+        const { trust } = await import('../config/trust.ts');
         finish(await trust(contextOf(options), options, directory));
       },
     );
@@ -147,7 +147,7 @@ function addTrust(program: Command, finish: Finish): void {
 function addDoctor(program: Command, finish: Finish): void {
   const command = add(program, 'doctor', 'Try each protection and each backend on this machine', ['doctor']);
   withCommon(command).action(async (options: CommonOptions) => {
-    const { doctor } = await import('./doctor.ts');
+    const { doctor } = await import('../setup/doctor.ts');
     finish(await doctor(contextOf(options)));
   });
 }
@@ -160,7 +160,7 @@ function addMacroServer(program: Command, finish: Finish): void {
     .addOption(fileOption('--manifest-path', "the workspace to serve (default: the current directory's)"))
     .argument('[argument...]', "the server's own arguments, after `--`")
     .action(async (args: string[], options: CommonOptions & { manifestPath?: string }) => {
-      const { serveMacros } = await import('./macro-server.ts');
+      const { serveMacros } = await import('../build/macro-server.ts');
       finish(await serveMacros(contextOf(options), options, args));
     });
 }

@@ -1,13 +1,13 @@
 /** Offers `isolate = true` for the macros' tables that still go to the whole compiler. */
-import type { Findings } from '../learn/learner.ts';
-import { ownerKey } from '../learn/owner.ts';
-import { type Suggestion, subjectKey } from '../learn/suggestion.ts';
-import type { Table } from '../policy/config.ts';
-import type { Edit } from '../policy/edit/changes.ts';
-import { spellKeys } from '../policy/toml/spell.ts';
-import { printWrapped } from '../report/review/card.ts';
-import type { Review } from '../report/review/review.ts';
-import { type Terminal, printable } from '../report/terminal.ts';
+import type { Findings } from '../../learn/learner.ts';
+import { ownerKey } from '../../learn/owner.ts';
+import { type Suggestion, subjectKey } from '../../learn/suggestion.ts';
+import type { Table } from '../../policy/config.ts';
+import type { Edit } from '../../policy/edit/changes.ts';
+import { spellKeys } from '../../policy/toml/spell.ts';
+import { printWrapped } from '../../report/review/card.ts';
+import type { Review } from '../../report/review/review.ts';
+import { type Terminal, printable } from '../../report/terminal.ts';
 
 export interface Tightening {
   tables: Table[];

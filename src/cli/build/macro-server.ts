@@ -1,14 +1,14 @@
 /** `cargo-sandbox proc-macro-server`: rust-analyzer's macro server, as one confined unit. */
 import { devNull } from 'node:os';
-import { findCargo } from '../cargo/command/find-program.ts';
-import { editedManifest, findMacroServer } from '../cargo/spawns/macro-server.ts';
-import { loadPolicy } from '../policy/load.ts';
-import { PTRACE } from '../session/backends/backend.ts';
-import { vetCheckout } from '../session/hold/vet-checkout.ts';
-import type { Exit } from '../session/run/cargo-process.ts';
-import { invocationOf, runSession } from '../session/session.ts';
+import { findCargo } from '../../cargo/command/find-program.ts';
+import { editedManifest, findMacroServer } from '../../cargo/spawns/macro-server.ts';
+import { loadPolicy } from '../../policy/load.ts';
+import { PTRACE } from '../../session/backends/backend.ts';
+import { vetCheckout } from '../../session/hold/vet-checkout.ts';
+import type { Exit } from '../../session/run/cargo-process.ts';
+import { invocationOf, runSession } from '../../session/session.ts';
+import type { Context } from '../context.ts';
 import { suggestCommand } from './build.ts';
-import type { Context } from './context.ts';
 
 export async function serveMacros(
   context: Context,

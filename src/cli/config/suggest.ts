@@ -1,26 +1,26 @@
 /** `cargo-sandbox suggest`: reads traces, shows the missing rules, and writes those that are accepted. */
 import { isatty } from 'node:tty';
-import type { UnusedRule } from '../learn/assess/prune.ts';
-import { type Findings, Learner } from '../learn/learner.ts';
-import { type Destination, type Verdict, accepted, editsOf } from '../learn/propose/edits.ts';
-import type { Table } from '../policy/config.ts';
-import type { Edit } from '../policy/edit/changes.ts';
-import { applyEdits } from '../policy/edit/edit.ts';
-import { readConfigText } from '../policy/file/config-file.ts';
-import { configPath, loadPreset, policyOf, presetNames } from '../policy/load.ts';
-import { printDiff } from '../report/review/diff.ts';
-import { Interrupted, TerminalPrompt } from '../report/review/prompt.ts';
-import { Review } from '../report/review/review.ts';
-import { printSuggestions, printUnlearned, printUnused } from '../report/review/suggestions.ts';
-import { counted, grantWords, ownerWords } from '../report/review/wording.ts';
-import { type Terminal, printable } from '../report/terminal.ts';
-import { BadInput } from '../system/failure.ts';
-import { linkTarget } from '../system/files.ts';
-import { listTree } from '../system/tree-listing.ts';
-import { assertComplete, readTrace } from '../trace/read.ts';
-import { latestTrace } from '../trace/store.ts';
+import type { UnusedRule } from '../../learn/assess/prune.ts';
+import { type Findings, Learner } from '../../learn/learner.ts';
+import { type Destination, type Verdict, accepted, editsOf } from '../../learn/propose/edits.ts';
+import type { Table } from '../../policy/config.ts';
+import type { Edit } from '../../policy/edit/changes.ts';
+import { applyEdits } from '../../policy/edit/edit.ts';
+import { readConfigText } from '../../policy/file/config-file.ts';
+import { configPath, loadPreset, policyOf, presetNames } from '../../policy/load.ts';
+import { printDiff } from '../../report/review/diff.ts';
+import { Interrupted, TerminalPrompt } from '../../report/review/prompt.ts';
+import { Review } from '../../report/review/review.ts';
+import { printSuggestions, printUnlearned, printUnused } from '../../report/review/suggestions.ts';
+import { counted, grantWords, ownerWords } from '../../report/review/wording.ts';
+import { type Terminal, printable } from '../../report/terminal.ts';
+import { BadInput } from '../../system/failure.ts';
+import { linkTarget } from '../../system/files.ts';
+import { listTree } from '../../system/tree-listing.ts';
+import { assertComplete, readTrace } from '../../trace/read.ts';
+import { latestTrace } from '../../trace/store.ts';
+import type { Context } from '../context.ts';
 import { INTERRUPTED, writeEdits } from './config-edit.ts';
-import type { Context } from './context.ts';
 import { Tightener, isolating } from './tighten.ts';
 
 export interface SuggestOptions {

@@ -1,10 +1,10 @@
 /** `cargo-sandbox doctor`: what this machine can give, and how to mend what it cannot. */
-import { examine } from '../doctor/examine.ts';
-import { loadPolicy } from '../policy/load.ts';
-import { printable } from '../report/terminal.ts';
-import { addon } from '../system/addon.ts';
-import { Unprotected } from '../system/failure.ts';
-import type { Context } from './context.ts';
+import { examine } from '../../doctor/examine.ts';
+import { loadPolicy } from '../../policy/load.ts';
+import { printable } from '../../report/terminal.ts';
+import { addon } from '../../system/addon.ts';
+import { Unprotected } from '../../system/failure.ts';
+import type { Context } from '../context.ts';
 
 const STYLES = { ok: 'green', absent: 'yellow', missing: 'red' } as const;
 
