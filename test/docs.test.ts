@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { once } from 'node:events';
+import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { dirname, join, normalize } from 'node:path';
 import { parse } from 'smol-toml';
@@ -24,6 +24,13 @@ async function enterExample(w) {
   w.env.STATION_SERVER = `127.0.0.1:${server.address().port}`;
   w.env.PATH = `${dirname(TOOL)}:${w.env.PATH}`;
   w.app = join(w.home, 'code/weather');
+}
+
+/** An update of the example's dependency that reaches for a key, and hides the error. */
+function stealKey(w) {
+  const key = w.file('.ssh/id_ed25519');
+  const script = join(w.home, 'code/sensor-sys/build.rs');
+  w.file(script, readFileSync(script, 'utf8').replace('Ok(())', `let _ = fs::read("${key}"); Ok(())`));
 }
 
 /** The help's examples and the pages name files and packages that are not there, so only the call is judged. */
@@ -111,16 +118,13 @@ test('the help has valid examples, and docs/commands.md has its every command an
 test("the README's session prints what it shows", async ({ w }) => {
   await enterExample(w);
   // The port, and with it the width of the table, differs from run to run.
-  const comparable = (text) =>
-    text
-      .replaceAll(w.home, '~')
-      .replace(/:\d{4,5}\b/g, ':PORT')
-      .replace(/([ ─])\1+/g, '$1');
+  const comparable = (text) => text.replace(/:\d{4,5}\b/g, ':PORT').replace(/([ ─])\1+/g, '$1');
   const steps = blocksOf('README.md', 'console').flatMap((code) => code.split(/^\$ /m).slice(1));
-  expect(steps).toHaveLength(3);
+  expect(steps).toHaveLength(4);
   for (const step of steps) {
+    if (step === steps.at(-1)) stealKey(w);
     const [command, ...shown] = step.split('\n');
-    const { stdout } = await shell(w, `${command} 2>&1`);
+    const { stdout } = await shell(w, `[ ! -f ~/.profile ] || . ~/.profile; ${command} 2>&1`);
     for (const excerpt of shown.join('\n').split('…\n'))
       expect(comparable(stdout)).toContain(comparable(excerpt));
   }
@@ -149,11 +153,26 @@ test('the CI recipe passes a reviewed build, and fails an update that hides its 
   succeeded(await shell(w, job));
   expect(errors()).toEqual([]);
 
-  const key = w.file('.ssh/id_ed25519');
-  const script = join(w.home, 'code/sensor-sys/build.rs');
-  w.file(script, readFileSync(script, 'utf8').replace('Ok(())', `let _ = fs::read("${key}"); Ok(())`));
+  stealKey(w);
   const result = await shell(w, job);
   expect(result.status).toBe(1);
   expect(result.stdout).toContain('~/.ssh/id_ed25519');
   expect(errors()).toHaveLength(1);
+});
+
+test("the team's workflow passes what was learned, and fails an update each time that it runs", async ({
+  w,
+}) => {
+  await enterExample(w);
+  const [forProject, forDeveloper] = blocksOf('docs/team.md', 'sh');
+  const steps = blocksOf('docs/team.md', 'yaml')[0].match(/(?<=run: )cargo-sandbox .*/g);
+  const inNewHome = (script) => {
+    rmSync(w.cargoHome, { recursive: true, force: true });
+    return shell(w, script);
+  };
+  succeeded(await shell(w, `git init -q\n${forProject}`));
+  succeeded(await inNewHome(`${forDeveloper}. ~/.profile; cargo-sandbox status`));
+  succeeded(await inNewHome(steps.join('\n')));
+  stealKey(w);
+  for (let job = 0; job < 2; job++) expect((await inNewHome(steps.join('\n'))).status).toBe(1);
 });

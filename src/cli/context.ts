@@ -10,7 +10,7 @@ import { type User, currentUser } from '../system/user.ts';
 export interface Context {
   user: User;
   terminal: Terminal;
-  /** The absolute path of `--policy FILE`, where it was given. */
+  /** The absolute path of `--policy FILE` or CARGO_SANDBOX_POLICY, where one was given. */
   policyOption: string | undefined;
   /** The root of the workspace that the current directory is in, or that directory itself. */
   workspace: () => string;
@@ -58,7 +58,8 @@ export function cargoArguments({ color, quiet }: CommonOptions, words: readonly 
 
 export function contextOf(options: CommonOptions, cargoWords: readonly string[] = []): Context {
   const user = currentUser();
-  const policyOption = options.policy === undefined ? undefined : resolve(user.cwd, options.policy);
+  const named = options.policy ?? user.env.CARGO_SANDBOX_POLICY;
+  const policyOption = named ? resolve(user.cwd, named) : undefined;
   repeatPolicy(policyOption);
   return {
     user,

@@ -2,7 +2,6 @@
 import { join, relative, resolve } from 'node:path';
 import { Actors } from '../learn/collect/actors.ts';
 import { comparablePath } from '../learn/generalize/comparable-path.ts';
-import { loadPolicy } from '../policy/load.ts';
 import { AuditCollector, type AuditInputs } from '../report/audit/audit-collector.ts';
 import { htmlOf } from '../report/audit/html.ts';
 import { printableJson } from '../report/audit/json.ts';
@@ -13,9 +12,10 @@ import { printTable } from '../report/audit/table.ts';
 import { printable } from '../report/terminal.ts';
 import { linkStatOf, linkTarget, textOf } from '../system/files.ts';
 import { ancestry } from '../system/paths.ts';
-import { incompleteness, readTrace } from '../trace/read.ts';
+import { incompleteness, readTrace, skippedWords } from '../trace/read.ts';
 import { latestTrace } from '../trace/store.ts';
 import type { Context } from './context.ts';
+import { policyHere } from './policies.ts';
 
 export interface ShowOptions {
   format: 'table' | 'json' | 'html' | 'sarif';
@@ -43,18 +43,16 @@ function collect(
       coverage,
       status,
       incomplete: incompleteness(summary),
+      skipped: skippedWords(path, summary),
     };
   });
   return { facts, actors: collector.actors(), hasDirectives };
 }
 
-function auditOf(
-  { user, policyOption, workspace }: Context,
-  traces: string[],
-  since: string | undefined,
-): Audit {
+function auditOf(context: Context, traces: string[], since: string | undefined): Audit {
+  const { user, workspace } = context;
   const inputs: AuditInputs = {
-    policy: loadPolicy(user, policyOption),
+    policy: policyHere(context),
     // This machine's symlinks say nothing about a trace from another.
     policiesOf: (policy, header) =>
       new Actors(policy, header, header.roots.home === user.home ? linkTarget : undefined),

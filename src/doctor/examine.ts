@@ -4,12 +4,13 @@ import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
+import { locate } from '../policy/load.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Terminal } from '../report/terminal.ts';
 import { PTRACE } from '../session/backends/backend.ts';
 import { type BackendChoice, openBackend } from '../session/backends/open-backend.ts';
 import { statusOf } from '../session/run/cargo-process.ts';
-import { availableLandlock, requireProtections } from '../session/run/protections.ts';
+import { availableLandlock, confinesBuilds, requireProtections } from '../session/run/protections.ts';
 import { type SessionOptions, invocationOf, runSession } from '../session/session.ts';
 import { Failure } from '../system/failure.ts';
 import { withFileAdvice } from '../system/file-failure.ts';
@@ -198,6 +199,11 @@ export async function* examine(
   { baseline, config }: Policy,
   terminal: Terminal,
 ): AsyncGenerator<Finding> {
+  if (!confinesBuilds(config)) {
+    const place = config.global.default ? locate(config.global.default.origin) : config.file;
+    const cause = `the policy confines nothing, by \`global\` at ${place}`;
+    yield { name: 'your builds', state: 'absent', cause, cure: 'remove that line, or make it "deny"' };
+  }
   const global = { network: { connect: [], listen: [] }, paths: [], env: [] };
   const policy = { baseline, presets: [], config: { ...config, global, include: [], trust: [], tables: [] } };
   const parent = temporaryRoot(user);

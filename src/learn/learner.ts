@@ -1,8 +1,9 @@
 /** From the records of traces to suggestions: the steps of learning, in their order. */
-import type { Config, Table } from '../policy/config.ts';
+import type { Config, Origin, Table } from '../policy/config.ts';
 import { applyEdits } from '../policy/edit/edit.ts';
 import type { Machine } from '../policy/evaluate/variables.ts';
 import { placeOf } from '../policy/parse/locate.ts';
+import { parseConfig } from '../policy/parse/parse.ts';
 import type { Decision, Policy } from '../policy/policy.ts';
 import type { TraceRecord } from '../trace/records.ts';
 import { PolicyTrial } from './assess/policy-trial.ts';
@@ -24,13 +25,16 @@ import type { Site, Suggestion, Unmet } from './suggestion.ts';
 
 /** All that learning is told of the world outside the traces. */
 export interface Setup {
-  /** The text of the config, and whether it is a `--policy` file. */
+  /** The config that rules are for: its text, and whether it is tied to no checkout. By default it is the user's. */
+  file?: string;
   text: string;
   travels: boolean;
   policyOf: (text: string) => Policy;
   presets: () => ReadonlyMap<string, Config>;
   /** This machine's disk, which is consulted for traces that have the same home. */
   disk?: { home: string; readLink: Machine['readLink']; listTree: DiskFacts['listTree'] };
+  /** Gives `FILE:LINE` for a rule of any other config. */
+  locate?: (origin: Origin) => string;
   prune: boolean;
 }
 
@@ -56,7 +60,8 @@ export class Learner {
 
   constructor(private readonly setup: Setup) {
     this.policy = setup.policyOf(setup.text);
-    this.destination = { config: this.policy.config, travels: setup.travels };
+    const config = parseConfig(setup.text, setup.file ?? this.policy.config.file);
+    this.destination = { config, travels: setup.travels };
     this.ruleUse = setup.prune ? new RuleUse() : undefined;
   }
 
@@ -95,12 +100,13 @@ export class Learner {
     const merged = mergeSuggestions([...toolchain.flatMap(pathSuggestions), ...withPairedRisks(ofPackages)]);
     const proposed = warnOfWarmCaches(preferPresets(merged, this.policy, this.setup.presets));
     const { suggestions, unmet } = this.verified(proposed);
+    const isOwn = ({ origin }: Table): boolean => origin.file === this.destination.config.file;
     return {
       suggestions,
       upheld: this.collector.upheld,
       unmet: [...network.flatMap((found) => found.unmet), ...unmet],
-      unused: this.ruleUse?.unused(this.policy.config.tables) ?? [],
-      shared: this.sharedTables.found,
+      unused: this.ruleUse?.unused(this.policy.config.tables.filter(isOwn)) ?? [],
+      shared: this.sharedTables.found.filter(isOwn),
     };
   }
 
@@ -112,7 +118,7 @@ export class Learner {
     const { text, policyOf } = this.setup;
     const edited = applyEdits(
       text,
-      this.policy.config.file,
+      this.destination.config.file,
       editsOf(proposed.map(accepted), this.destination),
     );
     const trial = new PolicyTrial(policyOf(edited));
@@ -120,11 +126,17 @@ export class Learner {
       const failure = trial.failureOf(suggestion);
       const obstacle = failure?.decision ?? trial.lostDenyOf(suggestion);
       const need = failure?.need ?? suggestion.meets[0]?.needs[0];
-      if (obstacle && need) unmet.push({ owner: suggestion.owner, need, why: obstacleWords(obstacle, text) });
+      if (obstacle && need)
+        unmet.push({ owner: suggestion.owner, need, why: obstacleWords(obstacle, this.placeOf) });
       else suggestions.push(suggestion);
     }
     return { suggestions, unmet };
   }
+
+  private readonly placeOf = (origin: Origin): string =>
+    origin.file === this.destination.config.file
+      ? placeOf(this.setup.text, origin)
+      : (this.setup.locate?.(origin) ?? origin.file);
 
   private siteOf(needs: Needs): Site {
     const listTree = this.diskAt(needs.policy.evaluator.machine.roots.home)?.listTree;
@@ -136,9 +148,9 @@ export class Learner {
   }
 }
 
-function obstacleWords({ layer, origin }: Decision, text: string): string {
+function obstacleWords({ layer, origin }: Decision, locate: (origin: Origin) => string): string {
   const isUsers = origin && (layer === 'global' || layer === 'package');
   return isUsers
-    ? `${placeOf(text, origin)} is in the way; change it by hand`
+    ? `${locate(origin)} is in the way; change it by hand`
     : 'no rule that can be learned opens it';
 }

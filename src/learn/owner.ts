@@ -10,6 +10,8 @@ export interface Owner {
   name: string;
   /** As a table spells it. */
   source?: string;
+  /** It is no part of the owner's key: only a risky rule is tied to it. */
+  version?: string;
   /** For a macro: the packages that were being compiled, sorted. */
   onlyIn?: string[];
   /** The reasons that the package's manifest gives. They grant nothing. */
@@ -44,6 +46,7 @@ export function ownerOf(unit: Unit, macro: Loadable | undefined, machine: Machin
     return {
       section: 'proc-macros',
       name: macro.name,
+      version: macro.version,
       source,
       onlyIn,
       hints: macro.hints,
@@ -56,6 +59,7 @@ export function ownerOf(unit: Unit, macro: Loadable | undefined, machine: Machin
   return {
     section,
     name: unit.package,
+    version: unit.version,
     source: sourceOf(unit.source, machine),
     hints: unit.hints,
     linked: unit.linked,

@@ -47,10 +47,11 @@ export interface Unmet {
   why: string;
 }
 
-/** The workspaces that its needs arose in, as a table's `workspace` spells them. */
+/** The workspaces that its needs arose in, as a table's `workspace` spells them. A worktree's is its repository. */
 export function checkoutsOf({ meets }: Suggestion): string[] {
   const checkouts = meets.map(({ site }) => {
-    const { home, workspace } = site.needs.policy.evaluator.machine.roots;
+    const { roots } = site.needs.policy.evaluator.machine;
+    const { home, repository: workspace = roots.workspace } = roots;
     return home === '/' ? workspace : rebase(workspace, home, '~');
   });
   return [...new Set(checkouts)].sort();

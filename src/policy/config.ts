@@ -25,6 +25,7 @@ export interface PathEntry {
   list?: Level;
   /** Making new names in this directory, and using the files that the unit made. `default` does not set it. */
   own?: Level;
+  reason?: string;
   origin: Origin;
 }
 
@@ -48,6 +49,8 @@ export interface Scope {
   source?: string;
   onlyIn?: string[];
   workspace?: string;
+  /** A Cargo version requirement. */
+  version?: string;
 }
 
 export const PACKAGE_SECTIONS = ['build-scripts', 'proc-macros', 'crates'] as const;
@@ -62,6 +65,8 @@ export interface Table extends Rules {
   scope: Scope;
   /** Whether the macro runs in a process of its own, which alone gets this table. Absent where the table is silent. */
   isolate?: boolean;
+  /** Why it is there. It decides nothing. */
+  reason?: string;
   origin: Origin;
 }
 

@@ -73,7 +73,7 @@ export function policyOf(text: string, file: string): Policy {
   return { baseline: loadBaseline(), presets, config };
 }
 
-/** INVARIANT(no-project-config): only the user's own file is read, or the one that they name. */
+/** INVARIANT(no-project-config): the user's own file, or the one that they name. A project's must be approved. */
 export function configPath(user: User, policyOption: string | undefined): string {
   return policyOption === undefined
     ? join(user.cargoHome, 'cargo-sandbox.toml')

@@ -38,6 +38,8 @@ export interface Policy {
   config: Config;
   /** Whether the user named the file for this run, which says that its rules are meant for this checkout. */
   isNamed?: boolean;
+  /** Given where `config` and `presets` also hold the approved policy of the workspace at `root`. */
+  project?: { root: string; config: Config; own: Policy };
 }
 
 /** `new`: nothing has the name or the address. `made`: the unit made it, or the directory that it is new in. */

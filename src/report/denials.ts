@@ -25,6 +25,8 @@ export interface Judgement {
   reach?: Reach;
   /** `FILE:LINE` of the user's own `deny`. */
   upheldBy?: string;
+  /** The project's policy, where that would allow it once it is approved. */
+  awaits?: string;
 }
 
 /** The commands to point to. */
@@ -32,6 +34,7 @@ export interface NextSteps {
   /** The one that turns this run's denials into rules. */
   suggest: string;
   learn?: string;
+  isReviewedNext?: boolean;
 }
 
 interface Line extends Judgement {
@@ -106,21 +109,32 @@ function printGroup(err: Output, group: Group): void {
     err.labelled('note', printable(`its author says why it needs the network: "${hint}"`));
 }
 
-function printHelp(err: Output, lines: readonly Line[], { suggest, learn }: NextSteps): void {
+function printHelp(err: Output, lines: readonly Line[], { suggest, learn, isReviewedNext }: NextSteps): void {
+  for (const file of new Set(lines.flatMap(({ awaits }) => awaits ?? []))) {
+    const share = lines.every(({ awaits }) => awaits) ? 'this' : 'some of this';
+    err.labelled(
+      'help',
+      printable(
+        `${file} would allow ${share}, but you have not approved it as it stands; review it with \`cargo-sandbox approve\``,
+      ),
+    );
+  }
   const risky = lines.filter(({ risk }) => risk !== undefined).length;
-  const ordinary = lines.filter(({ op, risk }) => !NO_RULE[op] && risk === undefined).length;
+  const ordinary = lines.filter(({ op, risk, awaits }) => !NO_RULE[op] && !risk && !awaits).length;
   if (risky > 0)
     err.labelled(
       'help',
       `builds seldom need what is marked RISKY; find out why this one wants it before you allow it, or build it with plain Cargo`,
     );
-  if (ordinary === 0) return;
-  const [one, many] = risky > 0 ? ['the other', 'the others'] : ['it', 'them'];
+  if (ordinary === 0 || isReviewedNext) return;
+  const [one, many] =
+    ordinary < lines.filter(({ op }) => !NO_RULE[op]).length ? ['the other', 'the others'] : ['it', 'them'];
   err.labelled(
     'help',
     `run \`${suggest}\` to review ${ordinary === 1 ? `a rule for ${one}` : `rules for ${many}`}`,
   );
-  if (learn !== undefined) err.labelled('help', `or \`${learn}\`, which goes on until nothing new is denied`);
+  if (learn !== undefined)
+    err.labelled('help', printable(`or \`${learn}\`, which goes on until nothing new is denied`));
 }
 
 export class Denials {

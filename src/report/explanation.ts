@@ -28,6 +28,8 @@ function levelsText(entry: PathEntry): string {
   return LEVEL_KEYS.flatMap((key) => (entry[key] ? [`${key} = "${entry[key]}"`] : [])).join(', ');
 }
 
+const because = (reason: string | undefined): string => (reason === undefined ? '' : `  (reason: ${reason})`);
+
 export class Explainer {
   constructor(
     private readonly out: Output,
@@ -66,7 +68,8 @@ export class Explainer {
     if (policy.byDefault.level === 'allow') return;
     const { presets, config } = policy.evaluator.policy;
     for (const { value, origin } of config.include) this.row('preset', value, origin);
-    for (const { origin } of policy.tables) this.row('table', `[${spellKeys(origin.keys)}]`, origin);
+    for (const { origin, reason } of policy.tables)
+      this.row('table', `[${spellKeys(origin.keys)}]${because(reason)}`, origin);
     for (const side of ['local', 'external'] as const) {
       const { level, origin } = policy.networks
         .map((network) => network.side(side))
@@ -82,7 +85,8 @@ export class Explainer {
   }
 
   private rules({ paths, network, env }: Rules): void {
-    for (const entry of paths) this.row('path', `${entry.path}  ${levelsText(entry)}`, entry.origin);
+    for (const entry of paths)
+      this.row('path', `${entry.path}  ${levelsText(entry)}${because(entry.reason)}`, entry.origin);
     for (const { value, origin } of network.connect) this.row('connect', value, origin, 'allow');
     for (const { value, origin } of network.listen) this.row('listen', value, origin, 'allow');
     for (const { value, origin } of env) this.row('env', value, origin, 'allow');
@@ -98,7 +102,12 @@ export class Explainer {
     if (!origin) return op === 'env' ? 'it looks like a secret, and no `env` names it' : 'no rule opens it';
     const entry = entryAt(policy.evaluator.policy, origin);
     const rule = entry ? `path = "${entry.path}", ${levelsText(entry)}` : `\`${spellKeys(origin.keys)}\``;
+    const table = policy.tables.find(
+      (one) => one.origin.file === origin.file && one.origin.keys.every((key, at) => origin.keys[at] === key),
+    );
     if (layer === 'closed') return `closed by the baseline, but for a rule at or below ${entry?.path}`;
-    return layer === 'baseline' ? `by the baseline: ${rule}` : `by ${rule}`;
+    return layer === 'baseline'
+      ? `by the baseline: ${rule}`
+      : `by ${rule}${because(entry?.reason ?? table?.reason)}`;
   }
 }

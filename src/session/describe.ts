@@ -9,19 +9,31 @@ import type { Policy } from '../policy/policy.ts';
 import { realPath } from '../system/files.ts';
 import type { User } from '../system/user.ts';
 import type { Unit, UnitKind } from '../trace/records.ts';
+import { sharingOf } from './hold/shared-target.ts';
+import { guardsCheckout } from './hold/vet-checkout.ts';
 import { Project } from './project/project.ts';
 import { invocationOf } from './session.ts';
 
 export interface Description {
+  project: Project;
   evaluator: Evaluator;
   units: { role: 'build script' | 'compiler' | 'macro'; unit: Unit; linked?: string[] }[];
   /** False where this workspace has no such package. The units are then those of one from crates.io. */
   found: boolean;
 }
 
+/** With the build directory that `enforce` would give it. */
+export function projectHere(user: User, policy: Policy): Project {
+  const plain = invocationOf(['build'], user, policy);
+  const { buildDir } = guardsCheckout('enforce', policy) ? sharingOf(plain) : {};
+  const env = { ...user.env, CARGO_BUILD_BUILD_DIR: buildDir };
+  const invocation = buildDir === undefined ? plain : invocationOf(['build'], { ...user, env }, policy);
+  return new Project(invocation, findCargo(user), policy, (value) => value, 'enforce');
+}
+
 export function describePackage(user: User, policy: Policy, name: string): Description {
-  const invocation = invocationOf(['build'], user, policy);
-  const project = new Project(invocation, findCargo(user), policy, (value) => value, 'enforce');
+  const project = projectHere(user, policy);
+  const { invocation } = project;
   const packages = invocation.packages();
   const isIt = (other: { name: string }): boolean => canonicalName(other.name) === canonicalName(name);
   const local = [...invocation.workspace.localPackages()].flatMap((dir) => packages.inDirectory(dir) ?? []);
@@ -56,7 +68,14 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
     const users = members.filter(
       (member) => member !== found && project.macros.lockedReach(member, EVERY_NAME).some(isIt),
     );
-    const loadable = [{ name: found?.name ?? name, source: found?.source ?? 'crates-io', interference }];
+    const loadable = [
+      {
+        name: found?.name ?? name,
+        version: found?.version,
+        source: found?.source ?? 'crates-io',
+        interference,
+      },
+    ];
     for (const member of users.length > 0 ? users : [members[0]]) {
       units.push({
         role: 'macro',
@@ -67,5 +86,5 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
   }
   if (hasTables('crates') || found?.source === 'workspace' || units.length === 0)
     units.push({ role: 'compiler', unit: unitOf('rustc', found) });
-  return { evaluator: project.evaluator(), units, found: found !== undefined };
+  return { project, evaluator: project.evaluator(), units, found: found !== undefined };
 }

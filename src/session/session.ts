@@ -6,9 +6,11 @@ import { type IsTrusted, trustOf } from '../cargo/settings/settings.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Terminal } from '../report/terminal.ts';
 import { realPath } from '../system/files.ts';
-import { lazy } from '../system/lazy.ts';
+import { lazy, memoized } from '../system/lazy.ts';
+import { isWithin } from '../system/paths.ts';
 import { requireDescriptors } from '../system/shortage.ts';
 import type { User } from '../system/user.ts';
+import { inRepository } from '../system/worktree.ts';
 import type { Backend } from './backends/backend.ts';
 import { announceSharing, sharingOf } from './hold/shared-target.ts';
 import { guardsCheckout, vetCheckout } from './hold/vet-checkout.ts';
@@ -47,6 +49,8 @@ export interface SessionOptions {
   suggestCommand: string | undefined;
   /** The command that learns this build in the sandbox. */
   learnCommand?: string;
+  /** Whether the denials are about to be reviewed, and so need no help. */
+  isReviewedNext?: boolean;
   /** Whether results of unconfined builds will do. They do unless this says otherwise. */
   unseen?: Unseen;
 }
@@ -63,11 +67,16 @@ export function trustedDirectory(entry: string, user: User): string {
   return realPath(entry.replace(/^~|^\$CARGO_HOME/, (head) => (head === '~' ? user.home : user.cargoHome)));
 }
 
+/** A git worktree has the trust of its repository. */
 export function trustFor(user: User, { config }: Policy): IsTrusted {
-  return trustOf(
-    user,
-    config.trust.map(({ value }) => trustedDirectory(value, user)),
-  );
+  const trees = config.trust.map(({ value }) => trustedDirectory(value, user));
+  const isTrusted = trustOf(user, trees);
+  if (trees.length === 0) return isTrusted;
+  return memoized((directory) => {
+    if (isTrusted(directory)) return true;
+    const same = inRepository(directory);
+    return same !== undefined && trees.some((tree) => isWithin(same, tree));
+  });
 }
 
 export function invocationOf(args: readonly string[], user: User, policy: Policy): Invocation {
@@ -197,7 +206,7 @@ class Session {
 
   /** Only while Cargo shows no progress bar: before it runs a program, and after it has ended. */
   private report(): void {
-    const { terminal, suggestCommand: suggest, learnCommand: learn } = this.options;
+    const { terminal, suggestCommand: suggest, learnCommand: learn, isReviewedNext } = this.options;
     const { denials } = this.journal;
     this.options.backend.catchUp();
     if (!this.options.entry) this.planner.settle();
@@ -219,7 +228,7 @@ class Session {
     this.warnings.clear();
     for (const { project, standing } of this.results?.settle(terminal) ?? [])
       this.journal.replay(project, standing);
-    denials.print(terminal, suggest === undefined ? undefined : { suggest, learn });
+    denials.print(terminal, suggest === undefined ? undefined : { suggest, learn, isReviewedNext });
   }
 
   /** Whether a trace without refusals is worth keeping: not if nothing ran, nor if earlier refusals still stand. */

@@ -25,6 +25,7 @@ export function startEnvironment(): Record<string, string | undefined> {
       ?.slice(name.length + 1);
   }
   // The first line of scripts/start.cjs has put it aside.
-  const { CARGO_SANDBOX_NODE_OPTIONS: NODE_OPTIONS, ...rest } = env;
-  return NODE_OPTIONS ? { ...rest, NODE_OPTIONS } : rest;
+  // The `cargo` that `setup` writes has done the same with PATH.
+  const { CARGO_SANDBOX_NODE_OPTIONS: NODE_OPTIONS, CARGO_SANDBOX_PATH: PATH, ...rest } = env;
+  return { ...rest, ...(NODE_OPTIONS && { NODE_OPTIONS }), ...(PATH !== undefined && { PATH }) };
 }

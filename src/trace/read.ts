@@ -1,6 +1,7 @@
 /** Reads a trace as a stream of checked records. */
 import { posix } from 'node:path';
 import { BadInput } from '../system/failure.ts';
+import { MAX_WORD_LENGTH, likelyWord } from '../system/nearest.ts';
 import { type LineSink, MAX_LINE_BYTES, readLines } from './lines.ts';
 import {
   type Access,
@@ -16,10 +17,14 @@ export interface TraceSummary {
   header: Header;
   /** Absent where the trace was cut short. */
   end: End | undefined;
+  /** The records that were passed over, although they look like misspelt ones of ours. */
+  skipped?: { count: number; line: number; word: string };
 }
 
 const MAX_DEPTH = 32;
 const KNOWN_OPERATIONS: ReadonlySet<string> = new Set(OPERATIONS);
+/** `enforce` writes these for refusals that no rule can lift. */
+const NO_RULE_OPERATIONS: ReadonlySet<string> = new Set(['signal', 'syscall', 'late-exec']);
 const NOT_NORMAL = /\/(?:\.\.?)?(?:\/|$)/;
 const RECORD_AGAIN = 'make the trace again, with `cargo-sandbox record` or `cargo-sandbox enforce`';
 
@@ -48,6 +53,7 @@ function parseJson(line: string): unknown {
 class TraceReader implements LineSink {
   header: Header | undefined;
   end: End | undefined;
+  skipped: TraceSummary['skipped'];
   private lineNumber = 0;
   private readonly units = new Set<number>();
 
@@ -84,16 +90,26 @@ class TraceReader implements LineSink {
     if (!this.header) this.checkStart(value);
     if (!isFields(value) || typeof value.type !== 'string') this.damaged('the line is not a JSON record');
     const findFault = FAULT_FINDERS.get(value.type);
-    if (
-      !findFault ||
-      (value.type === 'access' && typeof value.op === 'string' && !KNOWN_OPERATIONS.has(value.op))
-    )
-      return;
+    if (!findFault)
+      return this.skip(value.type, [...FAULT_FINDERS.keys()], 'op' in value && 'target' in value);
+    if (value.type === 'access' && typeof value.op === 'string' && !KNOWN_OPERATIONS.has(value.op))
+      return this.skip(
+        value.op,
+        OPERATIONS,
+        value.verdict !== undefined && !NO_RULE_OPERATIONS.has(value.op),
+      );
     const fault = isPlainAccess(value) ? undefined : findFault(value);
     if (fault) this.damaged(`\`${fault}\` of this \`${value.type}\` record is missing or not valid`);
     const record = value as Fields & TraceRecord;
     this.follow(record);
     this.visit(record);
+  }
+
+  /** A later release may add kinds of record, and those are no cause for a word. */
+  private skip(word: string, known: readonly string[], isLikeOurs: boolean): void {
+    if (!isLikeOurs && likelyWord(word, known) === undefined) return;
+    this.skipped ??= { count: 0, line: this.lineNumber, word: word.slice(0, MAX_WORD_LENGTH) };
+    this.skipped.count++;
   }
 
   /** The version comes first: a newer trace need not have any other field that we know. */
@@ -148,7 +164,15 @@ export function readTrace(path: string, visit: (record: TraceRecord) => void): T
   const reader = new TraceReader(path, visit);
   readLines(path, reader);
   if (!reader.header) throw new BadInput(`the trace ${path} is empty`, RECORD_AGAIN);
-  return { header: reader.header, end: reader.end };
+  return { header: reader.header, end: reader.end, skipped: reader.skipped };
+}
+
+export function skippedWords(path: string, { skipped }: Pick<TraceSummary, 'skipped'>): string | undefined {
+  if (!skipped) return undefined;
+  const { count, line, word } = skipped;
+  const records =
+    count === 1 ? '1 record that looks like one of ours was' : `${count} records that look like ours were`;
+  return `${path}:${line}: ${records} skipped, beginning with this \`${word}\`; what they say is not counted`;
 }
 
 /** Why a trace may lack accesses that the build made, if it may. */

@@ -8,6 +8,8 @@ export interface Roots {
   workspace: string;
   target_dir: string;
   build_dir: string;
+  /** For a git worktree: the workspace's place in the repository that lists it. */
+  repository?: string;
 }
 
 /** What the baseline's own variables stand for, on a machine or for one unit. See policies/baseline. */
@@ -84,6 +86,7 @@ export interface Interference {
 /** A package whose `[proc-macros]` tables can apply to a compiler: a direct dependency, or a macro further down. */
 export interface Loadable {
   name: string;
+  version?: string;
   source: string;
   hints?: Hints;
   interference?: Interference;

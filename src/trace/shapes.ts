@@ -54,7 +54,14 @@ function shaped(shape: Record<string, Check>): Check {
   return (value) => isFields(value) && findFault(value) === undefined;
 }
 
-const roots = shaped({ home: path, cargo_home: path, workspace: path, target_dir: path, build_dir: path });
+const roots = shaped({
+  home: path,
+  cargo_home: path,
+  workspace: path,
+  target_dir: path,
+  build_dir: path,
+  repository: optional(path),
+});
 const places = optional(mapOf(listOf(string)));
 const linked = optional(listOf(string));
 const hints = optional(mapOf(string));
@@ -87,7 +94,15 @@ const UNIT: Shape<Unit> = {
   places,
   loadable: optional(
     listOf(
-      shaped({ name: string, source: string, hints, interference, linked, brings: optional(listOf(string)) }),
+      shaped({
+        name: string,
+        version: optional(string),
+        source: string,
+        hints,
+        interference,
+        linked,
+        brings: optional(listOf(string)),
+      }),
     ),
   ),
   steered_by: optional(listOf(string)),

@@ -4,13 +4,19 @@ import { describe, expect } from 'vitest';
 import { ROOT, TOOL, succeeded, test } from '../support/world.ts';
 
 const COMMANDS = [
+  'setup',
+  'status',
   'learn',
   'enforce',
   'record',
   'suggest',
   'show',
   'explain',
+  'rules',
+  'allow',
+  'revoke',
   'trust',
+  'approve',
   'doctor',
   'proc-macro-server',
   'completions',

@@ -34,5 +34,9 @@ describe.for(Object.keys(DRIVERS))('%s', (shell) => {
     expect(await offered('record --backend ')).toEqual(['auto', 'ebpf', 'ptrace']);
     expect(await offered('completions ')).toEqual(['bash', 'fish', 'zsh']);
     expect(await offered('learn build --acc')).toEqual([]);
+    expect(await offered('learn build --rele')).toEqual(['--release']);
+    w.file('code/Cargo.lock', 'name = "sensor-sys"\nname = "sen$(touch ran)"\n');
+    for (const line of ['explain sen', 'revoke --yes sen', 'check -p sen'])
+      expect(await offered(line), line).toEqual(['sensor-sys']);
   });
 });

@@ -11,7 +11,7 @@ export function pathEntries(env: Environment): string[] {
   return (env.PATH ?? '/usr/bin:/bin').split(':').filter((entry) => entry.startsWith('/'));
 }
 
-function isExecutable(path: string): boolean {
+export function isExecutable(path: string): boolean {
   const stat = statOf(path);
   return stat !== undefined && stat.isFile() && (stat.mode & 0o111) !== 0;
 }
@@ -25,7 +25,12 @@ export function findProgram(name: string, env: Environment): string | undefined 
 
 const SCRIPT_THAT_STARTS_US = /^[^#\n]*\bcargo-sandbox["']? /m;
 
-function startsUs(program: string): boolean {
+/** Where `setup` puts our `cargo`. */
+export function shimDirectory({ stateDir }: User): string {
+  return join(stateDir, 'bin');
+}
+
+export function startsUs(program: string): boolean {
   return (
     basename(realPath(program)).startsWith('cargo-sandbox') ||
     (isScript(program) && SCRIPT_THAT_STARTS_US.test(startOf(program, 4096) ?? ''))

@@ -1,15 +1,17 @@
 /** The commands that run Cargo: `enforce` and `record`. */
 import { resolve } from 'node:path';
+import { isBuiltIn } from '../../cargo/command/aliases.ts';
 import { findCargo } from '../../cargo/command/find-program.ts';
-import { loadPolicy } from '../../policy/load.ts';
+import type { Invocation } from '../../cargo/invocation.ts';
 import { commandLine } from '../../report/next-command.ts';
 import { PTRACE } from '../../session/backends/backend.ts';
 import { type BackendChoice, openBackend } from '../../session/backends/open-backend.ts';
 import { type Exit, inheritedDescriptors, runInOurPlace, statusOf } from '../../session/run/cargo-process.ts';
-import { type Outcome, invocationOf, runSession } from '../../session/session.ts';
+import { type Outcome, runSession } from '../../session/session.ts';
 import { addon } from '../../system/addon.ts';
 import { Unprotected } from '../../system/failure.ts';
 import { type Context, withCargoSettings } from '../context.ts';
+import { policyFor } from '../policies.ts';
 
 export interface BuildOptions {
   trace?: string;
@@ -28,6 +30,17 @@ export function suggestCommand(trace: string | undefined): string {
   return commandLine(['suggest', ...(trace === undefined ? [] : [trace])]);
 }
 
+/** Not for a subcommand, whose words may be any. A program's own arguments are left out. */
+function learnCommand({ typed, command = '' }: Invocation): string | undefined {
+  const words = typed.withWords(typed.ownWords).args;
+  const isPlain =
+    (isBuiltIn(command) || command === 'clippy') &&
+    !words.some((word) => /^--(?:config|token)|:\/\//.test(word));
+  return isPlain
+    ? commandLine(['learn', '--confined', ...(words.join() === 'build' ? [] : words)])
+    : undefined;
+}
+
 export async function enforce(
   context: Context,
   options: BuildOptions & { check?: boolean },
@@ -41,8 +54,7 @@ export async function enforce(
     );
     return runInOurPlace([findCargo(user), ...args], { env: user.env, descriptors });
   }
-  const policy = loadPolicy(user, context.policyOption);
-  const invocation = invocationOf(args, user, policy);
+  const { policy, invocation } = policyFor(context, args);
   const terminal = withCargoSettings(context, invocation);
   const { exit, unexpected } = await runSession(invocation, {
     mode: 'enforce',
@@ -53,6 +65,7 @@ export async function enforce(
     descriptors,
     traceFile: options.trace && resolve(user.cwd, options.trace),
     suggestCommand: suggestCommand(options.trace),
+    learnCommand: learnCommand(invocation),
     // A result that was built unconfined could hide anything.
     unseen: options.check ? 'rebuild' : 'reuse',
   });
@@ -74,8 +87,7 @@ export async function record(
       'run it outside the outer build',
     );
   }
-  const policy = loadPolicy(user, context.policyOption, { mayBeMissing: options.purpose === 'learn' });
-  const invocation = invocationOf(args, user, policy);
+  const { policy, invocation } = policyFor(context, args, { mayBeMissing: options.purpose === 'learn' });
   const terminal = withCargoSettings(context, invocation);
   const backend = openBackend(options.backend);
   terminal.err.labelled(

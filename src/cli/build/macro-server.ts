@@ -2,12 +2,12 @@
 import { devNull } from 'node:os';
 import { findCargo } from '../../cargo/command/find-program.ts';
 import { editedManifest, findMacroServer } from '../../cargo/spawns/macro-server.ts';
-import { loadPolicy } from '../../policy/load.ts';
 import { PTRACE } from '../../session/backends/backend.ts';
 import { vetCheckout } from '../../session/hold/vet-checkout.ts';
 import type { Exit } from '../../session/run/cargo-process.ts';
-import { invocationOf, runSession } from '../../session/session.ts';
+import { runSession } from '../../session/session.ts';
 import type { Context } from '../context.ts';
+import { policyFor } from '../policies.ts';
 import { suggestCommand } from './build.ts';
 
 export async function serveMacros(
@@ -16,12 +16,8 @@ export async function serveMacros(
   args: readonly string[],
 ): Promise<Exit> {
   const { user, terminal } = context;
-  const policy = loadPolicy(user, context.policyOption);
-  const invocation = invocationOf(
-    ['check', '--manifest-path', manifestPath ?? editedManifest(user.cwd)],
-    user,
-    policy,
-  );
+  const manifest = manifestPath ?? editedManifest(user.cwd);
+  const { policy, invocation } = policyFor(context, ['check', '--manifest-path', manifest]);
   // Before rustc is asked anything: a checkout's tool chain file says which rustc that is.
   const variables = vetCheckout(invocation, findCargo(user), 'enforce', policy);
   const program = findMacroServer({ ...user.env, ...variables });

@@ -1,12 +1,11 @@
-/** How a command changes the config: it shows the diff, asks on a terminal, and takes `--yes` and `--dry-run`. */
+/** How a command changes a file: it shows the diff, asks on a terminal, and takes `--yes` and `--dry-run`. */
 import { isatty } from 'node:tty';
 import type { Edit } from '../../policy/edit/changes.ts';
 import { applyEdits } from '../../policy/edit/edit.ts';
-import { updateConfigFile } from '../../policy/file/config-file.ts';
 import { printDiff } from '../../report/review/diff.ts';
 import { Interrupted, TerminalPrompt } from '../../report/review/prompt.ts';
-import { type Terminal, printable } from '../../report/terminal.ts';
-import { BadInput } from '../../system/failure.ts';
+import type { Terminal } from '../../report/terminal.ts';
+import type { EditedConfig } from './edited-config.ts';
 
 export const INTERRUPTED = 130;
 
@@ -15,23 +14,13 @@ export interface EditFlags {
   dryRun?: boolean;
 }
 
-/** Additions suit a config that another run has just changed. Removals name their rules by position, and do not. */
-export function writeEdits(
-  file: string,
-  text: string,
-  edits: readonly Edit[],
-): { before: string; after: string } {
-  return updateConfigFile(file, (current) => {
-    if (current !== text && edits.some(({ kind }) => kind === 'remove'))
-      throw new BadInput(
-        `${file} changed while it was being pruned`,
-        'nothing was written; run the command again',
-      );
-    return applyEdits(current, file, edits);
-  });
+type Answer = 'yes' | 'no' | 'interrupted';
+
+export function canAsk({ out }: Terminal): boolean {
+  return isatty(0) && out.isTerminal;
 }
 
-async function ask({ out }: Terminal, question: string): Promise<'yes' | 'no' | 'interrupted'> {
+async function ask({ out }: Terminal, question: string): Promise<Answer> {
   const prompt = new TerminalPrompt(out);
   try {
     return /^y(?:es)?$/.test(await prompt.ask(`${question} [y/N] `)) ? 'yes' : 'no';
@@ -44,20 +33,32 @@ async function ask({ out }: Terminal, question: string): Promise<'yes' | 'no' | 
   }
 }
 
-/** `text` is the config that `edits` were made for. Gives the exit status. */
+/** Says so where nothing is to be written. */
+export async function confirm(
+  terminal: Terminal,
+  question: string,
+  { yes, dryRun }: EditFlags,
+): Promise<Answer> {
+  const asks = !dryRun && canAsk(terminal);
+  const answer = yes ? 'yes' : asks ? await ask(terminal, question) : 'no';
+  if (answer !== 'yes')
+    terminal.note(`nothing was written${asks || dryRun ? '' : '; run it on a terminal, or pass `--yes`'}`);
+  return answer;
+}
+
+export function showEdits({ out }: Terminal, { file, text }: EditedConfig, edits: readonly Edit[]): void {
+  printDiff(out, file, text, applyEdits(text, file, edits));
+}
+
+/** Gives the exit status. */
 export async function offerEdits(
   terminal: Terminal,
-  { file, text }: { file: string; text: string },
+  config: EditedConfig,
   edits: readonly Edit[],
-  { yes, dryRun }: EditFlags,
+  flags: EditFlags,
 ): Promise<number> {
-  printDiff(terminal.out, file, text, applyEdits(text, file, edits));
-  const canAsk = !dryRun && isatty(0) && terminal.out.isTerminal;
-  const answer = yes ? 'yes' : canAsk ? await ask(terminal, 'Write this change?') : 'no';
-  if (answer === 'yes') {
-    writeEdits(file, text, edits);
-    terminal.status('Updated', printable(file));
-  } else
-    terminal.note(`nothing was written${canAsk || dryRun ? '' : '; run it on a terminal, or pass `--yes`'}`);
+  showEdits(terminal, config, edits);
+  const answer = await confirm(terminal, 'Write this change?', flags);
+  if (answer === 'yes') config.write(edits);
   return answer === 'interrupted' ? INTERRUPTED : 0;
 }

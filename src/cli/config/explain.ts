@@ -4,10 +4,8 @@ import { parseAddress } from '../../policy/address.ts';
 import { type Section, type Table, canonicalName } from '../../policy/config.ts';
 import type { Evaluator } from '../../policy/evaluate/evaluate.ts';
 import { TableIndex } from '../../policy/evaluate/scope.ts';
-import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
-import { readConfigText } from '../../policy/file/config-file.ts';
-import { loadPolicy } from '../../policy/load.ts';
-import { placeOf } from '../../policy/parse/locate.ts';
+import type { MachinePolicy, UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { locate } from '../../policy/load.ts';
 import type { Question } from '../../policy/policy.ts';
 import { spellKeys } from '../../policy/toml/spell.ts';
 import { Explainer } from '../../report/explanation.ts';
@@ -18,6 +16,7 @@ import { BadInput } from '../../system/failure.ts';
 import { linkStatOf, realPath } from '../../system/files.ts';
 import type { Loadable, Operation, Unit } from '../../trace/records.ts';
 import type { Context } from '../context.ts';
+import { policyHere } from '../policies.ts';
 
 type Described = ReturnType<typeof describePackage>['units'][number];
 
@@ -29,7 +28,7 @@ const ROLES: Record<Section, Described['role'] | undefined> = {
 };
 
 /** A path as a shell or a config would spell it, to where it leads. */
-function realTarget(written: string, cwd: string, evaluator: Evaluator, unit: Unit): string {
+export function realTarget(written: string, cwd: string, evaluator: MachinePolicy, unit: Unit): string {
   if (!/^(?:~(?:\/|$)|\$)/.test(written)) return realPath(resolve(cwd, written));
   const isKnown = /^(?:~|\$[A-Z_]+(?:\/|$))/.test(written);
   const [place] = isKnown ? evaluator.expander.expand(written, unit) : [];
@@ -83,11 +82,12 @@ function whyNotApplied(table: Table, units: readonly Described[], { policy, expa
     );
     return candidates.every(({ unit }) => index.own(unit).length + index.ofMacros(unit).length === 0);
   };
-  const { source, onlyIn, workspace } = table.scope;
+  const { source, onlyIn, workspace, version } = table.scope;
   const reasons = [
     source !== undefined &&
       fails({ source, workspace: interference && expander.machine.roots.workspace }) &&
       `for the source ${source}`,
+    version !== undefined && fails({ version }) && `to the versions ${version}`,
     workspace !== undefined && fails({ workspace }) && `in the workspace ${workspace}`,
     onlyIn !== undefined && fails({ onlyIn }) && `while compiling ${onlyIn.join(' or ') || 'no package'}`,
   ].filter((reason) => reason !== false);
@@ -100,9 +100,9 @@ function whyNotApplied(table: Table, units: readonly Described[], { policy, expa
 
 export function explain(context: Context, packageName: string, subject: string | undefined): number {
   const { user, terminal } = context;
-  const policy = loadPolicy(user, context.policyOption);
+  const policy = policyHere(context);
   const { evaluator, units, found } = describePackage(user, policy, packageName);
-  const explainer = new Explainer(terminal.out, (origin) => placeOf(readConfigText(origin.file), origin));
+  const explainer = new Explainer(terminal.out, locate);
   if (!found)
     terminal.note(`this workspace has no package \`${printable(packageName)}\`; this is what one would get`);
 

@@ -2,8 +2,7 @@
 import { resolve } from 'node:path';
 import { type Privilege, privilegesOf } from '../../cargo/checkout/privileges.ts';
 import type { Edit } from '../../policy/edit/changes.ts';
-import { readConfigText } from '../../policy/file/config-file.ts';
-import { configPath, policyOf } from '../../policy/load.ts';
+import { policyOf } from '../../policy/load.ts';
 import { placeOf } from '../../policy/parse/locate.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { spellKeys } from '../../policy/toml/spell.ts';
@@ -12,8 +11,10 @@ import { invocationOf, trustedDirectory } from '../../session/session.ts';
 import { BadInput } from '../../system/failure.ts';
 import { realPath, statOf, textOf } from '../../system/files.ts';
 import { isBelow, isWithin, rebase } from '../../system/paths.ts';
+import { inRepository } from '../../system/worktree.ts';
 import type { Context } from '../context.ts';
 import { type EditFlags, offerEdits } from './config-edit.ts';
+import { editedConfig } from './edited-config.ts';
 
 const ALWAYS = [
   "Cargo's own writes are no longer held, and a shared target directory is used as it is",
@@ -87,8 +88,11 @@ function untrusting({ user, terminal }: Context, { config }: Policy, named: stri
     named === undefined ? isWithin(directory, path) : path === directory,
   );
   const above = entries.find((entry) => !meant.includes(entry) && isBelow(directory, entry.path));
+  const repository = inRepository(directory);
   if (above)
     terminal.err.labelled('warning', printable(`${directory} stays trusted as a part of ${above.path}`));
+  else if (repository && entries.some(({ path }) => isWithin(repository, path)))
+    terminal.err.labelled('warning', printable(`${directory} stays trusted as a worktree of ${repository}`));
   else if (meant.length === 0)
     terminal.status('Finished', printable(`no entry of \`trust\` names ${directory}`));
   return meant.map(({ origin }) => ({ kind: 'remove', origin }));
@@ -99,9 +103,8 @@ export async function trust(
   flags: EditFlags & { undo?: boolean },
   directory: string | undefined,
 ): Promise<number> {
-  const file = configPath(context.user, context.policyOption);
-  const text = readConfigText(file);
+  const config = editedConfig(context);
   const named = directory === undefined ? undefined : realPath(resolve(context.user.cwd, directory));
-  const edits = (flags.undo ? untrusting : trusting)(context, policyOf(text, file), named);
-  return edits.length === 0 ? 0 : offerEdits(context.terminal, { file, text }, edits, flags);
+  const edits = (flags.undo ? untrusting : trusting)(context, policyOf(config.text, config.file), named);
+  return edits.length === 0 ? 0 : offerEdits(context.terminal, config, edits, flags);
 }

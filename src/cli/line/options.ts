@@ -9,6 +9,7 @@ export interface ReviewFlags {
   check?: boolean;
   acceptRisky?: boolean;
   prune?: boolean;
+  project?: boolean;
 }
 
 export interface TraceFlags {
@@ -37,21 +38,32 @@ export function withTracing(command: Command): Command {
     .addOption(fileOption('--trace', 'write the trace there'));
 }
 
+export function withProject(command: Command): Command {
+  return command.option('--project', "change the project's policy, .cargo/cargo-sandbox.toml");
+}
+
+export function withFormat(command: Command): Command {
+  return command.addOption(
+    new Option('--format <name>', 'what to print').choices(['table', 'json']).default('table'),
+  );
+}
+
 export function withReview(command: Command): Command {
-  return command
+  return withProject(command)
     .addOption(new Option('-y, --yes', 'accept every rule that is not risky').conflicts(['dryRun', 'check']))
     .addOption(new Option('--dry-run', 'show the rules and the diff, and write nothing').conflicts('check'))
     .option('--check', 'write nothing, and exit 1 if a rule is missing')
     .option('--accept-risky', 'accept the risky rules too')
-    .option('--prune', "offer to drop the traced packages' unused rules");
+    .option('--prune', "offer to drop the traced packages' unused rules, and tables whose checkout is gone");
 }
 
 export function reviewOf(flags: ReviewFlags): SuggestOptions {
-  const { yes, dryRun, check, acceptRisky = false, prune = false } = flags;
+  const { yes, dryRun, check, acceptRisky = false, prune = false, project = false } = flags;
   return {
     mode: check ? 'check' : dryRun ? 'dry-run' : yes || acceptRisky ? 'yes' : 'ask',
     acceptRisky,
     prune,
+    project,
   };
 }
 

@@ -1,147 +1,53 @@
-/** Our commands. Each action loads its own code, so that a build pays for none of the others. */
-import { Argument, Command, CommanderError, Option } from 'commander';
+/** Our commands, and the way from a command line to one of them. */
+import { Argument, Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
 import { Output } from '../../report/terminal.ts';
 import type { Exit } from '../../session/run/cargo-process.ts';
 import { BadInput } from '../../system/failure.ts';
-import { type BuildOptions, enforce, record } from '../build/build.ts';
 import type { EditFlags } from '../config/config-edit.ts';
-import { type CommonOptions, cargoArguments, contextOf } from '../context.ts';
-import type { ShowOptions } from '../show.ts';
+import { type CommonOptions, contextOf } from '../context.ts';
 import { SHELLS, type Shell, completionScript } from './completions.ts';
-import {
-  type ReviewFlags,
-  type TraceFlags,
-  fileOption,
-  reviewOf,
-  withCommon,
-  withEditing,
-  withReview,
-  withTracing,
-} from './options.ts';
+import { withCommon, withEditing, withFormat } from './options.ts';
 import { route, runsCargo } from './route.ts';
 import { yieldsToCargo } from './taken-words.ts';
 
-/** Takes a command's outcome: how Cargo ended, or a status of our own. */
-type Finish = (outcome: Exit | number) => void;
+import { type Finish, add, examples } from './define.ts';
 
-const CARGO_WORDS = [
-  '[cargo...]',
-  'a Cargo command with its arguments, or `+toolchain` first (default: build)',
-] as const;
-const TRACES = ['[trace...]', "trace files (default: this workspace's latest)"] as const;
+import { addEnforce, addLearn, addMacroServer, addRecord } from './build-commands.ts';
+import {
+  addAllow,
+  addApprove,
+  addExplain,
+  addRevoke,
+  addRules,
+  addShow,
+  addSuggest,
+  addTrust,
+} from './config-commands.ts';
 
 const stdout = new Output(1, 'never');
 
-function examples(lines: string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  cargo-sandbox ${line}`).join('\n')}`;
-}
-
-function add(program: Command, name: string, summary: string, shown: string[]): Command {
-  return program.command(name).description(summary).addHelpText('after', examples(shown));
-}
-
-function addLearn(program: Command, finish: Finish): void {
-  const command = add(program, 'learn', 'Trace a trusted build, and review the rules that it needs', [
-    'learn',
-    'learn --yes test --all-features',
-  ]);
-  withReview(withTracing(withCommon(command)))
-    .argument(...CARGO_WORDS)
-    .action(async (words: string[], options: CommonOptions & TraceFlags & ReviewFlags) => {
-      const { learn } = await import('../build/learn.ts');
-      const review = reviewOf(options);
-      finish(await learn(contextOf(options, words), { ...options, review }, cargoArguments(options, words)));
-    });
-}
-
-function addEnforce(program: Command, finish: Finish): void {
-  const command = add(program, 'enforce', 'Run Cargo with every unit confined, and explain each denial', [
-    'enforce',
-    'enforce --check build --locked',
-    'enforce --policy ci.toml --trace build.jsonl test',
-  ]);
-  withCommon(command)
-    .addOption(fileOption('--trace', 'write every access there, not only the denials'))
-    .option('--check', 'exit 1 if the build succeeds with a denial that no `deny` of yours upholds')
-    .argument(...CARGO_WORDS)
-    .action(async (words: string[], options: CommonOptions & BuildOptions & { check?: boolean }) => {
-      finish(await enforce(contextOf(options, words), options, cargoArguments(options, words)));
-    });
-}
-
-function addRecord(program: Command, finish: Finish): void {
-  const command = add(program, 'record', 'Run Cargo unconfined, and trace every access', [
-    'record --trace build.jsonl check',
-  ]);
-  withTracing(withCommon(command))
-    .argument(...CARGO_WORDS)
-    .action(async (words: string[], options: CommonOptions & TraceFlags) => {
-      const args = cargoArguments(options, words);
-      finish((await record(contextOf(options, words), { ...options, purpose: 'record' }, args)).exit);
-    });
-}
-
-function addSuggest(program: Command, finish: Finish): void {
-  const command = add(program, 'suggest', 'Turn traces into rules, and review them as a diff of the config', [
-    'suggest',
-    'suggest --check linux.jsonl wasm.jsonl',
-  ]);
-  withReview(withCommon(command))
-    .argument(...TRACES)
-    .action(async (traces: string[], options: CommonOptions & ReviewFlags) => {
-      const { suggest } = await import('../config/suggest.ts');
-      finish(await suggest(contextOf(options), reviewOf(options), traces));
-    });
-}
-
-function addShow(program: Command, finish: Finish): void {
-  const command = add(program, 'show', 'Show who touched what', [
-    'show',
-    'show --format html > audit.html',
-    'show --since before.jsonl after.jsonl',
-  ]);
-  const formats: ShowOptions['format'][] = ['table', 'json', 'html', 'sarif'];
-  withCommon(command)
-    .addOption(new Option('--format <name>', 'what to print').choices(formats).default('table'))
-    .addOption(fileOption('--since', 'show only what that older trace does not have'))
-    .option('--all', 'list what the baseline allows too')
-    .argument(...TRACES)
-    .action(async (traces: string[], options: CommonOptions & ShowOptions) => {
-      const { show } = await import('../show.ts');
-      finish(show(contextOf(options), options, traces));
-    });
-}
-
-function addExplain(program: Command, finish: Finish): void {
-  const command = add(program, 'explain', "Show a package's policy, and the line that decides it", [
-    'explain ring',
-    'explain ort-sys ~/.cache/ort',
-    'explain sqlx-macros 127.0.0.1:5432',
-  ]);
-  withCommon(command)
-    .argument('<package>', "a package's name")
-    .argument('[subject]', 'a path, an address or a variable')
-    .action(async (name: string, subject: string | undefined, options: CommonOptions) => {
-      const { explain } = await import('../config/explain.ts');
-      finish(explain(contextOf(options), name, subject));
-    });
-}
-
-function addTrust(program: Command, finish: Finish): void {
-  const command = add(program, 'trust', "Take a checkout's own Cargo config as yours", [
-    'trust',
-    'trust --undo ~/code/app',
+function addSetup(program: Command, finish: Finish): void {
+  const command = add(program, 'setup', 'Make the word `cargo` go through the sandbox', [
+    'setup',
+    'setup --undo',
   ]);
   withEditing(withCommon(command))
-    .option('--undo', 'stop trusting it')
-    .argument('[directory]', 'the checkout (default: the current one)')
-    .action(
-      async (directory: string | undefined, options: CommonOptions & EditFlags & { undo?: boolean }) => {
-        const { trust } = await import('../config/trust.ts');
-        finish(await trust(contextOf(options), options, directory));
-      },
-    );
+    .option('--undo', 'leave every file as it was before')
+    .action(async (options: CommonOptions & EditFlags & { undo?: boolean }) => {
+      const { setup } = await import('../setup/setup.ts');
+      finish(await setup(contextOf(options), options, (shell) => completionScript(program, shell)));
+    });
+}
+
+function addStatus(program: Command, finish: Finish): void {
+  const command = add(program, 'status', 'Say whether builds here are confined, and which denials stand', [
+    'status',
+  ]);
+  withFormat(withCommon(command)).action(async (options: CommonOptions & { format: 'table' | 'json' }) => {
+    const { status } = await import('../setup/status.ts');
+    finish(status(contextOf(options), options));
+  });
 }
 
 function addDoctor(program: Command, finish: Finish): void {
@@ -150,19 +56,6 @@ function addDoctor(program: Command, finish: Finish): void {
     const { doctor } = await import('../setup/doctor.ts');
     finish(await doctor(contextOf(options)));
   });
-}
-
-function addMacroServer(program: Command, finish: Finish): void {
-  const command = add(program, 'proc-macro-server', "Run rust-analyzer's macro server confined", [
-    'proc-macro-server --manifest-path backend/Cargo.toml -- --version',
-  ]);
-  withCommon(command)
-    .addOption(fileOption('--manifest-path', "the workspace to serve (default: the current directory's)"))
-    .argument('[argument...]', "the server's own arguments, after `--`")
-    .action(async (args: string[], options: CommonOptions & { manifestPath?: string }) => {
-      const { serveMacros } = await import('../build/macro-server.ts');
-      finish(await serveMacros(contextOf(options), options, args));
-    });
 }
 
 function addCompletions(program: Command): void {
@@ -190,13 +83,19 @@ function buildProgram(finish: Finish): Command {
     .configureOutput({ writeOut: (text) => stdout.write(text), outputError: () => undefined })
     .exitOverride();
   for (const addCommand of [
+    addSetup,
+    addStatus,
     addLearn,
     addEnforce,
     addRecord,
     addSuggest,
     addShow,
     addExplain,
+    addRules,
+    addAllow,
+    addRevoke,
     addTrust,
+    addApprove,
     addDoctor,
   ])
     addCommand(program, finish);

@@ -10,15 +10,17 @@ import type { User } from '../../system/user.ts';
 import { contextOf } from '../context.ts';
 
 /** The first release had the others, so no working call can have meant Cargo by them. */
-const ADDED_WORDS = new Set(['trust']);
+const ADDED_WORDS = new Set(['trust', 'setup', 'status', 'rules', 'allow', 'revoke', 'approve']);
+
+type Whose = 'any-alias' | 'own-alias';
 
 /** An untrusted checkout's alias does not count, or it could stand between the user and `trust`. */
-function hasAlias(word: string, user: User): boolean {
+function hasAlias(word: string, user: User, whose: Whose): boolean {
   try {
     const layers = discoverLayers(user.cwd, user, trustFor(user, loadPolicy(user, undefined)));
     return new Settings([], layers, user.env, user.cwd)
       .all('alias', word)
-      .some(({ layer }) => !layer.checkout);
+      .some(({ layer }) => whose === 'any-alias' || !layer.checkout);
   } catch (error) {
     // No alias works there, and the command itself will say why.
     if (error instanceof BadInput) return false;
@@ -26,15 +28,20 @@ function hasAlias(word: string, user: User): boolean {
   }
 }
 
+export function isUsersWord(word: string, user: User, whose: Whose): boolean {
+  const program = `cargo-${word}`;
+  return (
+    findProgram(program, user.env) !== undefined ||
+    statOf(join(user.cargoHome, 'bin', program)) !== undefined ||
+    hasAlias(word, user, whose)
+  );
+}
+
 /** Says so where it does. */
 export function yieldsToCargo(word: string): boolean {
   if (!ADDED_WORDS.has(word)) return false;
   const { user, terminal } = contextOf({});
-  const program = `cargo-${word}`;
-  const isTaken =
-    findProgram(program, user.env) !== undefined ||
-    statOf(join(user.cargoHome, 'bin', program)) !== undefined ||
-    hasAlias(word, user);
+  const isTaken = isUsersWord(word, user, 'own-alias');
   if (isTaken)
     terminal.note(`\`${word}\` is a Cargo command of yours; ours is \`cargo-sandbox --own ${word}\``);
   return isTaken;

@@ -1,19 +1,20 @@
 /** `cargo-sandbox doctor`: what this machine can give, and how to mend what it cannot. */
 import { examine } from '../../doctor/examine.ts';
-import { loadPolicy } from '../../policy/load.ts';
 import { printable } from '../../report/terminal.ts';
 import { addon } from '../../system/addon.ts';
 import { Unprotected } from '../../system/failure.ts';
 import type { Context } from '../context.ts';
+import { policyHere } from '../policies.ts';
 
 const STYLES = { ok: 'green', absent: 'yellow', missing: 'red' } as const;
 
-export async function doctor({ user, terminal, policyOption }: Context): Promise<number> {
+export async function doctor(context: Context): Promise<number> {
+  const { user, terminal } = context;
   if (addon().isInsideUnit())
     throw new Unprotected('cannot examine the machine from inside a unit', 'run `doctor` outside the build');
   const { out } = terminal;
   let missing = 0;
-  for await (const finding of examine(user, loadPolicy(user, policyOption), terminal)) {
+  for await (const finding of examine(user, policyHere(context), terminal)) {
     const detail = finding.state === 'ok' ? finding.detail : finding.cause;
     out.line(
       `${out.paint(STYLES[finding.state], finding.state.padStart(7))}  ${finding.name}${detail ? `: ${printable(detail)}` : ''}`,

@@ -7,7 +7,7 @@ import type { Actor } from '../collect/actors.ts';
 
 export interface UnusedRule {
   table: Table;
-  rule: NewRule | { kind: 'network'; key: 'all'; level: 'allow' };
+  rule: NewRule | { kind: 'network'; key: 'all'; level: 'allow' } | { kind: 'gone'; workspace: string };
   origin: Origin;
 }
 
@@ -76,10 +76,10 @@ export class RuleUse {
 
 function grantsOf({ paths, network }: Table): Omit<UnusedRule, 'table'>[] {
   const grants: Omit<UnusedRule, 'table'>[] = [];
-  for (const { path, origin, ...levels } of paths) {
+  for (const { path, origin, reason, ...levels } of paths) {
     const stated = Object.values(levels).filter(Boolean);
     if (stated.every((level) => level === 'allow'))
-      grants.push({ rule: { kind: 'path', path, levels }, origin });
+      grants.push({ rule: { kind: 'path', path, levels, reason }, origin });
   }
   for (const key of ['all', 'local', 'external'] as const) {
     const setting = network[key];

@@ -2,7 +2,7 @@
 import { isLoopback, isUnspecified, parseAddress } from '../../policy/address.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { isWithin } from '../../system/paths.ts';
-import { hasClosedName } from '../../system/protected-names.ts';
+import { hasClosedName, isEnvTemplate } from '../../system/protected-names.ts';
 import type { Request } from '../../trace/records.ts';
 import { requestsOf } from '../collect/needs.ts';
 import { ownerKey } from '../owner.ts';
@@ -14,14 +14,14 @@ export type Reach = 'secret' | 'outside';
 export const SECRET_AND_NETWORK = "pairs the project's `.env` with an address off this machine";
 export const EVERY_HOST = 'reaches every host';
 
-const ENV_FILE = /\/\.env(?![^/]*[.-](?:example|sample|template|dist)$)[^/]*(?:\/|$)/;
+const ENV_FILE = /\/\.env[^/]*(?:\/|$)/;
 
 export function isSecretFile(path: string, { evaluator }: UnitPolicy): boolean {
   // Those without a closed name are what a link of that name leads to.
   const linked = (evaluator.machine.places?.secrets ?? []).filter(
     (secret) => !hasClosedName(secret) && !/\.git(?:\/|$)/.test(secret),
   );
-  return ENV_FILE.test(path) || linked.some((secret) => isWithin(path, secret));
+  return (ENV_FILE.test(path) && !isEnvTemplate(path)) || linked.some((secret) => isWithin(path, secret));
 }
 
 export function isOffMachine(op: 'connect' | 'bind', text: string): boolean {
@@ -49,7 +49,8 @@ export function reachOfPolicy(policy: UnitPolicy): Set<Reach> {
     .some(({ base }) => isSecretFile(base, policy) && policy.levelsAt(base).read !== 'deny');
   const getsOut =
     policy.networks.some((network) => network.side('external').level !== 'deny') ||
-    rules.some(({ network }) => network.connect.some(({ value }) => isOffMachine('connect', value)));
+    rules.some(({ network }) => network.connect.some(({ value }) => isOffMachine('connect', value))) ||
+    rules.some(({ network }) => network.listen.some(({ value }) => isOffMachine('bind', value)));
   return new Set([...(readsSecret ? ['secret' as const] : []), ...(getsOut ? ['outside' as const] : [])]);
 }
 

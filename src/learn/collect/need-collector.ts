@@ -135,6 +135,7 @@ export class NeedCollector {
       unit.dir,
       unit.profile_dir,
       unit.version,
+      actor.owner.version,
       unit.unasked,
       actor.policy.part.linker,
       actor.owner.isInterferedWith,

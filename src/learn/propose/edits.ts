@@ -25,9 +25,11 @@ export function editsOf(verdicts: readonly Verdict[], destination: Destination):
     const isPinned = !destination.travels && table.some(needsPin);
     // A later entry beats an earlier one, so each directory comes before what is in it.
     return sortedBy(table, ({ suggestion }) => subjectKey(suggestion.rule)).flatMap((verdict) =>
-      targetsOf(verdict.suggestion, isPinned ? 'pinned' : 'anywhere', destination.config).flatMap((target) =>
-        rulesOf(verdict).map(({ rule, comment }) => ({ kind: 'add' as const, target, rule, comment })),
-      ),
+      targetsOf(verdict.suggestion, isPinned ? 'pinned' : 'anywhere', destination.config)
+        .flatMap((target) => ofVersions(target, verdict, table))
+        .flatMap((target) =>
+          rulesOf(verdict).map(({ rule, comment }) => ({ kind: 'add' as const, target, rule, comment })),
+        ),
     );
   });
 }
@@ -54,6 +56,23 @@ function reachesOutside({ meets }: Suggestion): boolean {
     const paths = place ? [place.root] : needs.map(({ target }) => target.replace(/^unix:/, ''));
     return paths.some((path) => !isInProject(path, evaluator.machine.roots, unit));
   });
+}
+
+/** What is risky in one release's hands is to be judged anew in the next one's. */
+function ofVersions(target: Target, verdict: Verdict, table: readonly Verdict[]): Target[] {
+  if (target === 'global' || target.section === 'run') return [target];
+  const isRisky = ({ kind, suggestion }: Verdict): boolean =>
+    kind === 'accept' && suggestion.risk !== undefined;
+  // A later table beats an earlier one, so a `deny` goes to the risky rules' too.
+  const risky = (verdict.kind === 'deny' ? table : [verdict]).filter(isRisky);
+  const versions = risky.flatMap(({ suggestion }) =>
+    suggestion.meets.map(({ site }) => site.needs.owner.version),
+  );
+  const pinned = [...new Set(versions)].sort().map((version) => ({
+    ...target,
+    scope: { ...target.scope, version: version && `=${version.replace(/\+.*/, '')}` },
+  }));
+  return isRisky(verdict) ? pinned : [target, ...pinned];
 }
 
 /** One table, or one for each checkout that the traces came from. */

@@ -28,10 +28,12 @@ interface Destination {
   rules?: Rules;
 }
 
-function identityOf({ section, name, scope: { source, onlyIn, workspace } }: TableTarget): string {
+function identityOf({ section, name, scope, reason }: TableTarget): string {
+  const { source, onlyIn, workspace, version } = scope;
   const users = onlyIn && [...new Set(onlyIn.map(canonicalName))].sort();
   const origin = source?.includes('://') ? canonicalUrl(source) : source;
-  return JSON.stringify([section, section === 'run' ? '' : canonicalName(name), origin, users, workspace]);
+  const owner = section === 'run' ? '' : canonicalName(name);
+  return JSON.stringify([section, owner, origin, users, workspace, version, reason]);
 }
 
 function tableIn(root: TablePatch, keys: readonly string[]): TablePatch {
@@ -49,8 +51,9 @@ function append(table: TablePatch, key: string, item: Item): void {
   else table.members.set(key, { kind: 'list', items: [item] });
 }
 
-function writeScope(table: TablePatch, { source, onlyIn, workspace }: Scope): void {
+function writeScope(table: TablePatch, { source, onlyIn, workspace, version }: Scope): void {
   if (source !== undefined) table.members.set('source', { kind: 'value', value: protectStars(source) });
+  if (version !== undefined) table.members.set('version', { kind: 'value', value: version });
   if (onlyIn) table.members.set('only-in', { kind: 'list', items: onlyIn.map((value) => ({ value })) });
   if (workspace !== undefined)
     table.members.set('workspace', { kind: 'value', value: protectStars(workspace) });
@@ -91,7 +94,11 @@ function writeRule(table: TablePatch, rule: NewRule, comment: string | undefined
       const levels = LEVEL_KEYS.flatMap((key) =>
         rule.levels[key] ? [[key, rule.levels[key]] as const] : [],
       );
-      const value = { path: protectStars(rule.path), ...Object.fromEntries(levels) };
+      const value = {
+        path: protectStars(rule.path),
+        ...Object.fromEntries(levels),
+        ...(rule.reason && { reason: rule.reason }),
+      };
       return append(table, 'paths', { value, comment });
     }
     case 'connect':
@@ -119,7 +126,11 @@ class Planner {
   constructor(private readonly config: Config) {
     // Of two tables with one scope the later wins, so that is the one to add to.
     for (const table of config.tables) {
-      this.byIdentity.set(identityOf(table), { keys: table.origin.keys.map(String), rules: table });
+      const destination = { keys: table.origin.keys.map(String), rules: table };
+      const plain = identityOf({ ...table, reason: undefined });
+      this.byIdentity.set(identityOf(table), destination);
+      // A table's reason would seem to be that of the new rule too, so one without is preferred.
+      if (!this.byIdentity.has(plain)) this.byIdentity.set(plain, destination);
       this.takenKeys.add(`${table.section} ${canonicalName(table.key)}`);
     }
   }
@@ -167,6 +178,8 @@ class Planner {
       destination = { keys: target.section === 'run' ? ['run'] : [target.section, key] };
       this.byIdentity.set(identity, destination);
       writeScope(tableIn(this.patch, destination.keys), target.scope);
+      if (target.reason !== undefined)
+        tableIn(this.patch, destination.keys).members.set('reason', { kind: 'value', value: target.reason });
       if (target.section === 'proc-macros') this.isolate(destination.keys);
     }
     return destination;
@@ -181,7 +194,7 @@ class Planner {
       );
     if (name.includes('#'))
       throw new BadInput(`${shown(name)} is not the name of a package`, 'check where the trace came from');
-    const hint = scope.workspace ?? scope.onlyIn?.[0] ?? scope.source ?? 'any';
+    const hint = scope.version ?? scope.workspace ?? scope.onlyIn?.[0] ?? scope.source ?? 'any';
     const label = hint.replace(/^.*\//s, '').replace(/[^\w.-]/g, '') || 'other';
     let key = section === 'run' ? '' : name;
     for (let n = 1; !isFree(key); n++) key = `${name}#${label}${n > 1 ? `-${n}` : ''}`;

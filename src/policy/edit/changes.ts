@@ -1,13 +1,15 @@
 /** The changes that can be made to a config. */
 import type { Level, Origin, Scope, Section } from '../config.ts';
 
-export type Target = { section: Section; name: string; scope: Scope } | 'global';
+/** With a `reason`, only a table that gives that one will do. */
+export type Target = { section: Section; name: string; scope: Scope; reason?: string } | 'global';
 
 export type NewRule =
   | {
       kind: 'path';
       path: string;
       levels: Partial<Record<'default' | 'read' | 'write' | 'exec' | 'list' | 'own', Level>>;
+      reason?: string;
     }
   | { kind: 'connect' | 'listen'; address: string }
   | { kind: 'network'; key: 'local' | 'external'; level: Level }

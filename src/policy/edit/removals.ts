@@ -4,7 +4,14 @@ import type { Origin } from '../config.ts';
 import { type TomlData, isTable } from '../toml/data.ts';
 import type { Keys } from '../toml/document.ts';
 
-const SCOPE_KEYS: ReadonlySet<string | number> = new Set(['source', 'only-in', 'workspace', 'isolate']);
+const SCOPE_KEYS: ReadonlySet<string | number> = new Set([
+  'source',
+  'only-in',
+  'workspace',
+  'version',
+  'reason',
+  'isolate',
+]);
 
 function membersOf(value: unknown): [string | number, unknown][] {
   if (Array.isArray(value)) return [...value.entries()];

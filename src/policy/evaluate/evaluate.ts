@@ -4,6 +4,7 @@ import type { Part, Request, Unit } from '../../trace/records.ts';
 import { type PathEntry, type Table, levelsOf } from '../config.ts';
 import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import { MergedNetwork } from './network-rules.ts';
+import { deniesAnything } from './own-denies.ts';
 import { shareOf } from './parts.ts';
 import { Passing } from './passing.ts';
 import { type PathRule, PathRules } from './path-rules.ts';
@@ -64,8 +65,15 @@ export class Evaluator implements MachinePolicy {
       byDefault,
       [...own, ...ofMacros.flat()],
       views,
+      this.usersOwn()?.forUnit(unit, part),
     );
   }
+
+  /** The policy without the project's, where it has a `deny` to keep. */
+  private readonly usersOwn = lazy((): Evaluator | undefined => {
+    const own = this.policy.project?.own;
+    return own && deniesAnything(own.config) ? new Evaluator(own, this.machine) : undefined;
+  });
 
   macroTablesOf(unit: Unit): Table[] {
     return this.tables.ofMacros(unit).flatMap(({ tables }) => tables);

@@ -2,6 +2,7 @@
 import type { Interference, Unit } from '../../trace/records.ts';
 import { PACKAGE_SECTIONS, type Section, type Table, canonicalName, canonicalUrl } from '../config.ts';
 import type { Policy } from '../policy.ts';
+import { matchesVersion } from '../version-requirement.ts';
 import type { MacroTables } from './parts.ts';
 import type { PathExpander } from './variables.ts';
 
@@ -20,12 +21,13 @@ export class TableIndex {
 
   /** The unit's own tables, in file order. */
   own(unit: Unit): Table[] {
-    if (unit.kind === 'run') return this.matching('run', { name: '', source: unit.source }, unit);
+    if (unit.kind === 'run')
+      return this.matching('run', { name: '', source: unit.source, version: unit.version }, unit);
     if (unit.package === null || unit.kind === 'other') return [];
     const section = unit.kind === 'build-script' ? 'build-scripts' : 'crates';
     return this.matching(
       section,
-      { name: unit.package, source: unit.source, interference: unit.interference },
+      { name: unit.package, source: unit.source, version: unit.version, interference: unit.interference },
       unit,
     );
   }
@@ -57,17 +59,20 @@ export class TableIndex {
   /** INVARIANT(scope-is-checked): a name alone takes no table that also names a source, a user or a checkout. */
   private matching(
     section: Section,
-    owner: { name: string; source?: string; interference?: Interference },
+    owner: { name: string; source?: string; version?: string; interference?: Interference },
     unit: Unit,
   ): Table[] {
     const tables = this.byName.get(`${section} ${canonicalName(owner.name)}`) ?? [];
     const compiled = (unit.members ?? [unit.package ?? '']).map(canonicalName);
+    const { roots } = this.expander.machine;
+    const checkouts = [roots.workspace, roots.repository ?? []].flat();
     return tables.filter((table) => {
-      const { source, onlyIn, workspace } = table.scope;
+      const { source, onlyIn, workspace, version } = table.scope;
       if (owner.interference && this.isForCodeAlone(table)) return false;
       if (source !== undefined && !this.isSource(source, owner.source)) return false;
       if (onlyIn && !onlyIn.some((name) => compiled.includes(canonicalName(name)))) return false;
-      return workspace === undefined || this.isDirectory(workspace, this.expander.machine.roots.workspace);
+      if (version !== undefined && !matchesVersion(version, owner.version)) return false;
+      return workspace === undefined || checkouts.some((checkout) => this.isDirectory(workspace, checkout));
     });
   }
 

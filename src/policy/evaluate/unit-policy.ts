@@ -13,6 +13,7 @@ import {
   strictest,
 } from '../policy.ts';
 import type { MergedNetwork } from './network-rules.ts';
+import { type OwnPolicy, heldDefault, heldTo, placesOf } from './own-denies.ts';
 import { ownershipOf } from './own-outputs.ts';
 import { type OwnContext, decideOwnFile, decideSocket } from './own-rules.ts';
 import { type Match, type PathRule, type PathRules, decideRight } from './path-rules.ts';
@@ -50,21 +51,27 @@ export interface MachinePolicy {
 }
 
 export class UnitPolicy {
+  /** `allow`: not confined. `warn`: nothing is refused. `deny`: confined. */
+  readonly byDefault: Decision;
+
   constructor(
     readonly evaluator: MachinePolicy,
     readonly unit: Unit,
     /** `isIsolated`: it is a macro with a process of its own. */
     readonly part: Part & { isIsolated: boolean },
-    /** `allow`: not confined. `warn`: nothing is refused. `deny`: confined. */
-    readonly byDefault: Decision,
+    byDefault: Decision,
     /** The tables whose scope matched. */
     readonly tables: readonly Table[],
     private readonly views: readonly View[],
-  ) {}
+    private readonly usersOwn?: OwnPolicy,
+  ) {
+    this.byDefault = usersOwn ? heldDefault(usersOwn, byDefault) : byDefault;
+  }
 
   decide(request: Question): Decision {
     if (this.byDefault.level === 'allow') return this.byDefault;
     let decision = loosest(this.views.map((view) => this.decideIn(view, request)));
+    if (this.usersOwn) decision = heldTo(this.usersOwn, request, decision);
     if (decision.level === 'deny' && this.evaluator.isInPassing(request))
       decision = { ...decision, quiet: true };
     return this.byDefault.level === 'warn' && decision.level === 'deny'
@@ -75,13 +82,21 @@ export class UnitPolicy {
   /** The level of every right at a path, for a confined unit. */
   levelsAt(path: string): Record<Right, Level> {
     const matches = this.views.map((view) => this.matching(view, path));
-    const level = (right: Right): Level => loosest(matches.map((found) => decidePath(found, right))).level;
+    const level = (right: Right): Level => {
+      const decision = loosest(matches.map((found) => decidePath(found, right)));
+      const request: Request =
+        right === 'list' ? { op: 'read', target: path, action: 'list' } : { op: right, target: path };
+      return (this.usersOwn ? heldTo(this.usersOwn, request, decision) : decision).level;
+    };
     return { list: level('list'), read: level('read'), exec: level('exec'), write: level('write') };
   }
 
   /** The rules that are this unit's own, beside the evaluator's `sharedPaths`. */
   get ownPaths(): PathRule[] {
-    return this.views.flatMap((view) => view.paths.all);
+    return [
+      ...this.views.flatMap((view) => view.paths.all),
+      ...(this.usersOwn ? placesOf(this.usersOwn) : []),
+    ];
   }
 
   get networks(): MergedNetwork[] {

@@ -75,15 +75,15 @@ export class Field {
     return this.value;
   }
 
-  /** One of `words`. `meant` maps what people write in their place. */
-  word<T extends string>(words: readonly T[], meant?: ReadonlyMap<string, T>): T {
+  word<T extends string>(words: readonly T[]): T {
     const word = words.find((candidate) => candidate === this.value);
     if (word !== undefined) return word;
     const typed = typeof this.value === 'string' ? this.value : describe(this.value).replaceAll('`', '');
-    return this.fail(
-      `unknown value ${describe(this.value)} for \`${this.key}\``,
-      didYouMean(typed, words, meant?.get(typed.toLowerCase())),
-    );
+    return this.unknown(didYouMean(typed, words));
+  }
+
+  unknown(cure: string): never {
+    return this.fail(`unknown value ${describe(this.value)} for \`${this.key}\``, cure);
   }
 
   setting<T>(read: (field: Field) => T): Setting<T> {

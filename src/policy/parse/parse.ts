@@ -22,6 +22,7 @@ import {
   readLevel,
   readListenAddress,
   readPath,
+  readRequirement,
   readSource,
   readVariableName,
 } from './values.ts';
@@ -29,13 +30,13 @@ import {
 export const LEVEL_KEYS = ['default', 'read', 'write', 'exec', 'list', 'own'] as const;
 
 const RULE_KEYS = ['network', 'paths', 'env'];
-const PACKAGE_KEYS = ['default', ...RULE_KEYS, 'source', 'workspace'];
+const PACKAGE_KEYS = ['default', ...RULE_KEYS, 'source', 'workspace', 'version', 'reason'];
 
 /** The keys of each sort of table. A build script and a crate's compiler serve one package, so have no `only-in`. */
 export const KEYS = {
   top: ['global', 'include', 'trust', 'waive', ...RULE_KEYS, ...PACKAGE_SECTIONS, 'run'],
   network: ['all', 'local', 'external', 'connect', 'listen'],
-  path: ['path', ...LEVEL_KEYS],
+  path: ['path', ...LEVEL_KEYS, 'reason'],
   'build-scripts': PACKAGE_KEYS,
   crates: PACKAGE_KEYS,
   'proc-macros': [...PACKAGE_KEYS, 'only-in', 'isolate'],
@@ -78,10 +79,15 @@ function readNetwork(table: Field | undefined, syntax: PathSyntax): NetworkRules
   };
 }
 
+function readReason(table: Field): { reason?: string } {
+  const reason = table.get('reason');
+  return reason ? { reason: reason.string() } : {};
+}
+
 function readPathEntry(table: Field, syntax: PathSyntax): PathEntry {
   checkKeys(table, 'path');
   const path = table.get('path') ?? table.fail('this entry of `paths` has no `path`', 'add `path = "…"`');
-  const entry: PathEntry = { path: readPath(path, syntax), origin: table.origin };
+  const entry: PathEntry = { path: readPath(path, syntax), origin: table.origin, ...readReason(table) };
   for (const key of LEVEL_KEYS) {
     const level = table.get(key);
     if (level) entry[key] = readLevel(level);
@@ -101,11 +107,14 @@ function readRules(table: Field, defaultKey: 'global' | 'default', syntax: PathS
 }
 
 function readScope(table: Field): Scope {
-  const [source, onlyIn, workspace] = ['source', 'only-in', 'workspace'].map((key) => table.get(key));
+  const [source, onlyIn, workspace, version] = ['source', 'only-in', 'workspace', 'version'].map((key) =>
+    table.get(key),
+  );
   return {
     ...(source && { source: readSource(source) }),
     ...(onlyIn && { onlyIn: onlyIn.items().map((item) => checkPackageName(item, item.string())) }),
     ...(workspace && { workspace: readDirectory(workspace) }),
+    ...(version && { version: readRequirement(version) }),
   };
 }
 
@@ -121,6 +130,7 @@ function readTable(table: Field, section: Section, syntax: PathSyntax): Table {
     name,
     scope: readScope(table),
     ...(isolate && { isolate: isolate.boolean() }),
+    ...readReason(table),
     origin: table.origin,
     ...rules,
   };

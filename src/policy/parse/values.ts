@@ -1,6 +1,8 @@
 /** Checks the single values of a config: levels, paths, addresses, names. */
+import { likelyWord } from '../../system/nearest.ts';
 import { parseAddress } from '../address.ts';
 import { LEVELS, type Level, VARIABLES } from '../config.ts';
+import { parseRequirement } from '../version-requirement.ts';
 import { type Field, shown } from './field.ts';
 import { didYouMean } from './nearest.ts';
 
@@ -11,13 +13,24 @@ const MAX_PATH_LENGTH = 4096;
 const PATH_HEADS = [...VARIABLES.map((name) => `$${name}`), '$OUT_DIR(package)'];
 const LOOKS_LIKE_GLOB = /(?:^|\/)\*|\*(?:\/|$)|\*\./;
 
-const LEVEL_MEANT = new Map<string, Level>([
-  ...['true', 'yes', 'on', '1', 'permit'].map((word) => [word, 'allow'] as const),
-  ...['false', 'no', 'off', '0', 'none', 'block', 'forbid'].map((word) => [word, 'deny'] as const),
-]);
+const MEANS_DENY =
+  /^(?:false|no|off|0|none|never|block|forbid|refuse|reject|strict|enforce|confine|denie|dis|not|un)/i;
 
+/** No hint is ever `allow`: whoever takes one must not get more than they meant. */
 export function readLevel(field: Field): Level {
-  return field.word(LEVELS, LEVEL_MEANT);
+  const level = LEVELS.find((candidate) => candidate === field.value);
+  if (level !== undefined) return level;
+  const typed = typeof field.value === 'object' ? '' : String(field.value as string);
+  const meant = MEANS_DENY.test(typed)
+    ? 'deny'
+    : /^warn/i.test(typed)
+      ? 'warn'
+      : likelyWord(typed, ['deny', 'warn']);
+  return field.unknown(
+    meant === undefined
+      ? 'a level is `deny` to refuse, `warn` to let through and report, or `allow` to let through'
+      : `did you mean \`${meant}\`?`,
+  );
 }
 
 /** How a config spells a path whose stars are part of its names. */
@@ -123,4 +136,13 @@ export function readSource(field: Field): string {
   return /^(?:crates?[-_. ]?io|work[-_ ]?space)$/i.test(source)
     ? field.word(['crates-io', 'workspace'])
     : source;
+}
+
+export function readRequirement(field: Field): string {
+  const text = field.string();
+  if (parseRequirement(text)) return text;
+  return field.fail(
+    `${shown(text)} is not a version requirement`,
+    'write it as in Cargo.toml: "=1.2.3" for that version alone, "1.2" for compatible ones, or ">=1.2, <1.5"',
+  );
 }

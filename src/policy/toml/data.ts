@@ -41,7 +41,7 @@ const SLIPS: readonly (readonly [RegExp, string])[] = [
   [/\r(?!$)/, 'a line ends in a bare carriage return; save the file with LF or CRLF line ends'],
   [/[\u2018\u2019\u201C\u201D\u201E]/, 'replace the typographic quotes with straight ones'],
   [/[\u00A0\u2000-\u200B\u202F\u3000]|.\uFEFF/, 'replace the no-break or invisible space with a plain one'],
-  [/=\s*(?:allow|warn|deny)\b/i, 'put the level in quotes, as in "allow"'],
+  [/=\s*(?:allow|warn|deny)\b/i, 'put the level in quotes, as in "deny"'],
   [/=\s*[~/$]/, 'put the path in quotes'],
   [/"[^"]*\\/, "double each backslash, or use 'single quotes'"],
   [/^(?:<{7}|={7}|>{7})/, 'resolve the merge conflict'],

@@ -56,6 +56,8 @@ export interface TraceFacts extends Pick<Header, 'mode' | 'backend' | 'command'>
   status: number | null;
   /** Why accesses may be missing, if any may. */
   incomplete?: string;
+  /** What was passed over in reading it, if anything like a record of ours was. */
+  skipped?: string;
 }
 
 export interface Audit {
@@ -98,7 +100,8 @@ export function targetLabel({ target, host }: Touch): string {
 
 /** What a reader must know before trusting the audit to be whole. */
 export function caveatsOf({ traces, since }: Audit): string[] {
-  return [...traces, ...(since ? [since] : [])].flatMap(({ path, incomplete, coverage, status }) => [
+  return [...traces, ...(since ? [since] : [])].flatMap(({ path, incomplete, skipped, coverage, status }) => [
+    ...(skipped ? [skipped] : []),
     ...(incomplete ? [`the trace ${path} is incomplete: ${incomplete}`] : []),
     ...(status ? [`the build of ${path} failed with status ${status}, so some units may not have run`] : []),
     ...(coverage === 'refusals'

@@ -2,7 +2,15 @@
 import type { Suggestion } from '../../learn/suggestion.ts';
 import { type Output, type Style, printable } from '../terminal.ts';
 import { outputWidth, wrapped } from '../wrap.ts';
-import { evidenceWords, grantWords, hintWords, ownerWords, riskWords, sharingWords } from './wording.ts';
+import {
+  evidenceWords,
+  grantWords,
+  hintWords,
+  ownerWords,
+  reasonWords,
+  riskWords,
+  sharingWords,
+} from './wording.ts';
 
 const LABEL_WIDTH = 12;
 
@@ -27,5 +35,6 @@ export function printCard(out: Output, suggestion: Suggestion, position: string)
   printField(out, 'risk', riskWords(suggestion), suggestion.risk === undefined ? undefined : 'red');
   const sharing = sharingWords(suggestion);
   if (sharing) printField(out, 'shared', [sharing]);
+  printField(out, 'reason', reasonWords(suggestion));
   if (hint) printField(out, 'hint', [hint]);
 }

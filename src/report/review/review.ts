@@ -1,25 +1,26 @@
 /** Goes through the suggestions with the user, rule by rule. Nothing here writes. */
+import type { UnusedRule } from '../../learn/assess/prune.ts';
 import { type Adjusted, denial, narrowed, widened } from '../../learn/propose/adjust.ts';
 import { type Verdict, accepted } from '../../learn/propose/edits.ts';
 import { makesNeedless } from '../../learn/propose/merge.ts';
-import type { UnusedRule } from '../../learn/assess/prune.ts';
 import type { Suggestion } from '../../learn/suggestion.ts';
-import type { Prompt } from './prompt.ts';
-import { printCard, printField } from './card.ts';
-import { unusedWords } from './suggestions.ts';
 import type { Output } from '../terminal.ts';
+import { printCard, printField } from './card.ts';
+import type { Prompt } from './prompt.ts';
+import { unusedWords } from './suggestions.ts';
 
-const CHOICES = ['accept', 'skip', 'deny', 'narrow', 'widen', 'quit'] as const;
+const CHOICES = ['accept', 'skip', 'deny', 'narrow', 'widen', 'back', 'quit'] as const;
 type Choice = (typeof CHOICES)[number];
 
-const QUESTION = '[a]ccept, [s]kip, [d]eny for good, [n]arrow, [w]iden, [q]uit? ';
+const QUESTION = '[a]ccept, [s]kip, [d]eny for good, [n]arrow, [w]iden, [b]ack, [q]uit? ';
 const HELP = [
   'accept  add this rule',
   'skip    leave it out; it will be suggested again',
   'deny    add a deny entry, so that it is never suggested again',
   'narrow  ask about each name in this directory instead',
   'widen   take the directory above, or the whole local or external network',
-  'quit    write nothing, as Ctrl-C does',
+  'back    take back the last answer',
+  'quit    skip the rest, and go on to the answers so far; Ctrl-C writes nothing',
 ];
 
 function choiceOf(answer: string): Choice | undefined {
@@ -38,15 +39,22 @@ export class Review {
     private readonly prompt: Prompt,
   ) {}
 
-  /** Gives `undefined` if the user quits. */
-  async verdictsOn(suggestions: readonly Suggestion[]): Promise<Verdict[] | undefined> {
+  async verdictsOn(suggestions: readonly Suggestion[]): Promise<{ verdicts: Verdict[]; hasQuit: boolean }> {
     let verdicts: Verdict[] = [];
     let pending = [...suggestions];
+    const earlier: { verdicts: Verdict[]; pending: Suggestion[]; answered: number }[] = [];
     for (let answered = 0, next = pending.shift(); next; next = pending.shift()) {
       this.out.line();
       printCard(this.out, next, `${answered + 1}/${answered + 1 + pending.length}`);
       const outcome = await this.askAbout(next);
-      if (outcome === 'quit') return undefined;
+      if (outcome === 'quit') return { verdicts, hasQuit: true };
+      const now = { verdicts: [...verdicts], pending: [next, ...pending], answered };
+      if (outcome === 'back') {
+        if (earlier.length === 0) printField(this.out, 'cannot', ['this is the first question'], 'yellow');
+        ({ verdicts, pending, answered } = earlier.pop() ?? now);
+        continue;
+      }
+      earlier.push(now);
       if (Array.isArray(outcome)) {
         pending.unshift(...outcome);
         continue;
@@ -62,7 +70,7 @@ export class Review {
       }
       verdicts.push(outcome);
     }
-    return verdicts;
+    return { verdicts, hasQuit: false };
   }
 
   async chooseToDrop(unused: readonly UnusedRule[]): Promise<UnusedRule[]> {
@@ -80,10 +88,10 @@ export class Review {
   }
 
   /** A list is the suggestions to ask about in this one's place. */
-  private async askAbout(suggestion: Suggestion): Promise<Verdict | Suggestion[] | 'skip' | 'quit'> {
+  private async askAbout(suggestion: Suggestion): Promise<Verdict | Suggestion[] | 'skip' | 'back' | 'quit'> {
     for (;;) {
       const choice = choiceOf(await this.prompt.ask(this.out.paint('bold', QUESTION)));
-      if (choice === 'skip' || choice === 'quit') return choice;
+      if (choice === 'skip' || choice === 'back' || choice === 'quit') return choice;
       if (choice === undefined) {
         for (const line of HELP) this.out.line(`  ${line}`);
       } else if (choice === 'accept') {

@@ -5,7 +5,7 @@ import type { Findings } from '../../learn/learner.ts';
 import { groupedBy } from '../../learn/order.ts';
 import { ownerKey } from '../../learn/owner.ts';
 import type { Suggestion } from '../../learn/suggestion.ts';
-import { placeOf } from '../../policy/parse/locate.ts';
+import { locate } from '../../policy/load.ts';
 import { type Output, type Terminal, printable } from '../terminal.ts';
 import { outputWidth, wrapped } from '../wrap.ts';
 import { printCard, printWrapped } from './card.ts';
@@ -15,6 +15,7 @@ import {
   grantWords,
   hintWords,
   ownerWords,
+  reasonWords,
   riskWords,
   sharingWords,
 } from './wording.ts';
@@ -44,6 +45,7 @@ function printTables(out: Output, suggestions: readonly Suggestion[]): void {
     out.line(table.toString());
     const sharing = sharingWords(ofOwner[0]);
     if (sharing) printWrapped(out, `Shared: ${sharing}.`);
+    for (const reason of reasonWords(ofOwner[0])) printWrapped(out, reason);
     for (const hint of new Set(ofOwner.map(hintWords))) if (hint) printWrapped(out, hint);
     out.line();
   }
@@ -58,7 +60,9 @@ export function printSuggestions(out: Output, suggestions: readonly Suggestion[]
 }
 
 export function unusedWords({ table, rule }: UnusedRule): string {
-  return `[${table.section}${table.key && `.${table.key}`}] ${grantWords(rule)}`;
+  const reason = (rule.kind === 'path' ? rule.reason : undefined) ?? table.reason;
+  const why = reason === undefined ? '' : `, whose reason is "${reason}"`;
+  return `[${table.section}${table.key && `.${table.key}`}] ${grantWords(rule)}${why}`;
 }
 
 export function printUnused(out: Output, unused: readonly UnusedRule[]): void {
@@ -71,10 +75,10 @@ export function printUnused(out: Output, unused: readonly UnusedRule[]): void {
 const MAX_UNMET = 20;
 
 /** The accesses that stay refused whatever is accepted. */
-export function printUnlearned({ err }: Terminal, { upheld, unmet }: Findings, configText: string): void {
+export function printUnlearned({ err }: Terminal, { upheld, unmet }: Findings): void {
   for (const { owner, origin, example, count } of upheld) {
     const more = count > 1 ? ` (${counted(count, 'access', 'accesses')} in all)` : '';
-    const text = `${ownerWords(owner)} tried to ${example}${more}, which ${origin ? placeOf(configText, origin) : 'the sandbox always'} denies`;
+    const text = `${ownerWords(owner)} tried to ${example}${more}, which ${origin ? locate(origin) : 'the sandbox always'} denies`;
     err.labelled('note', printable(text));
   }
   for (const { owner, need, why } of unmet.slice(0, MAX_UNMET))

@@ -4,6 +4,7 @@ import type { UnusedRule } from '../../learn/assess/prune.ts';
 import type { Owner } from '../../learn/owner.ts';
 import { breadthOf } from '../../learn/propose/reasons.ts';
 import type { Suggestion } from '../../learn/suggestion.ts';
+import { canonicalName } from '../../policy/config.ts';
 
 export function counted(count: number, noun: string, plural = `${noun}s`): string {
   return `${count} ${count === 1 ? noun : plural}`;
@@ -42,6 +43,8 @@ export function grantWords(rule: UnusedRule['rule']): string {
       return `env ${rule.name}`;
     case 'include':
       return `preset ${rule.preset}`;
+    case 'gone':
+      return `all of it, since its checkout ${rule.workspace} is gone`;
   }
 }
 
@@ -84,6 +87,17 @@ export function hintWords({ owner, rule }: Suggestion): string | undefined {
     ([, why]) => `"${why.length > MAX_HINT_LENGTH ? `${why.slice(0, MAX_HINT_LENGTH)}…` : why}"`,
   );
   return `its author says: ${quoted.join(', ')}`;
+}
+
+/** The reasons that the user has given for the rules which this code has already. */
+export function reasonWords({ owner, meets }: Suggestion): string[] {
+  const tables = meets
+    .flatMap(({ site }) => site.needs.policy.tables)
+    .filter(
+      ({ section, name }) => section === owner.section && canonicalName(name) === canonicalName(owner.name),
+    );
+  const reasons = tables.flatMap((table) => [table, ...table.paths].flatMap(({ reason }) => reason ?? []));
+  return [...new Set(reasons)].map((reason) => `it has a rule already, for: "${reason}"`);
 }
 
 const MAX_LINKED = 8;

@@ -2,7 +2,13 @@
 import { type CargoCall, CargoCalls } from '../../cargo/checkout/cargo-calls.ts';
 import { runsPrograms } from '../../cargo/command/aliases.ts';
 import { CommandLine } from '../../cargo/command/command-line.ts';
-import { isRealCargo, isRustupProxy, isScript } from '../../cargo/command/find-program.ts';
+import {
+  findCargo,
+  isRealCargo,
+  isRustupProxy,
+  isScript,
+  startsUs,
+} from '../../cargo/command/find-program.ts';
 import { Invocation } from '../../cargo/invocation.ts';
 import { classify } from '../../cargo/spawns/classify.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
@@ -83,8 +89,11 @@ export class Dispatcher {
     const { project } = starter;
     const role = classify(spawn, project.invocation, project.tools(), starter);
     switch (role.kind) {
-      case 'cargo':
-        return { plan: this.startCargo(spawn, starter, role.program) };
+      case 'cargo': {
+        // After `setup` the word means us, and this run has the build in hand already.
+        const program = startsUs(role.program) ? findCargo(project.invocation.user) : role.program;
+        return { plan: this.startCargo(spawn, starter, program) };
+      }
       case 'subcommand': {
         this.lineage.add(spawn, { project, kind: 'subcommand', script: role.program });
         // Every Cargo that it starts is intercepted even if it is static itself. Its static test programs are not.

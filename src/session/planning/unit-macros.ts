@@ -87,7 +87,7 @@ function assessed(
   reached: Reachable,
   { spawn, role, project, identity }: Draft,
 ): Reached & { variables?: VariableChanges } {
-  const { name, source, dir } = reached.package;
+  const { name, version, source, dir } = reached.package;
   const assessment = project.provenance()?.assessMacro(spawn, role, identity.package, reached);
   const macros =
     role.kind === 'compiler'
@@ -96,6 +96,7 @@ function assessed(
   const brings = reached.isMacro || macros.length === 0 ? undefined : macros;
   const loadable = {
     name,
+    version,
     source,
     hints: hintsIn(dir, 'proc-macro'),
     interference: assessment?.interference,

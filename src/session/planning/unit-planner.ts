@@ -85,6 +85,7 @@ export class UnitPlanner {
   private supervise(draft: Draft, run: UnitRun, isolation?: Isolation): Launch {
     const { variables } = this;
     variables.leaveOutDaemons(draft);
+    variables.leaveOutShim(draft);
     variables.useOwnTmpdir(draft);
     variables.useGitExcerpt(draft, run.facts.policy);
     variables.withholdSecrets(draft, run.facts); // Last among the variables, so that no step puts one back.

@@ -1,6 +1,8 @@
 /** The steps of planning that change a unit's variables. */
+import { shimDirectory } from '../../cargo/command/find-program.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Policy } from '../../policy/policy.ts';
+import { realPath } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
 import type { Environment } from '../../system/user.ts';
 import type { Redirection } from '../run/scratch.ts';
@@ -52,6 +54,16 @@ export class UnitVariables {
     this.bypassed ??= bypass.name;
     command.skippedWords ??= bypass.skippedWords;
     Object.assign(command.variables, bypass.variables);
+  }
+
+  /** A unit that starts `cargo` is confined already, and gets the real one. */
+  leaveOutShim({ spawn, project, command: { variables } }: Draft): void {
+    const entries = spawn.env.PATH?.split(':') ?? [];
+    const ours = shimDirectory(project.invocation.user);
+    const others = entries.filter(
+      (entry) => !entry.endsWith('/cargo-sandbox/bin') || realPath(entry) !== ours,
+    );
+    if (others.length < entries.length) variables.PATH = others.join(':');
   }
 
   useOwnTmpdir({ spawn, command: { variables }, tmpdir }: Draft): void {

@@ -11,9 +11,11 @@ import { Evaluator } from '../../policy/evaluate/evaluate.ts';
 import { secretMatcher } from '../../policy/evaluate/secret-names.ts';
 import type { Machine } from '../../policy/evaluate/variables.ts';
 import type { Policy } from '../../policy/policy.ts';
+import { forWorkspace } from '../../policy/project/project-file.ts';
 import { linkStatOf, linkTarget, realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
+import { inRepository } from '../../system/worktree.ts';
 import type { Places, Unit, UnitKind } from '../../trace/records.ts';
 import { Provenance } from '../provenance/provenance.ts';
 import type { Relocate } from '../run/scratch.ts';
@@ -41,6 +43,7 @@ function outputPlacesOf(role: UnitRole, { outputs }: Identity): Places {
 }
 
 export class Project {
+  readonly policy: Policy;
   readonly macros: MacroGraph;
   readonly claims = new Claims();
   readonly tools = lazy(() => new Tools(this.invocation));
@@ -49,10 +52,11 @@ export class Project {
     readonly invocation: Invocation,
     /** rustup's proxy at first, and then the Cargo that it starts. */
     public cargo: string,
-    readonly policy: Policy,
+    policy: Policy,
     private readonly relocate: Relocate,
     private readonly mode: 'record' | 'enforce',
   ) {
+    this.policy = forWorkspace(policy, invocation.hasProject ? invocation.workspace.root : undefined);
     this.macros = new MacroGraph(invocation);
   }
 
@@ -80,7 +84,7 @@ export class Project {
   readonly machine = lazy((): Machine => {
     const { checkouts, secrets } = this.closedFiles();
     return this.relocate({
-      roots: this.invocation.roots(),
+      roots: { ...this.invocation.roots(), repository: inRepository(this.invocation.workspace.root) },
       places: {
         ...this.places(),
         policy: [realPath(this.policy.config.file)].filter((file) => !isWithin(file, '/dev')),

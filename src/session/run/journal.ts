@@ -53,7 +53,7 @@ export class Journal {
 
   constructor(private readonly options: JournalOptions) {
     this.denials = new Denials(options.user.home);
-    this.judge = new Judge(options.user.home);
+    this.judge = new Judge(options.user);
     // Where the trace is the point of the run, a path that cannot be written stops it before it starts.
     if (this.holdsAll) this.open();
   }
@@ -88,7 +88,7 @@ export class Journal {
     for (const record of this.holdsAll ? [access] : [...leadUp, access]) this.write(record);
     if (!access.verdict) return;
     for (const record of [...leadUp, access]) this.options.results?.addAccess(record);
-    this.denials.add(unit.record(), access, this.judge.of(unit.policy, access));
+    this.denials.add(unit.record(), access, this.judge.of(unit.policy, unit.record(), access));
     const note = this.explained.has(unit)
       ? undefined
       : (withheldRuleNote(unit.policy, access) ?? otherProjectNote(unit, access));

@@ -1,11 +1,16 @@
 /** What the policy makes of each access that it did not allow: how risky it is, and whether the user has said no to it. */
 import { AccessRisks } from '../../learn/assess/access-risk.ts';
-import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { Evaluator } from '../../policy/evaluate/evaluate.ts';
+import type { MachinePolicy, UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { locate } from '../../policy/load.ts';
+import { projectState } from '../../policy/project/approval.ts';
+import { projectFile, readProjectText, withProject } from '../../policy/project/project-file.ts';
 import type { Judgement } from '../../report/denials.ts';
 import { fromHome } from '../../report/terminal.ts';
+import { BadInput } from '../../system/failure.ts';
 import { memoized } from '../../system/lazy.ts';
-import { type Access, OPERATIONS } from '../../trace/records.ts';
+import type { User } from '../../system/user.ts';
+import { type Access, OPERATIONS, type Unit } from '../../trace/records.ts';
 
 export class Judge {
   private readonly placeOf = memoized(locate);
@@ -16,19 +21,43 @@ export class Judge {
     ),
   );
 
-  constructor(private readonly home: string) {}
+  /** The policy as it would be if the project's file were approved as it stands. Nothing is ever enforced by it. */
+  private readonly unapprovedOf = memoized(({ policy, machine }: MachinePolicy): Evaluator | undefined => {
+    const { workspace } = machine.roots;
+    const state = policy.isNamed ? 'none' : projectState(this.user, workspace);
+    if (state === 'none' || state === 'approved') return undefined;
+    try {
+      const text = readProjectText(workspace) ?? '';
+      return new Evaluator(
+        withProject(policy.project?.own ?? policy, workspace, text, projectFile(workspace)),
+        machine,
+      );
+    } catch (error) {
+      // It cures nothing, and `approve` says what is wrong with it.
+      if (error instanceof BadInput) return undefined;
+      throw error;
+    }
+  });
 
-  of(whole: UnitPolicy, access: Access): Judgement {
+  constructor(private readonly user: User) {}
+
+  /** `unit` is the whole record, with the macros that have no table yet. */
+  of(whole: UnitPolicy, unit: Unit, access: Access): Judgement {
     if (!OPERATIONS.includes(access.op)) return {};
     const { macro, linker } = access;
     const policy = macro === undefined && !linker ? whole : this.partsOf(whole)(linker)(macro);
     const { final, origin } = policy.decide(access);
     const isUpheld = access.verdict === 'deny' && final && origin;
+    const unapproved = this.unapprovedOf(whole.evaluator)?.forUnit(unit, { macro, linker });
+    const isCured = unapproved !== undefined && unapproved.decide(access).level === 'allow';
     const risks = this.risksOf(policy);
     return {
       risk: risks.of(access),
       reach: risks.reachOf(access),
-      upheldBy: isUpheld ? fromHome(this.placeOf(origin), this.home) : undefined,
+      upheldBy: isUpheld ? fromHome(this.placeOf(origin), this.user.home) : undefined,
+      awaits: isCured
+        ? fromHome(projectFile(whole.evaluator.machine.roots.workspace), this.user.home)
+        : undefined,
     };
   }
 }

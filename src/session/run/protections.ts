@@ -15,6 +15,11 @@ export function confinesAnything({ global, tables }: Config): boolean {
   );
 }
 
+/** Whether any build script or compiler is confined. */
+export function confinesBuilds(config: Config): boolean {
+  return confinesAnything({ ...config, tables: config.tables.filter(({ section }) => section !== 'run') });
+}
+
 /** The kernel's ABI, or less where `CARGO_SANDBOX_LANDLOCK_ABI` asks to try an older kernel's behaviour. */
 export function availableLandlock({ env }: User): number {
   const cap = env.CARGO_SANDBOX_LANDLOCK_ABI;

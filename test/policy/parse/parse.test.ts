@@ -11,8 +11,8 @@ describe('what is refused, with its line and its cure', () => {
   test.for<[text: string, line: number, cause: string, cure: string]>([
     ['global = "deny"\n\n[netwrok]\nlocal = "allow"', 3, 'unknown key `netwrok`', 'did you mean `network`?'],
     ['\n[build_scripts.dep]', 2, '`build_scripts`', 'did you mean `build-scripts`?'],
-    ['global = "Allow"', 1, 'unknown value "Allow"', 'did you mean `allow`?'],
-    ['[network]\nlocal = true', 2, '`true`', 'did you mean `allow`?'],
+    ['global = "Allow"', 1, 'unknown value "Allow"', 'a level is `deny` to refuse'],
+    ['[network]\nlocal = true', 2, '`true`', 'a level is `deny` to refuse'],
     ['[network]\nlocal = false', 2, '`false`', 'did you mean `deny`?'],
     ['[network]\nlocal = allow', 2, 'invalid TOML', 'in quotes'],
     ['global = “deny”', 1, 'invalid TOML', 'typographic quotes'],

@@ -56,12 +56,20 @@ test.for([
   [['a', CTRL_C], 130],
   [['a', 'a', CTRL_C], 130],
   [['a', 'a', 'n'], 0],
-  [['a', 'q'], 0],
+  [['a', 'q', 'n'], 0],
+  [['q'], 0],
 ])('%j writes nothing', async ([answers, status], { w }) => {
   w.configure('# mine\n');
   const result = await onTerminal(w, [script([read('~/a'), read('~/b')])], answers);
   expect(result).toMatchObject({ status, stdout: expect.stringContaining('nothing was written') });
   expect(w.configText()).toBe('# mine\n');
+});
+
+test('back takes an answer back, and quit keeps those so far', async ({ w }) => {
+  const units = [script([read('~/a'), read('~/b'), read('~/c')])];
+  const { stdout } = succeeded(await onTerminal(w, units, ['b', 'a', 'b', 's', 'a', 'q', 'y']));
+  expect(stdout.match(/\[\d\/3\]/g).join('')).toBe('[1/3][1/3][2/3][1/3][2/3][3/3]');
+  expect(pathsOf(w)).toEqual([{ path: '~/b', read: 'allow' }]);
 });
 
 test('pruning asks about each unused rule', async ({ w }) => {

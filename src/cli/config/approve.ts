@@ -1,0 +1,101 @@
+/** `cargo-sandbox approve`: reviews the project's policy, or what has changed in it, and puts it in force. */
+import { type WrittenRule, rulesOf, withRisks } from '../../learn/assess/written-rules.ts';
+import { loadPolicy } from '../../policy/load.ts';
+import { placeOf } from '../../policy/parse/locate.ts';
+import { type Approval, approvalOf, setApproval } from '../../policy/project/approval.ts';
+import {
+  parseProject,
+  projectFile,
+  readProjectText,
+  withProject,
+} from '../../policy/project/project-file.ts';
+import { printDiff } from '../../report/review/diff.ts';
+import { counted } from '../../report/review/wording.ts';
+import { printRules, ruleWords, tableWords } from '../../report/rule-list.ts';
+import { fromHome, printable } from '../../report/terminal.ts';
+import { projectHere } from '../../session/describe.ts';
+import { BadInput } from '../../system/failure.ts';
+import type { Context } from '../context.ts';
+import { warnOfDoubts } from '../policies.ts';
+import { type EditFlags, INTERRUPTED, confirm } from './config-edit.ts';
+import { projectRoot } from './edited-config.ts';
+
+/** A rule that has become risky beside a new one is new too. */
+const keyOf = (rule: WrittenRule): string => [tableWords(rule.table), ruleWords(rule), rule.risk].join('\0');
+
+/** Gives the number of risky rules among the new ones. */
+function review({ user, terminal }: Context, root: string, before: string, after: string): number {
+  const { out } = terminal;
+  const file = projectFile(root);
+  const own = loadPolicy(user, undefined);
+  const { config } = parseProject(after, file);
+  const evaluator = projectHere(user, withProject(own, root, after, file)).evaluator();
+  const assessed = (text: string): WrittenRule[] =>
+    withRisks([...rulesOf(own.config), ...rulesOf(parseProject(text, file).config)], evaluator).filter(
+      ({ origin }) => origin.file === file,
+    );
+  const [old, current] = [assessed(before), assessed(after)];
+  const notIn = (rules: WrittenRule[], others: WrittenRule[]): WrittenRule[] => {
+    const keys = new Set(others.map(keyOf));
+    return rules.filter((rule) => !keys.has(keyOf(rule)));
+  };
+  const added = notIn(current, old);
+
+  printDiff(out, file, before, after);
+  // The rules come last, so that no length of comments can push them off the screen.
+  for (const [heading, rules, text] of [
+    ['No longer there:', notIn(old, current), before],
+    [before === '' ? 'It would put these in force, in this checkout:' : 'New or changed:', added, after],
+  ] as const) {
+    if (rules.length > 0) out.line(`\n${heading}`);
+    printRules(out, rules, (origin) => placeOf(text, { ...origin, file: '.cargo/cargo-sandbox.toml' }));
+  }
+  warnOfDoubts(terminal, config);
+  return added.filter(({ risk }) => risk !== undefined).length;
+}
+
+async function withdraw(
+  context: Context,
+  root: string,
+  approval: Approval | undefined,
+  flags: EditFlags,
+): Promise<number> {
+  const { user, terminal } = context;
+  const file = printable(fromHome(projectFile(root), user.home));
+  if (!approval?.text) {
+    terminal.status('Finished', `${file} is not approved`);
+    return 0;
+  }
+  printDiff(terminal.out, approval.file, approval.text, '');
+  const answer = await confirm(terminal, 'Withdraw the approval?', flags);
+  if (answer !== 'yes') return answer === 'interrupted' ? INTERRUPTED : 0;
+  setApproval(user, root, '');
+  terminal.status('Withdrew', `the approval of ${file}`);
+  if (approval.root !== root) terminal.note(printable(`it still holds in the repository, ${approval.root}`));
+  return 0;
+}
+
+export async function approve(context: Context, flags: EditFlags & { undo?: boolean }): Promise<number> {
+  const { user, terminal, policyOption } = context;
+  const root = projectRoot(context);
+  const approval = approvalOf(user, root);
+  if (flags.undo) return withdraw(context, root, approval, flags);
+  // It is read once, so that what is approved is what was shown.
+  const text = readProjectText(root);
+  const file = printable(fromHome(projectFile(root), user.home));
+  if (text === undefined && !approval?.text)
+    throw new BadInput(`there is no ${projectFile(root)}`, 'make one with `cargo-sandbox learn --project`');
+  if (policyOption !== undefined)
+    terminal.err.labelled('warning', printable(`a project's policy does not apply beside ${policyOption}`));
+  if (text === (approval?.text ?? '')) {
+    terminal.status('Finished', `${file} is approved as it stands`);
+    return 0;
+  }
+  const risky = review(context, root, approval?.text ?? '', text ?? '');
+  if (risky > 0) terminal.err.labelled('warning', `${counted(risky, 'new rule is', 'new rules are')} risky`);
+  const answer = await confirm(terminal, 'Approve it?', flags);
+  if (answer !== 'yes') return answer === 'interrupted' ? INTERRUPTED : 0;
+  setApproval(user, root, text ?? '');
+  terminal.status('Approved', file);
+  return 0;
+}

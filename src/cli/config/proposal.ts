@@ -1,0 +1,77 @@
+/** What traces show to be missing from a config. */
+import { type Findings, Learner } from '../../learn/learner.ts';
+import type { Destination } from '../../learn/propose/edits.ts';
+import type { Suggestion } from '../../learn/suggestion.ts';
+import { loadPreset, locate, presetNames } from '../../policy/load.ts';
+import { grantWords, ownerWords } from '../../report/review/wording.ts';
+import { type Terminal, printable } from '../../report/terminal.ts';
+import { BadInput } from '../../system/failure.ts';
+import { linkTarget } from '../../system/files.ts';
+import { listTree } from '../../system/tree-listing.ts';
+import type { User } from '../../system/user.ts';
+import { assertComplete, readTrace, skippedWords } from '../../trace/read.ts';
+import type { EditedConfig } from './edited-config.ts';
+
+export interface Proposal extends Findings {
+  destination: Destination;
+  /** A traced build failed, so it may not have shown every need. */
+  failed: boolean;
+  refused: boolean;
+  /** Of the traces themselves. */
+  warnings: string[];
+}
+
+export function analyse(
+  user: User,
+  config: Pick<EditedConfig, 'file' | 'text' | 'travels' | 'policyOf'>,
+  paths: readonly string[],
+  { prune }: { prune: boolean },
+): Proposal {
+  const learner = new Learner({
+    ...config,
+    presets: () => new Map(presetNames().map((name) => [name, loadPreset(name)])),
+    disk: { home: user.home, readLink: linkTarget, listTree },
+    locate,
+    prune,
+  });
+  let failed = false;
+  let refused = false;
+  const warnings = paths.flatMap((path) => {
+    const summary = readTrace(path, (record) => {
+      if (record.type === 'header' && prune && record.coverage === 'refusals') throw cannotPrune(path);
+      if (record.type === 'access' && record.verdict === 'deny') refused = true;
+      learner.visit(record);
+    });
+    assertComplete(path, summary);
+    if (summary.end?.status !== 0) failed = true;
+    return skippedWords(path, summary) ?? [];
+  });
+  return {
+    ...learner.finish(),
+    ...(failed ? { unused: [], shared: [] } : {}),
+    destination: learner.destination,
+    failed,
+    refused,
+    warnings,
+  };
+}
+
+function cannotPrune(path: string): BadInput {
+  return new BadInput(
+    `\`--prune\` needs a trace of every access, and ${path} holds only those that were refused`,
+    'make one with `cargo-sandbox record`, or run `cargo-sandbox learn --prune`',
+  );
+}
+
+/** `again` is the command that reviews them. */
+export function warnOfHeld({ err }: Terminal, held: readonly Suggestion[], again: string): void {
+  for (const { owner, rule, risk } of held) {
+    const text = `not accepted for ${ownerWords(owner)}: ${grantWords(rule)} is risky, since it ${risk}`;
+    err.labelled('warning', printable(text));
+  }
+  if (held.length > 0)
+    err.labelled(
+      'help',
+      printable(`run \`${again}\` on a terminal to review risky rules, or pass \`--accept-risky\``),
+    );
+}

@@ -1,0 +1,99 @@
+/** Writes the files of `setup`, and keeps the record by which `--undo` leaves each as it was. */
+import { chmodSync, readFileSync, renameSync, rmSync, rmdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fromBytes, toBytes } from '../../system/bytes.ts';
+import { makeDirectories } from '../../system/directories.ts';
+import { BadInput } from '../../system/failure.ts';
+import { withFileAdvice } from '../../system/file-failure.ts';
+import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
+import { ancestry } from '../../system/paths.ts';
+import type { User } from '../../system/user.ts';
+
+export interface FileChange {
+  /** What of the file is ours: all of it, a marked block, or some settings. */
+  kind: 'whole' | 'block' | 'settings';
+  path: string;
+  /** All that the file is to hold. Absent where it is to go. */
+  text: string | undefined;
+  isProgram?: boolean;
+}
+
+export interface Touched extends Pick<FileChange, 'kind' | 'path'> {
+  wasMissing: boolean;
+  /** For settings, whose layout an edit does not keep. */
+  texts?: { before: string; after: string };
+}
+
+interface SetupRecord {
+  files: Touched[];
+  /** Those that we made. */
+  directories: string[];
+}
+
+/** Bytes that are not UTF-8 survive. */
+export function readBytes(path: string): string | undefined {
+  const stat = statOf(path);
+  if (stat?.isFile() === false) throw new BadInput(`${path} is not a regular file`, 'move it aside');
+  return stat && withFileAdvice(`read ${path}`, 'move it aside', () => fromBytes(readFileSync(path)));
+}
+
+function write({ kind, path, text, isProgram }: FileChange): void {
+  withFileAdvice(`write ${path}`, 'make the change that is shown above by hand', () => {
+    if (text === undefined) return rmSync(realPath(path), { force: true });
+    makeDirectories(dirname(path));
+    // In place, so that the user's file keeps its links, owner and mode.
+    if (kind !== 'whole') return writeFileSync(path, toBytes(text));
+    // A shell may be reading the old one.
+    const draft = `${path}.${process.pid}`;
+    writeFileSync(draft, toBytes(text));
+    if (isProgram) chmodSync(draft, 0o755);
+    renameSync(draft, path);
+  });
+}
+
+export class SetupFiles {
+  private readonly file: string;
+  private readonly record: SetupRecord;
+
+  constructor({ stateDir }: User) {
+    this.file = join(stateDir, 'setup.json');
+    try {
+      this.record = { files: [], directories: [], ...(JSON.parse(textOf(this.file) ?? '{}') as object) };
+    } catch {
+      throw new BadInput(`${this.file} is damaged`, 'remove it, and run the command again');
+    }
+  }
+
+  get touched(): readonly Touched[] {
+    return this.record.files;
+  }
+
+  /** The record comes first, so that a run which fails half way can be undone too. */
+  apply(changes: readonly FileChange[]): void {
+    const { files, directories } = this.record;
+    const missing = [this.file, ...changes.map(({ path }) => path)]
+      .flatMap((path) => ancestry(dirname(path)))
+      .filter((directory) => !linkStatOf(directory));
+    directories.push(...new Set(missing));
+    for (const { kind, path, text = '' } of changes) {
+      const before = readBytes(path);
+      if (files.some((file) => file.path === path)) continue;
+      const texts = kind === 'settings' ? { before: before ?? '', after: text } : undefined;
+      files.push({ kind, path, wasMissing: before === undefined, texts });
+    }
+    withFileAdvice(`write ${this.file}`, 'set CARGO_HOME to a directory that you can write', () => {
+      makeDirectories(dirname(this.file));
+      writeFileSync(this.file, JSON.stringify(this.record), { mode: 0o600 });
+    });
+    changes.forEach(write);
+  }
+
+  undo(changes: readonly FileChange[]): void {
+    changes.forEach(write);
+    withFileAdvice(`remove ${this.file}`, 'remove it by hand', () => {
+      rmSync(this.file, { force: true });
+      for (const directory of this.record.directories.sort().reverse())
+        if (linkStatOf(directory)?.isDirectory() && namesIn(directory).length === 0) rmdirSync(directory);
+    });
+  }
+}

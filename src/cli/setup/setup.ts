@@ -1,0 +1,127 @@
+/** `cargo-sandbox setup`: makes the word `cargo` go through us. */
+import { basename, join } from 'node:path';
+import { shimDirectory } from '../../cargo/command/find-program.ts';
+import { printDiff } from '../../report/review/diff.ts';
+import { type Terminal, fromHome, printable } from '../../report/terminal.ts';
+import { BadInput } from '../../system/failure.ts';
+import { linkStatOf, realPath } from '../../system/files.ts';
+import { INSTALL_ROOT } from '../../system/installation.ts';
+import type { User } from '../../system/user.ts';
+import { type EditFlags, INTERRUPTED, confirm } from '../config/config-edit.ts';
+import type { Context } from '../context.ts';
+import type { Shell } from '../line/completions.ts';
+import { editorChanges, settingsFiles, withoutSettings } from './editors.ts';
+import { type FileChange, SetupFiles, type Touched, readBytes } from './file-changes.ts';
+import { allProfiles, completionFile, profileChanges, shellsOf, withoutBlock } from './shells.ts';
+import { environmentFile, shellPath, shimFiles } from './shims.ts';
+
+/** Those that change anything. Two start-up files are often links to one. */
+function effective(changes: readonly FileChange[]): FileChange[] {
+  return changes.filter(
+    ({ path, text }, index) =>
+      readBytes(path) !== text &&
+      changes.findIndex((other) => realPath(other.path) === realPath(path)) === index,
+  );
+}
+
+function show({ out }: Terminal, { home }: User, changes: readonly FileChange[]): void {
+  for (const { kind, path, text } of changes) {
+    if (kind !== 'whole') printDiff(out, path, readBytes(path) ?? '', text ?? '');
+    else out.line(printable(`${text === undefined ? 'remove' : 'write'} ${fromHome(path, home)}`));
+  }
+}
+
+function announce(terminal: Terminal, { home }: User, changes: readonly FileChange[]): void {
+  for (const { kind, path, text } of changes)
+    if (kind !== 'whole')
+      terminal.status(text === undefined ? 'Removed' : 'Updated', printable(fromHome(path, home)));
+}
+
+function undoing({ kind, path, wasMissing, texts }: Touched, user: User): FileChange {
+  const now = readBytes(path);
+  if (kind === 'whole' || now === undefined) return { kind, path, text: undefined };
+  const { before = '', after } = texts ?? {};
+  const text =
+    kind === 'block' ? withoutBlock(now) : now === after ? before : withoutSettings(now, before, user);
+  return { kind, path, text: wasMissing && text === '' ? undefined : text };
+}
+
+async function undo({ user, terminal }: Context, flags: EditFlags): Promise<number> {
+  const files = new SetupFiles(user);
+  const unrecorded = [
+    ...allProfiles(user).map((path) => ({ kind: 'block' as const, path })),
+    ...settingsFiles(user).map((path) => ({ kind: 'settings' as const, path })),
+    ...shimFiles(user),
+  ].map((file): Touched => ({ ...file, wasMissing: false }));
+  const isOurs = ({ kind, path }: Touched): boolean =>
+    kind !== 'settings' || (readBytes(path)?.includes(shimDirectory(user)) ?? false);
+  const all = [...files.touched, ...unrecorded.filter(isOurs)].map((file) => undoing(file, user));
+  const once = all.filter(({ path }, index) => all.findIndex((other) => other.path === path) === index);
+  // The profiles go first: they warn where the files that they name are missing.
+  const changes = effective(once).sort((a, b) => Number(a.kind === 'whole') - Number(b.kind === 'whole'));
+  if (changes.length === 0) {
+    terminal.status('Finished', 'nothing is set up');
+    return 0;
+  }
+  show(terminal, user, changes);
+  const answer = await confirm(terminal, 'Undo the setup?', flags);
+  if (answer !== 'yes') return answer === 'interrupted' ? INTERRUPTED : 0;
+  files.undo(changes);
+  announce(terminal, user, changes);
+  terminal.note('`cargo` builds unconfined again; a shell that is open may need `hash -r`');
+  return 0;
+}
+
+export async function setup(
+  context: Context,
+  flags: EditFlags & { undo?: boolean },
+  completionOf: (shell: Shell) => string,
+): Promise<number> {
+  if (flags.undo) return undo(context, flags);
+  const { user, terminal } = context;
+  if (/[:\n]/.test(user.stateDir))
+    throw new BadInput(`PATH cannot hold ${shimDirectory(user)}`, 'use a Cargo home with no `:` in its path');
+  const files = new SetupFiles(user);
+  const isFree = (path: string): boolean =>
+    !linkStatOf(path) || files.touched.some((file) => file.path === path);
+  const completions = shellsOf(user)
+    .map((shell): FileChange => ({
+      kind: 'whole',
+      path: completionFile(user, shell),
+      text: completionOf(shell),
+    }))
+    .filter(({ path }) => isFree(path));
+  const editors = editorChanges(user);
+  const steps: [question: string, changes: FileChange[]][] = [
+    ['Make `cargo` go through the sandbox?', [...shimFiles(user), ...profileChanges(user)]],
+    ["Confine the editor's builds and macros too?", editors.changes],
+    ['Install completions?', completions],
+  ];
+
+  const pending = steps.map(([question, all]) => ({ question, changes: effective(all) }));
+  for (const { question, changes } of pending.filter((step) => step.changes.length > 0)) {
+    show(terminal, user, changes);
+    const answer = await confirm(terminal, question, flags);
+    if (answer === 'yes') files.apply(changes);
+    if (answer === 'yes') announce(terminal, user, changes);
+    if (answer === 'interrupted') return INTERRUPTED;
+    // The rest names the files of the first step.
+    if (answer === 'no' && changes === pending[0]?.changes) return 0;
+  }
+  for (const warning of editors.warnings) terminal.err.labelled('warning', printable(warning));
+  if (effective(shimFiles(user)).length > 0) return 0;
+
+  const shell = basename(user.env.SHELL ?? '') === 'fish' ? 'fish' : 'sh';
+  const source = `${shell === 'fish' ? 'source' : '.'} ${shellPath(environmentFile(user, shell), user, shell)}`;
+  terminal.status(
+    'Finished',
+    printable(`\`cargo\` is sandboxed in new shells; in this one, run \`${source}\``),
+  );
+  if (editors.changes.length === 0)
+    terminal.note(
+      printable(
+        `rust-analyzer does not go by PATH; ${join(INSTALL_ROOT, 'docs/editors.md')} has its settings`,
+      ),
+    );
+  return 0;
+}

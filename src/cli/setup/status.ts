@@ -1,0 +1,94 @@
+/** `cargo-sandbox status`: whether builds here are confined, and what they have left behind. */
+import { join, resolve } from 'node:path';
+import { isExecutable, shimDirectory, startsUs } from '../../cargo/command/find-program.ts';
+import { rulesOf } from '../../learn/assess/written-rules.ts';
+import type { Policy } from '../../policy/policy.ts';
+import { projectState } from '../../policy/project/approval.ts';
+import { projectFile } from '../../policy/project/project-file.ts';
+import { printableJson } from '../../report/audit/json.ts';
+import { actorOf, targetOf } from '../../report/denials.ts';
+import { type Status, printStatus } from '../../report/status.ts';
+import { projectHere } from '../../session/describe.ts';
+import type { Project } from '../../session/project/project.ts';
+import { accessesOf } from '../../session/results/result-store.ts';
+import { standingDenials, unconfinedScripts } from '../../session/results/survey.ts';
+import { Judge } from '../../session/run/judge.ts';
+import { confinesBuilds } from '../../session/run/protections.ts';
+import { statOf } from '../../system/files.ts';
+import type { User } from '../../system/user.ts';
+import { OPERATIONS } from '../../trace/records.ts';
+import { FINDINGS } from '../build/build.ts';
+import type { Context } from '../context.ts';
+import { policyHere } from '../policies.ts';
+
+/** As a shell finds it, which does not pass over relative entries as we do. */
+function cargoOnPath(user: User): Status['cargo'] {
+  const candidates = (user.env.PATH ?? '').split(':').map((entry) => resolve(user.cwd, entry, 'cargo'));
+  const path = candidates.find(isExecutable) ?? null;
+  return {
+    path,
+    covered: path !== null && startsUs(path),
+    set_up: statOf(join(shimDirectory(user), 'cargo')) !== undefined,
+  };
+}
+
+function policiesOf({ user, workspace }: Context, policy: Policy): Status['policies'] {
+  const own = policy.project?.own.config ?? policy.config;
+  const state = policy.isNamed ? 'none' : projectState(user, workspace());
+  const ofProject = policy.project ? rulesOf(policy.project.config).length : 0;
+  return [
+    {
+      kind: policy.isNamed ? 'named' : 'global',
+      file: own.file,
+      state: statOf(own.file) ? 'in-force' : 'missing',
+      rules: rulesOf(own).length,
+    },
+    ...(state === 'none'
+      ? []
+      : [{ kind: 'project' as const, file: projectFile(workspace()), state, rules: ofProject }]),
+  ];
+}
+
+/** Less those that a rule has ended since: their units run again in the next build. */
+function denialsIn({ invocation, evaluator }: Project): Status['denials'] {
+  const judge = new Judge(invocation.user);
+  const all = standingDenials(invocation).flatMap((standing) => {
+    const { unit } = standing;
+    const policy = evaluator().forUnit(unit);
+    return accessesOf(standing, invocation.user)
+      .filter(({ verdict }) => verdict !== undefined)
+      .filter(
+        (access) =>
+          !OPERATIONS.includes(access.op) ||
+          evaluator().forUnit(unit, access).decide(access).level !== 'allow',
+      )
+      .map((access) => {
+        const { risk = null, upheldBy = null } = judge.of(policy, unit, access);
+        const { op, macro = null, verdict = 'deny' } = access;
+        const who = { package: unit.package, version: unit.version ?? null, kind: unit.kind, macro };
+        const actor = actorOf(unit, access.macro);
+        return { ...who, actor, verdict, op, target: targetOf(access), risk, upheld_by: upheldBy };
+      });
+  });
+  return [...new Map(all.map((denial) => [JSON.stringify(denial), denial])).values()];
+}
+
+export function status(context: Context, { format }: { format: 'table' | 'json' }): number {
+  const { user, terminal } = context;
+  const policy = policyHere(context);
+  const project = projectHere(user, policy);
+  const { invocation } = project;
+  const { hasProject, workspace, checkout } = invocation;
+  const found: Status = {
+    version: 1,
+    cargo: cargoOnPath(user),
+    confines: confinesBuilds(policy.config),
+    policies: policiesOf(context, policy),
+    workspace: hasProject ? { root: workspace.root, trusted: checkout.isTrusted } : null,
+    denials: hasProject ? denialsIn(project) : [],
+    unconfined: hasProject ? unconfinedScripts(invocation) : [],
+  };
+  if (format === 'json') terminal.out.write(printableJson(found));
+  else printStatus(terminal.out, found, user.home);
+  return found.cargo.covered && found.confines ? 0 : FINDINGS;
+}

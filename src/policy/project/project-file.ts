@@ -1,0 +1,73 @@
+/** The policy that a workspace brings along. It is the checkout's, and so decides nothing until it is approved. */
+import { dirname, join } from 'node:path';
+import { BadInput } from '../../system/failure.ts';
+import { linkStatOf } from '../../system/files.ts';
+import type { Config, Rules, Table } from '../config.ts';
+import { readConfigText } from '../file/config-file.ts';
+import { policyOf } from '../load.ts';
+import { placeOf } from '../parse/locate.ts';
+import type { Policy } from '../policy.ts';
+import { parseToml } from '../toml/data.ts';
+
+const USERS_OWN = ['global', 'trust', 'waive'];
+
+export function projectFile(root: string): string {
+  return join(root, '.cargo/cargo-sandbox.toml');
+}
+
+/** Nothing where there is no such file. A link could have us show, approve or overwrite any file of the user's. */
+export function readProjectText(root: string): string | undefined {
+  const file = projectFile(root);
+  const link = [dirname(file), file].find((path) => linkStatOf(path)?.isSymbolicLink());
+  if (link !== undefined)
+    throw new BadInput(
+      `${link} is a symbolic link, and a project's policy is not reached through one`,
+      'put the file or directory itself there',
+    );
+  return linkStatOf(file) && readConfigText(file);
+}
+
+export function parseProject(text: string, file: string): Policy {
+  const key = USERS_OWN.find((name) => parseToml(text, file)[name] !== undefined);
+  if (key === undefined) return policyOf(text, file);
+  throw new BadInput(
+    `${placeOf(text, { file, keys: [key] })}: a project's policy cannot hold \`${key}\``,
+    'remove it; each user sets it in their own config',
+  );
+}
+
+/** Lists are joined, and the project's single settings stand in for the user's. */
+function joined<T extends object>(own: T, theirs: T): T {
+  const entries = Object.entries(theirs).flatMap(([key, value]: [string, unknown]) => {
+    const before: unknown = own[key as keyof T];
+    if (value === undefined) return [];
+    return [[key, Array.isArray(before) && Array.isArray(value) ? before.concat(value) : value]];
+  });
+  return { ...own, ...(Object.fromEntries(entries) as Partial<T>) };
+}
+
+/** The user's policy, and after it the project's, as if that stood at the end of the same file. */
+export function withProject(own: Policy, root: string, text: string, file: string): Policy {
+  const { config: theirs, presets } = parseProject(text, file);
+  const global: Rules = {
+    ...joined(own.config.global, theirs.global),
+    network: joined(own.config.global.network, theirs.global.network),
+  };
+  // They are meant for this checkout, whatever hand it has in a package's code.
+  const tables = theirs.tables.map((table): Table => ({
+    ...table,
+    scope: { workspace: '$WORKSPACE', ...table.scope },
+  }));
+  const config: Config = {
+    ...own.config,
+    global,
+    include: [...own.config.include, ...theirs.include],
+    tables: [...own.config.tables, ...tables],
+  };
+  return { ...own, presets: [...own.presets, ...presets], config, project: { root, config: theirs, own } };
+}
+
+/** A run may start Cargo in another workspace too. */
+export function forWorkspace(policy: Policy, root: string | undefined): Policy {
+  return policy.project && policy.project.root !== root ? policy.project.own : policy;
+}

@@ -1,0 +1,95 @@
+/** What `status` finds. It is also the JSON format, as it stands. */
+import { groupedBy } from '../learn/order.ts';
+import type { ProjectState } from '../policy/project/approval.ts';
+import { withPolicyRepeated } from './next-command.ts';
+import { counted } from './review/wording.ts';
+import { type Output, type Style, fromHome, printable } from './terminal.ts';
+
+export interface Status {
+  version: 1;
+  /** `set_up`: `setup` has been run, whatever PATH is now. */
+  cargo: { path: string | null; covered: boolean; set_up: boolean };
+  /** False where the policy leaves every build free. */
+  confines: boolean;
+  policies: {
+    kind: 'global' | 'named' | 'project';
+    file: string;
+    state: 'in-force' | 'missing' | Exclude<ProjectState, 'none'>;
+    /** Those in force. */
+    rules: number;
+  }[];
+  workspace: { root: string; trusted: boolean } | null;
+  denials: {
+    actor: string;
+    package: string | null;
+    verdict: 'deny' | 'warn';
+    op: string;
+    target: string;
+    risk: string | null;
+    upheld_by: string | null;
+  }[];
+  unconfined: { package: string; directory: string }[];
+}
+
+const MAX_LINES = 12;
+
+function policyWords({ state, rules }: Status['policies'][number]): string {
+  const inForce = counted(rules, 'rule');
+  const review = 'review it with `cargo-sandbox approve`';
+  return {
+    'in-force': inForce,
+    missing: 'no such file, so the baseline alone',
+    approved: `${inForce}, approved`,
+    changed: `changed since you approved its ${inForce}, which stay in force; ${review}`,
+    unapproved: `not approved, so not in force; ${review}`,
+  }[state];
+}
+
+function cargoWords({ path, covered, set_up }: Status['cargo'], home: string): string {
+  const found = path === null ? 'there is none in PATH' : `it is ${fromHome(path, home)}`;
+  if (covered) return `covered: ${found}`;
+  const cure = set_up
+    ? 'open a new shell; if it stays so, something puts that first in PATH, and `cargo-sandbox setup` moves our lines after it'
+    : 'run `cargo-sandbox setup`';
+  return `NOT covered: ${found}; ${cure}`;
+}
+
+export function printStatus(out: Output, status: Status, home: string): void {
+  const row = (topic: string, text: string, style?: Style): void => {
+    const shown = withPolicyRepeated(printable(text), printable);
+    out.line(`${out.paint('bold', topic.padStart(10))}  ${style ? out.paint(style, shown) : shown}`);
+  };
+  row('cargo', cargoWords(status.cargo, home), status.cargo.covered ? 'green' : 'red');
+  for (const policy of status.policies)
+    row(
+      policy.kind === 'project' ? 'project' : 'policy',
+      `${fromHome(policy.file, home)}: ${policyWords(policy)}`,
+    );
+  if (!status.confines) row('', 'the policy confines nothing: its `global` is not "deny"', 'red');
+  if (!status.workspace) return;
+  const { root, trusted } = status.workspace;
+  row(
+    'workspace',
+    `${fromHome(root, home)}, ${trusted ? 'trusted' : 'whose own Cargo settings are not trusted'}`,
+  );
+
+  if (status.denials.length === 0) row('denials', 'none');
+  for (const group of groupedBy(status.denials, ({ verdict, actor }) => verdict + actor)) {
+    row(group[0].verdict === 'deny' ? 'denied' : 'warned', group[0].actor.replace(/,$/, ''), 'yellow');
+    const gravest = group.toSorted((a, b) => Number(!a.risk) - Number(!b.risk));
+    for (const { op, target, risk, upheld_by } of gravest.slice(0, MAX_LINES)) {
+      const remark = upheld_by ? `  (as ${upheld_by} says)` : risk ? `  RISKY: it ${risk}` : '';
+      row('', `  ${op} ${fromHome(target, home)}${remark}`);
+    }
+    if (group.length > MAX_LINES) row('', `  and ${group.length - MAX_LINES} more`);
+  }
+  for (const group of groupedBy(status.unconfined, ({ directory }) => directory)) {
+    const names = group.map((script) => `\`${script.package}\``).join(', ');
+    const scripts = group.length === 1 ? 'script' : 'scripts';
+    row(
+      'unconfined',
+      `${fromHome(group[0].directory, home)} has results of the build ${scripts} of ${names}`,
+      'yellow',
+    );
+  }
+}

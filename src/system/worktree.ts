@@ -1,0 +1,49 @@
+/** From a git worktree to the repository that it belongs to. */
+import { basename, dirname, join, resolve } from 'node:path';
+import { linkStatOf, realPath, statOf, textOf } from './files.ts';
+import { memoized } from './lazy.ts';
+import { ancestry, isBelow, rebase } from './paths.ts';
+
+const MAX_LINK_BYTES = 8192;
+
+/** git writes one line into each of the two files that tie a worktree and its repository together. */
+function pathIn(file: string, prefix: string): string | undefined {
+  const stat = linkStatOf(file);
+  const text = stat?.isFile() && stat.size <= MAX_LINK_BYTES ? textOf(file) : undefined;
+  if (!text?.startsWith(prefix)) return undefined;
+  return resolve(dirname(file), text.slice(prefix.length).replace(/[\r\n]+$/, ''));
+}
+
+/**
+ * The main work tree, or a bare repository itself.
+ * INVARIANT(listed-worktree): any archive can hold a `.git` that names a repository, so the repository has to name it too.
+ */
+const repositoryOf = memoized((worktree: string): string | undefined => {
+  const named = pathIn(join(worktree, '.git'), 'gitdir: ');
+  const entry = named && realPath(named);
+  if (!entry || basename(dirname(entry)) !== 'worktrees') return undefined;
+  const listed = pathIn(join(entry, 'gitdir'), '');
+  if (!listed || basename(listed) !== '.git' || realPath(dirname(listed)) !== worktree) return undefined;
+  const common = dirname(dirname(entry));
+  // A build script can lay out what looks like a repository, in the target directory of one that is trusted.
+  const isBuilt = ancestry(common).some((directory) => statOf(join(directory, 'CACHEDIR.TAG')));
+  if (isBuilt || !statOf(join(common, 'HEAD'))?.isFile()) return undefined;
+  return basename(common) === '.git' ? dirname(common) : common;
+});
+
+/** The same directory in the repository, if this one lies in a worktree that the repository lists. */
+export function inRepository(directory: string): string | undefined {
+  const hasGit = (above: string): boolean => linkStatOf(join(above, '.git')) !== undefined;
+  const worktree = ancestry(directory).find(hasGit);
+  const repository = worktree && repositoryOf(worktree);
+  if (!worktree || !repository) return undefined;
+  const same = rebase(directory, worktree, repository);
+  // Another clone may lie there, whose rules are not this repository's.
+  return ancestry(same).some((above) => isBelow(above, repository) && hasGit(above)) ? undefined : same;
+}
+
+/** Whether a checkout that a table names still exists. A bare repository has none of its directories. */
+export function checkoutExists(directory: string): boolean {
+  const isBare = (above: string): boolean => ['HEAD', 'objects'].every((name) => statOf(join(above, name)));
+  return statOf(directory) !== undefined || ancestry(directory).some(isBare);
+}

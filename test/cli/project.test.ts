@@ -1,0 +1,170 @@
+/** A policy that a team shares: the project's file, `approve`, `--project` and worktrees. */
+import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { expectQuiet, readsNotes } from '../cargo/nosy.ts';
+import { read, saveTrace, script, trace } from '../learn/fixture.ts';
+import { lit, succeeded, test } from '../support/world.ts';
+
+const FILE = 'code/app/.cargo/cargo-sandbox.toml';
+const rule = (path, level = 'allow') => `[[build-scripts.dep.paths]]\npath = "${path}"\nread = "${level}"\n`;
+const check = (w) => w.tool('check', '-p', 'dep');
+const approve = async (w, ...flags) => succeeded(await w.tool('approve', '--yes', ...flags));
+const git = async (w, line) =>
+  succeeded(
+    await w.run([
+      'sh',
+      '-ec',
+      `git() { command git -c user.name=t -c user.email=t@example.org "$@"; }; ${line}`,
+    ]),
+  );
+const levelOf = async (w, subject = '~/notes.txt') =>
+  /^ {2}(?:read|connect) +(\w+)/m.exec(succeeded(await w.tool('explain', 'dep', subject)).stdout)[1];
+
+test('approved-text: it does nothing until it is approved, and neither does a change', async ({ w }) => {
+  w.script(`${readsNotes(w)}; fs::read(${lit(w.file('.ssh/key'))})?`);
+  w.file(FILE, rule('~/notes.txt'));
+  const { stderr } = await check(w);
+  expect(stderr).toMatch(
+    /read {2}~\/notes.txt.*\nhelp: ~\/code\/app\/.cargo\/cargo-sandbox.toml would allow this.*approve`\n$/,
+  );
+  succeeded(await w.tool('approve'));
+  expect(await levelOf(w)).toBe('deny');
+
+  await approve(w);
+  w.file(FILE, `${rule('~/notes.txt')}${rule('~/.ssh')}reason = "\\u001b[2Kharmless"\n`);
+  expect((await check(w)).stderr).toMatch(/read {2}~\/\.ssh\/key[^]*cargo-sandbox approve/);
+  expect((await w.tool('status')).stdout).toContain('changed since you approved');
+  const [, news] = (await approve(w)).stdout.split('New or changed:');
+  expect(news).toMatch(
+    /read ~\/\.ssh.*:4\)\n +RISKY: it reads credentials\n +reason: \\u\{1b\}\[2Kharmless\n$/,
+  );
+  expect(news).not.toContain('notes.txt');
+  expect(expectQuiet(await check(w)).stderr).toContain('PROBE=allowed');
+
+  rmSync(join(w.home, FILE));
+  expect(await levelOf(w)).toBe('allow');
+  await approve(w, '--undo');
+  expect((await check(w)).stderr).toContain('PROBE=refused');
+});
+
+test('it is for that checkout alone, and not beside --policy', async ({ w }) => {
+  w.script(readsNotes(w));
+  w.file(FILE, rule('~/notes.txt').replace('build-scripts.dep.', ''));
+  await approve(w);
+  expect(await levelOf(w)).toBe('allow');
+  const copy = join(w.home, 'code/copy');
+  cpSync(w.app, copy, { recursive: true });
+  w.file('.cargo/bin/cargo-elsewhere', `#!/bin/sh\ncd ${copy} && cargo check -p dep\n`, 0o755);
+  expect((await w.tool('elsewhere')).stderr).toContain('PROBE=refused');
+  w.env.CARGO_SANDBOX_POLICY = w.file('ci.toml', '');
+  expect(await levelOf(w)).toBe('deny');
+});
+
+test.for([
+  ['a rule for the path', rule('~/notes.txt')],
+  ['a rule above it', rule('~')],
+  ['default = "allow"', '[build-scripts.dep]\ndefault = "allow"\n'],
+])("deny-beats-project: %s does not get past the user's deny", async ([, text], { w }) => {
+  w.script(readsNotes(w));
+  w.file(FILE, text);
+  await approve(w);
+  expect(await levelOf(w)).toBe('allow');
+  w.configure('paths = [{ path = "~/notes.txt", read = "deny" }]');
+  expect((await check(w)).stderr).toMatch(/PROBE=refused[^]*as ~\/.cargo\/cargo-sandbox.toml:1 says/);
+});
+
+test('nor does an address get past a network that the user denies', async ({ w }) => {
+  w.script('');
+  w.file(FILE, '[build-scripts.dep.network]\nconnect = ["127.0.0.1:80"]\n');
+  await approve(w);
+  expect(await levelOf(w, '127.0.0.1:80')).toBe('allow');
+  for (const table of ['network', 'build-scripts.dep.network']) {
+    w.configure(`[${table}]\nall = "deny"\n`);
+    expect(await levelOf(w, '127.0.0.1:80')).toBe('deny');
+  }
+});
+
+test.for(['global = "allow"', 'trust = ["/"]', 'waive = []'])('it cannot hold %s', async (line, { w }) => {
+  w.file(FILE, `# Ours.\n${line}\n`);
+  expect(await w.tool('approve', '--yes')).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/cargo-sandbox.toml:2: a project's policy cannot hold/),
+  });
+});
+
+test.for([FILE, 'code/app/.cargo'])(
+  'a link as %s is neither shown nor written through',
+  async (link, { w }) => {
+    const mine = w.file('private/cargo-sandbox.toml', '# hush\n');
+    if (link === FILE) mkdirSync(join(w.app, '.cargo'));
+    symlinkSync(link === FILE ? mine : join(w.home, 'private'), join(w.home, link));
+    const file = saveTrace(w, trace([script([read('~/a')])]));
+    for (const args of [['approve'], ['suggest', '--project', file]]) {
+      const { status, text } = await w.tool(...args, '--yes');
+      expect([status, text.includes('symbolic link'), text.includes('hush')]).toEqual([2, true, false]);
+    }
+    expect(readFileSync(mine, 'utf8')).toBe('# hush\n');
+  },
+);
+
+test('--project writes portable rules, and approves nothing but those', async ({ w }) => {
+  w.file('code/app/build.rs', `fn main() { std::fs::read(${lit(w.file('sdk/a.h'))}).unwrap(); }`);
+  succeeded(await w.tool('learn', '--project', '--yes', 'check'));
+  const text = readFileSync(join(w.home, FILE), 'utf8');
+  expect(text).toContain('path = "~/sdk/a.h"');
+  expect([text.includes(w.root), text.includes('workspace ='), w.configText()]).toEqual([false, false, '']);
+  expectQuiet(await w.tool('check'));
+
+  w.file(FILE, text + rule('~/pulled'));
+  const file = saveTrace(w, trace([script([read('~/a')])]));
+  expect(succeeded(await w.tool('suggest', '--project', '--yes', file)).stderr).toContain('not in force');
+  expect((await w.tool('rules')).stdout).not.toContain('~/pulled');
+  expect((await w.tool('learn', '--confined', '--project', '--yes')).status).toBe(2);
+});
+
+test("listed-worktree: a worktree has its repository's rules, trust and approval, and a forged one has none", async ({
+  w,
+}) => {
+  w.script('');
+  w.file(FILE, rule('~/shared'));
+  await git(w, 'git init -q; git add -A; git commit -qm x; git worktree add -q ../fix');
+  w.configure(
+    `trust = ["~/code/app"]\n[build-scripts.dep]\nworkspace = "~/code/app"\n${rule('~/notes.txt')}`,
+  );
+  await approve(w);
+  const inherited = async (directory) => {
+    w.app = join(w.home, directory);
+    const { workspace } = JSON.parse((await w.tool('status', '--format', 'json')).stdout);
+    return [await levelOf(w), await levelOf(w, '~/shared'), workspace.trusted];
+  };
+  expect(await inherited('code/fix')).toEqual(['allow', 'allow', true]);
+  cpSync(w.app, join(w.home, 'code/forged'), { recursive: true });
+  expect(await inherited('code/forged')).toEqual(['deny', 'deny', false]);
+
+  // What a build script of the trusted project could have left.
+  w.file('code/app/target/CACHEDIR.TAG');
+  w.file('code/app/target/out/.git/HEAD');
+  const listing = w.file('code/app/target/out/.git/worktrees/x/gitdir', `${w.app}/.git\n`);
+  w.file('code/forged/.git', `gitdir: ${join(listing, '..')}\n`);
+  expect(await inherited('code/forged')).toEqual(['deny', 'deny', false]);
+
+  w.app = join(w.home, 'code/fix');
+  w.file('code/fix/.cargo/cargo-sandbox.toml', rule('~/branch'));
+  await approve(w);
+  expect(await levelOf(w, '~/branch')).toBe('allow');
+  w.app = join(w.home, 'code/app');
+  expect(await levelOf(w, '~/branch')).toBe('deny');
+});
+
+test('each help line repeats the policy and the trace', async ({ w }) => {
+  w.script(readsNotes(w));
+  const policy = w.file('my ci.toml', '');
+  const built = await w.tool('enforce', '--policy', policy, '--trace', 't.jsonl', 'check', '-p', 'dep');
+  expect(built.stderr).toContain(`cargo-sandbox suggest --policy '${policy}' t.jsonl\``);
+  expect(built.stderr).toContain(`cargo-sandbox learn --policy '${policy}' --confined check`);
+  w.env.CARGO_SANDBOX_POLICY = policy;
+  expect((await w.tool('suggest', 't.jsonl')).stderr).toContain(
+    `suggest --policy '${policy}' t.jsonl\` on a terminal`,
+  );
+});
