@@ -1,6 +1,6 @@
 /** Which names in a directory that all compilers share are one compiler's. INVARIANT(own-outputs) */
 import { isWithin } from '../../system/paths.ts';
-import type { Unit } from '../../trace/records.ts';
+import type { Action, Unit } from '../../trace/records.ts';
 
 /**
  * Whose a name is cannot always be told from the name. Then it is the first's that makes it.
@@ -14,8 +14,6 @@ export interface Ownership {
   claim?: Claim;
   /** Every path that begins so is the unit's as well. */
   prefix?: string;
-  /** Others use this name too. Moving it would take their files along, and what is moved to it could hold links. */
-  isFixed?: boolean;
 }
 
 const HASH = /-[0-9a-f]{16}$/;
@@ -57,7 +55,11 @@ function inDeps(directory: string, name: string, artifact: string, owner: string
 }
 
 /** Nothing where the path is not the unit's to change. */
-export function ownershipOf(path: string, { places, artifact, dir = '' }: Unit): Ownership | undefined {
+export function ownershipOf(
+  path: string,
+  { places, artifact, dir = '' }: Unit,
+  action?: Action,
+): Ownership | undefined {
   const directory = places?.shared_outputs?.find((shared) => isWithin(path, shared));
   if (directory === undefined || artifact === undefined || path === directory) return undefined;
   const below = path.slice(directory.length + 1);
@@ -71,9 +73,7 @@ export function ownershipOf(path: string, { places, artifact, dir = '' }: Unit):
   }
   if (!directory.endsWith('/doc')) return inDeps(directory, name, artifact, dir);
   const own = [crate, `src/${crate}`].find((tree) => isWithin(`/${below}`, `/${tree}`));
-  return own !== undefined
-    ? { prefix: `${directory}/${own}/` }
-    : SHARED_DOCS.test(below)
-      ? { isFixed: true }
-      : undefined;
+  if (own !== undefined) return { prefix: `${directory}/${own}/` };
+  // Moving a shared name would take others' files along, and what is moved to one could hold links.
+  return SHARED_DOCS.test(below) && action !== 'rename-from' && action !== 'rename-to' ? {} : undefined;
 }

@@ -154,7 +154,7 @@ export class UnitPolicy {
       decidePath(this.matching(view, other), right);
     const decision = at(path);
     if (decision.level !== 'allow' && !decision.final && action !== 'symlink') {
-      const ownership = ownershipOf(path, this.unit);
+      const ownership = ownershipOf(path, this.unit, action);
       if (ownership) return { level: 'allow', layer: 'baseline', ownership };
       // rustdoc makes `doc` itself.
       if (action === 'mkdir' && this.unit.places?.shared_outputs?.includes(path))

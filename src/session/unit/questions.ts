@@ -37,9 +37,8 @@ function isRuledWithin({ evaluator, ownPaths }: UnitPolicy, prefix: string): boo
 /** The third field begins every path that the unit may write without asking again, but for making a symlink. */
 export function answerFile(policy: UnitPolicy, request: Request, claims: Claims): string[] {
   const decision = policy.decide(request);
-  const { claim, prefix, isFixed } = decision.ownership ?? {};
-  const moves = request.action === 'rename-from' || request.action === 'rename-to';
-  if ((isFixed && moves) || (claim && !claims.take(claim, policy.unit.id))) return ['deny', ''];
+  const { claim, prefix } = decision.ownership ?? {};
+  if (claim && !claims.take(claim, policy.unit.id)) return ['deny', ''];
   return [wordFor(decision), '', prefix === undefined || isRuledWithin(policy, prefix) ? '' : prefix];
 }
 
