@@ -11,6 +11,7 @@ import type { User } from '../system/user.ts';
 import type { Unit, UnitKind } from '../trace/records.ts';
 import { sharingOf } from './hold/shared-target.ts';
 import { guardsCheckout } from './hold/vet-checkout.ts';
+import { macrosOf } from './isolation/server-macros.ts';
 import { Project } from './project/project.ts';
 import { invocationOf } from './session.ts';
 
@@ -20,6 +21,8 @@ export interface Description {
   units: { role: 'build script' | 'compiler' | 'macro'; unit: Unit; linked?: string[] }[];
   /** False where this workspace has no such package. The units are then those of one from crates.io. */
   found: boolean;
+  /** The macros that the package is, or under `possible` brings along. */
+  macros: { name: string; isItself: boolean }[];
 }
 
 /** With the build directory that `enforce` would give it. */
@@ -31,7 +34,13 @@ export function projectHere(user: User, policy: Policy): Project {
   return new Project(invocation, findCargo(user), policy, (value) => value, 'enforce');
 }
 
-export function describePackage(user: User, policy: Policy, name: string): Description {
+/** `possible` also gives the roles that are seldom of interest: its compiler, and the macros that it brings along. */
+export function describePackage(
+  user: User,
+  policy: Policy,
+  name: string,
+  roles: 'usual' | 'possible' = 'usual',
+): Description {
   const project = projectHere(user, policy);
   const { invocation } = project;
   const packages = invocation.packages();
@@ -63,7 +72,9 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
       unit: unitOf('build-script', found),
       linked: found && project.linkedInto('build-script')(found),
     });
-  if (isMacro || hasTables('proc-macros')) {
+  const brings =
+    found && found.source !== 'workspace' && roles === 'possible' ? macrosOf(found, project) : [];
+  if (isMacro || brings.length > 0 || hasTables('proc-macros')) {
     const members = packages.members();
     const users = members.filter(
       (member) => member !== found && project.macros.lockedReach(member, EVERY_NAME).some(isIt),
@@ -84,7 +95,10 @@ export function describePackage(user: User, policy: Policy, name: string): Descr
       });
     }
   }
-  if (hasTables('crates') || found?.source === 'workspace' || units.length === 0)
+  if (roles === 'possible' || hasTables('crates') || found?.source === 'workspace' || units.length === 0)
     units.push({ role: 'compiler', unit: unitOf('rustc', found) });
-  return { project, evaluator: project.evaluator(), units, found: found !== undefined };
+  const macros = isMacro
+    ? [{ name: found.name, isItself: true }]
+    : brings.map((macro) => ({ name: macro.name, isItself: false }));
+  return { project, evaluator: project.evaluator(), units, found: found !== undefined, macros };
 }

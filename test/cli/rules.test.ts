@@ -49,6 +49,16 @@ test('allow scopes a rule as learn would, and writes a risky one only when told 
   });
 });
 
+test('allow finds the macro behind a facade, and the compiler that was denied', async ({ w }) => {
+  w.macro(readsNotes(w), { facade: 'facade' });
+  w.file(`${w.script('')}/src/lib.rs`, `pub const A: &str = include_str!("${w.file('a.txt')}");`);
+  expect((await w.tool('check')).status).toBe(101);
+  succeeded(await w.tool('allow', 'facade', '--read', '~/notes.txt'));
+  succeeded(await w.tool('allow', 'dep', '--read', '~/a.txt'));
+  expect(Object.keys(w.config())).toEqual(['proc-macros', 'crates']);
+  expectQuiet(await w.tool('check'));
+});
+
 test.for([
   ['allow dep', 'nothing to allow'],
   ['allow dpe --read /opt', 'did you mean `dep`'],

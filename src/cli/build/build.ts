@@ -70,7 +70,7 @@ export async function enforce(
     unseen: options.check ? 'rebuild' : 'reuse',
   });
   if (!options.check || unexpected === 0 || statusOf(exit) !== 0) return exit;
-  terminal.err.labelled('error', 'the build succeeded, but was denied what no rule of yours speaks of');
+  terminal.err.labelled('error', 'the build succeeded, but with a denial that no `deny` of yours upholds');
   return { kind: 'status', status: FINDINGS };
 }
 

@@ -33,18 +33,19 @@ export interface AllowOptions extends EditFlags {
 }
 
 /** The package's code that the rule is for. Where it has several kinds, a denial that stands says which. */
-function unitsFor({ units, project }: Description, name: string): Description['units'] {
+function unitsFor({ units, project, macros }: Description, name: string): Description['units'] {
   const isIt = (other: string | null | undefined): boolean =>
     canonicalName(other ?? '') === canonicalName(name);
   const denied = standingDenials(project.invocation).flatMap(({ unit, accesses }) =>
     accesses.flatMap(({ macro }) => {
-      if (macro !== undefined) return isIt(macro) ? ['macro'] : [];
+      if (macro !== undefined) return macros.some((own) => own.name === macro) ? ['macro'] : [];
       return isIt(unit.package) ? [unit.kind === 'build-script' ? 'build script' : 'compiler'] : [];
     }),
   );
-  const roles = ['macro', 'build script', 'compiler'].filter((role) =>
-    units.some((unit) => unit.role === role),
-  );
+  const order = macros.some(({ isItself }) => isItself)
+    ? ['macro', 'build script']
+    : ['build script', 'macro'];
+  const roles = [...order, 'compiler'].filter((role) => units.some((unit) => unit.role === role));
   const role = roles.find((one) => denied.includes(one)) ?? roles[0];
   return units.filter((unit) => unit.role === role);
 }
@@ -80,7 +81,7 @@ function requestsOf(options: AllowOptions, { evaluator, unit }: UnitPolicy, cwd:
 }
 
 function described({ user, terminal }: Context, policy: Policy, name: string): Description {
-  const description = describePackage(user, policy, name);
+  const description = describePackage(user, policy, name, 'possible');
   const { hasProject, packages, workspace } = description.project.invocation;
   if (description.found) return description;
   if (!hasProject && /^[\w-]+$/.test(name)) {

@@ -36,6 +36,8 @@ export class DirectoryResults {
   private readonly settled = new Set<string>();
   private unseen: UnitDirs[] = [];
   private denied = new Set<string>();
+  /** Those that were denied something unexpected, under the rules that they still have. */
+  readonly suspects = new Set<string>();
   /** Absent where another Cargo kept us from checking all. */
   private commands: string[] | undefined;
   private saved: Checked | undefined;
@@ -62,7 +64,7 @@ export class DirectoryResults {
     const checked = (this.saved = this.store.checked());
     const isSame = checked?.policy === this.digests.whole() && checked.layout === layoutOf(profiles);
     this.commands = isSame ? checked.commands : [];
-    if (unseen === 'rebuild' || !this.commands.includes(command)) {
+    if (unseen === 'rebuild' || !this.commands.some((known) => known === command || known === '*')) {
       const units = profiles.flatMap(unitsIn);
       attempt(() => forgetListed(this.buildDir, units));
       const idle = profiles.filter((profile) => !isBusy(profile));
@@ -70,10 +72,10 @@ export class DirectoryResults {
         const isIdle = idle.some((profile) => isWithin(fingerprint, profile));
         return this.check(fingerprint, isIdle) === 'unseen' && isIdle && resultIn(fingerprint);
       });
-      this.commands =
-        idle.length < profiles.length ? undefined : [...this.commands, command].slice(-COMMANDS_KEPT);
       if (unseen === 'rebuild') for (const { fingerprint } of this.unseen.splice(0)) forgetUnit(fingerprint);
       this.unseen = this.unseen.filter(({ fingerprint }) => !isToldOf(fingerprint));
+      const commands = this.unseen.length === 0 ? ['*'] : [...this.commands, command].slice(-COMMANDS_KEPT);
+      this.commands = idle.length < profiles.length ? undefined : commands;
     }
     for (const fingerprint of [...this.denied, ...this.unseen.map((unit) => unit.fingerprint)])
       this.used.watch(fingerprint);
@@ -141,7 +143,9 @@ export class DirectoryResults {
   private keeps(standing: Standing, isBeingBuilt: boolean): boolean {
     const { fingerprint, rules } = standing;
     const mark = stands(standing) ? readMark(fingerprint) : undefined;
-    if (mark ? rules === this.digests.allOn(mark) : isBeingBuilt) return true;
+    const hasSameRules = mark !== undefined && rules === this.digests.allOn(mark);
+    if (standing.unexpected && (hasSameRules || !mark)) this.suspects.add(fingerprint);
+    if (mark ? hasSameRules : isBeingBuilt) return true;
     forgetUnit(fingerprint);
     attempt(() => this.store.remove(fingerprint));
     return false;
@@ -153,6 +157,7 @@ export class DirectoryResults {
     const isCurrent = isMarkCurrent(fingerprint);
     // As in a CI job that has the cache of another, and a Cargo home of its own.
     const lacksRecord = mark.denials !== undefined && !this.denied.has(fingerprint);
+    if (lacksRecord && mark.unexpected) this.suspects.add(fingerprint);
     if ((isCurrent || isIdle) && (lacksRecord || this.digests.hasLostRights(mark))) {
       forgetUnit(fingerprint);
       return 'forgotten';

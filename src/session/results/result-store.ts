@@ -21,6 +21,8 @@ export interface Standing {
   token: string;
   /** The rules that it ran under. Absent where the next build is to run it again, whatever the rules. */
   rules?: string;
+  /** As in the mark. */
+  unexpected: boolean;
   unit: Unit;
   accesses: Access[];
 }
@@ -34,7 +36,7 @@ export function accessesOf({ accesses }: Standing, { env }: User): Access[] {
 export interface Checked {
   policy: string;
   layout: string;
-  /** The commands that have said what they reuse. */
+  /** The commands that have said what they reuse, or `*` where none has anything to say. */
   commands: string[];
 }
 

@@ -2,9 +2,13 @@
  * Cargo reuses a unit's result until its sources change, and knows nothing of the rules that it ran under. So we note
  * how each unit ran: a denial is said again for as long as its result is used, and a change of rules runs it again.
  */
+import { join } from 'node:path';
 import { mayBuild } from '../../cargo/command/aliases.ts';
+import type { Judgement } from '../../report/denials.ts';
 import { reuseNote } from '../../report/reuse.ts';
 import { type Terminal, printable } from '../../report/terminal.ts';
+import { addon } from '../../system/addon.ts';
+import { namesIn, realPath } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
 import type { Access } from '../../trace/records.ts';
 import type { Project } from '../project/project.ts';
@@ -27,6 +31,7 @@ interface Ran extends Planned {
   accesses: Access[];
   /** Whether `accesses` are all that the same rules would deny it again. */
   isRepeatable: boolean;
+  unexpected: boolean;
   token?: string;
 }
 
@@ -50,14 +55,22 @@ export class Results {
 
   addUnit(planned: Planned): void {
     const { id, kind } = planned.policy.unit;
-    if (kind !== 'run' && planned.identity.package)
-      this.unsettled.set(id, { ...planned, startedAt: Date.now(), accesses: [], isRepeatable: true });
+    if (kind === 'run' || !planned.identity.package) return;
+    const ran = { ...planned, startedAt: Date.now(), accesses: [], isRepeatable: true, unexpected: false };
+    this.unsettled.set(id, ran);
+    const { outDir } = planned.identity;
+    const suspects = this.directoryOf(ran)?.suspects;
+    // A script could leave itself a note there, and behave when a red job is run again.
+    if (outDir === undefined || !suspects?.size || realPath(outDir) !== outDir) return;
+    if (fingerprintsOf(ran, new Set()).some((fingerprint) => suspects.has(fingerprint)))
+      for (const name of namesIn(outDir)) addon().removeTree(join(outDir, name));
   }
 
   /** One that the policy did not allow, or that explains such a one. */
-  addAccess(access: Access): void {
+  addAccess(access: Access, { upheldBy }: Judgement): void {
     const ran = this.unsettled.get(access.unit);
     if (!ran) return;
+    ran.unexpected ||= access.verdict === 'deny' && upheldBy === undefined;
     // The same rules allow a program that was only too late for this run.
     if (ran.accesses.length >= MAX_ACCESSES || (access.op as string) === 'late-exec')
       ran.isRepeatable = false;
@@ -108,7 +121,7 @@ export class Results {
   }
 
   private record(ran: Ran, hashes: ReadonlySet<string>): void {
-    const { policy, token, project } = ran;
+    const { policy, token, project, unexpected } = ran;
     const digests = this.digestsOf(project);
     const digest = digests.of(policy, (token === undefined ? policy.unit : ran.record()).loadable ?? []);
     const isFree = [
@@ -117,7 +130,7 @@ export class Results {
         policy.evaluator.forUnit(policy.unit, { macro: name }),
       ),
     ].some(({ byDefault }) => byDefault.level !== 'deny');
-    const mark: Mark = { ran: isFree ? 'free' : 'confined', denials: token, ...digest };
+    const mark: Mark = { ran: isFree ? 'free' : 'confined', denials: token, unexpected, ...digest };
     const rules = token !== undefined && ran.isRepeatable ? digests.allOn(digest) : undefined;
     for (const fingerprint of fingerprintsOf(ran, hashes)) {
       // Another run has built it since, while ours went on under a subcommand.
@@ -129,8 +142,18 @@ export class Results {
   }
 }
 
-function standingOf({ project, record, accesses }: Ran, token: string, fingerprint: string): Standing {
-  return { fingerprint, token, unit: { ...record(), roots: project.invocation.roots() }, accesses };
+function standingOf(
+  { project, record, accesses, unexpected }: Ran,
+  token: string,
+  fingerprint: string,
+): Standing {
+  return {
+    fingerprint,
+    token,
+    unexpected,
+    unit: { ...record(), roots: project.invocation.roots() },
+    accesses,
+  };
 }
 
 /** Some compilers do not show their unit's hash. Theirs is among those that Cargo has just touched, and no other has. */

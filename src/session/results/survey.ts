@@ -19,7 +19,12 @@ export function profilesIn(buildDir: string): string[] {
     namesIn(directory)
       .filter((name) => !/^(?:\.|CACHEDIR|doc$|tmp$|package$|cargo-sandbox$)/.test(name))
       .map((name) => join(directory, name));
-  return below(buildDir).flatMap((top) => (isProfile(top) ? [top] : below(top).filter(isProfile)));
+  // An editor or a test often has a target directory of its own inside this one.
+  const isAnothers = (top: string): boolean => statOf(join(top, '.rustc_info.json')) !== undefined;
+  return below(buildDir).flatMap((top) => {
+    if (isProfile(top)) return [top];
+    return isAnothers(top) ? [] : below(top).filter(isProfile);
+  });
 }
 
 /** Changes when a unit is added, and when the directory is made anew, as from a cache. */

@@ -16,6 +16,8 @@ export interface Mark extends RuleDigest {
   ran: 'confined' | 'free' | 'elsewhere';
   /** Names the record of what it was denied. */
   denials?: string;
+  /** Whether any of that was more than a `deny` of the user's refuses. */
+  unexpected?: boolean;
 }
 
 /** Nothing for a file that is damaged, or is not JSON. */
@@ -38,6 +40,7 @@ export function readMark(fingerprint: string): Mark | undefined {
   return {
     ran,
     denials: stringAt(data, 'denials'),
+    unexpected: valueAt(data, 'unexpected') === true,
     tables: list('tables'),
     grants: list('grants'),
     limits: list('limits'),

@@ -87,8 +87,9 @@ export class Journal {
       access.verdict && access.action === 'mkdir' ? (this.failedMkdirs.get(unit)?.splice(0) ?? []) : [];
     for (const record of this.holdsAll ? [access] : [...leadUp, access]) this.write(record);
     if (!access.verdict) return;
-    for (const record of [...leadUp, access]) this.options.results?.addAccess(record);
-    this.denials.add(unit.record(), access, this.judge.of(unit.policy, unit.record(), access));
+    const judgement = this.judge.of(unit.policy, unit.record(), access);
+    for (const record of [...leadUp, access]) this.options.results?.addAccess(record, judgement);
+    this.denials.add(unit.record(), access, judgement);
     const note = this.explained.has(unit)
       ? undefined
       : (withheldRuleNote(unit.policy, access) ?? otherProjectNote(unit, access));

@@ -1,12 +1,12 @@
 /** A denial is said again for as long as Cargo uses the result that it went into. */
-import { readdirSync, rmSync } from 'node:fs';
+import { appendFileSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { expectQuiet, notesOf, readsNotes, reported } from '../../cargo/nosy.ts';
 import { TOOL, lit, readTrace, succeeded, test } from '../../support/world.ts';
 
 const MAY_READ = '[[build-scripts.dep.paths]]\npath = "~/notes.txt"\nread = "allow"\n';
-const isFresh = ({ stderr }) => !/Compiling|Checking/.test(stderr);
+const isFresh = ({ stderr }) => !/Compiling|Checking|Documenting/.test(stderr);
 
 const marksIn = (w) =>
   readdirSync(join(w.app, 'target'), { recursive: true, encoding: 'utf8' })
@@ -68,6 +68,32 @@ test('a red job stays red on its cache, in a new home, and a green one builds no
   await nextJob(w);
   w.configure('');
   expect((await job()).status).toBe(1);
+});
+
+test('a script cannot leave itself a note, and behave the second time', async ({ w }) => {
+  w.script(`println!("cargo:rerun-if-changed=missing");
+    let note = Path::new(&env::var("OUT_DIR").unwrap()).join("tried");
+    if !note.exists() { fs::write(note, "")?; ${readsNotes(w)}; }`);
+  const job = async () => (await w.tool('enforce', '--check', 'check', '-p', 'dep')).status;
+  expect([await job(), await job()]).toEqual([1, 1]);
+  await nextJob(w);
+  expect(await job()).toBe(1);
+});
+
+test.for([
+  ['a library with no hash in its name', 'build', '[lib]\ncrate-type = ["cdylib"]'],
+  ['rustdoc', 'doc', ''],
+])('it stands for %s, and ends with a rule', async ([, command, manifest], { w }) => {
+  w.macro(readsNotes(w));
+  rmSync(join(w.app, 'src/main.rs'));
+  w.file(join(w.app, 'src/lib.rs'), 'mac::go!();');
+  appendFileSync(join(w.app, 'Cargo.toml'), manifest);
+  expect(reported(await w.tool(command))).toHaveLength(1);
+  const again = await w.tool(command);
+  expect([isFresh(again), reported(again).length]).toEqual([true, 1]);
+  expectQuiet(await w.tool('build', '-p', 'mac'));
+  w.configure(MAY_READ.replace('build-scripts.dep', 'proc-macros.mac'));
+  expect(expectQuiet(await w.tool(command)).stderr).toContain('PROBE=allowed');
 });
 
 test('erasing what lies in the build directory does not end it, and a script cannot', async ({ w }) => {
