@@ -13,7 +13,7 @@ C_SOURCES = $(shell find native test -name "*.cpp" -o -name "*.[ch]")
 # npm hands its own options down to the scripts that it runs, and they would reach the npm below.
 unexport npm_config_global npm_config_location npm_config_dry_run
 
-.PHONY: build native bundle aarch64 demo test test-sanitized test-install corpus fuzz bench lint lint-native format clean
+.PHONY: build native bundle aarch64 demo test test-sanitized test-install test-kernels corpus fuzz bench lint lint-native format clean
 
 build: native bundle
 
@@ -37,7 +37,7 @@ bin/cargo-sandbox: dist/licenses.txt package.json $(shell find src scripts polic
 dist/licenses.txt: $(NODE_MODULES) scripts/licenses.ts
 	$(TSX) scripts/licenses.ts
 
-# Compiles only: nothing here can run the result.
+# Compiles only, and leaves eBPF out. test-kernels makes a build with it, and runs that.
 aarch64: build/setup/aarch64 $(NODE_MODULES)
 	@scripts/build-native.sh build/aarch64 --CDOUTPUT_DIR="$(CURDIR)/dist/linux-arm64" --CDEBPF=OFF \
 		--CDCMAKE_TOOLCHAIN_FILE="$(CURDIR)/cmake/aarch64.cmake"
@@ -70,6 +70,10 @@ bench: build/setup/bench build
 test-install: build/setup/test build
 	$(BIN)/vitest run test/install
 
+# Slow, and downloads Debian's kernels. MACHINES chooses some of them.
+test-kernels: build/setup/kernels build/setup/aarch64 build
+	$(TSX) test/kernels/run.ts $(MACHINES)
+
 # Slow, and downloads crates. PROJECTS chooses some of them, and CORPUS_FLAGS takes the runner's options.
 corpus: build
 	$(TSX) corpus/run.ts $(CORPUS_FLAGS) $(PROJECTS)
@@ -80,7 +84,7 @@ lint: build/setup/lint $(NODE_MODULES)
 	$(BIN)/tsc
 	$(BIN)/depcruise src
 	$(BIN)/knip
-	shellcheck scripts/*.sh .ci/run
+	shellcheck scripts/*.sh test/kernels/guest/*.sh .ci/run
 
 lint-native: build/setup/lint native
 	clang-format --dry-run --Werror $(C_SOURCES)

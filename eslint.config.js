@@ -7,7 +7,7 @@ export default typescript.config(
   typescript.configs.recommended,
   { rules: { 'no-undef': 'off', eqeqeq: 'error' } },
   {
-    files: ['src/**/*.ts', '{bench,corpus,examples}/*.ts', 'scripts/*.{ts,js,cjs}'],
+    files: ['src/**/*.ts', '{bench,corpus,examples,test/kernels}/*.ts', 'scripts/*.{ts,js,cjs}'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

@@ -1,6 +1,11 @@
 # The eBPF backend: a kernel program, and a Node module that holds and loads it.
 set(EBPF AUTO CACHE STRING "Build the eBPF backend: ON, OFF, or AUTO for where its tools are found")
 set_property(CACHE EBPF PROPERTY STRINGS AUTO ON OFF)
+set(BPF_LIBRARY bpf CACHE STRING "libbpf, by its name or, for a cross build, by its path")
+if(IS_ABSOLUTE "${BPF_LIBRARY}")
+  # What it depends on is there only when it runs.
+  list(APPEND BPF_LIBRARY -Wl,--allow-shlib-undefined)
+endif()
 
 if(TARGET ebpf_record_fuzzer)
   target_sources(ebpf_record_fuzzer PRIVATE native/ebpf/record.cpp)
@@ -23,7 +28,7 @@ function(find_ebpf_tools)
     _Static_assert(LIBBPF_MAJOR_VERSION >= 1, "too old");
     int main(void) { return !bpf_object__open(""); }
   ]])
-  try_compile(links "${CMAKE_BINARY_DIR}/libbpf_probe" "${probe}" LINK_LIBRARIES bpf)
+  try_compile(links "${CMAKE_BINARY_DIR}/libbpf_probe" "${probe}" LINK_LIBRARIES ${BPF_LIBRARY})
   if(NOT links)
     set(EBPF_LACKS "libbpf 1.0 or later for ${CMAKE_SYSTEM_PROCESSOR}" PARENT_SCOPE)
   endif()
@@ -71,5 +76,5 @@ set_target_properties(ebpf PROPERTIES PREFIX "" SUFFIX ".node")
 target_include_directories(ebpf SYSTEM PRIVATE ${CMAKE_JS_INC})
 target_compile_definitions(ebpf PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_ADDON_API_CPP_EXCEPTIONS_ALL)
 # The distributions' libbpf.a and libelf.a cannot be part of a shared object.
-target_link_libraries(ebpf PRIVATE core bpf)
+target_link_libraries(ebpf PRIVATE core ${BPF_LIBRARY})
 target_link_options(ebpf PRIVATE -static-libstdc++ -Wl,--exclude-libs,ALL)

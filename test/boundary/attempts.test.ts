@@ -1,9 +1,9 @@
 /** Runs every attempt at every Landlock ABI, as root and as a container's user, with its controls. */
 import { execFileSync } from 'node:child_process';
 import { lstatSync, mkdirSync, readFileSync, readdirSync } from 'node:fs';
-import { release } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
+import { isKernelBefore } from '../support/kernel.ts';
 import { ROOT, needs, test } from '../support/world.ts';
 import { attemptsIn, openingRules } from './attempts.ts';
 import { ENOSYS, Range, UNCONFINED, compileC } from './range.ts';
@@ -113,7 +113,7 @@ test('control: every attempt works in a unit that is not confined', async ({ w, 
     UNCONFINED,
   );
   // What is newer than our table came with Linux 6.13.
-  const isOld = release().localeCompare('6.13', 'en', { numeric: true }) < 0;
+  const isOld = isKernelBefore('6.13');
   expect(outcomes(list, statuses, (_, status) => status)).toEqual(
     outcomes(list, [], ({ name }) => (isOld && name.includes('newer than the table') ? ENOSYS : 0)),
   );

@@ -1,4 +1,5 @@
 /** A probe for each row of the table of system calls, under its name. */
+import { isKernelBefore } from '../../support/kernel.ts';
 import type { Probe } from './program.ts';
 
 const moved = (from, to) => [`write:rename-from ${from}`, `read ${from}`, `write:rename-to ${to}`];
@@ -33,6 +34,7 @@ const EVERYWHERE: Record<string, Probe> = {
   fchmodat2: [
     'CALL(fchmodat2, dir, "inner", 0600, 0) && chmod("dir/inner", 0600)',
     'write:metadata dir/inner',
+    ...(isKernelBefore('6.6') ? ['write:metadata dir/inner ENOSYS'] : []),
   ],
   fchown: [`${opened}; CALL(fchown, fd, -1, -1)`, 'read file', 'write:metadata file'],
   fchownat: ['CALL(fchownat, dir, "../link", -1, -1, AT_SYMLINK_NOFOLLOW)', 'write:metadata link'],
