@@ -43,7 +43,7 @@ function portable(text: string, placeholders: Site['placeholders']): string {
 function countRules(table: TomlValue): number {
   if (Array.isArray(table)) return table.length;
   if (typeof table !== 'object') return 1;
-  const scope = ['source', 'only-in', 'workspace'];
+  const scope = ['source', 'only-in', 'workspace', 'isolate'];
   return Object.entries(table as TomlTable).reduce(
     (sum, [key, item]) => sum + (scope.includes(key) ? 0 : countRules(item)),
     0,

@@ -61,6 +61,15 @@ export const PROJECTS: Project[] = [
   { name: 'cxx' },
   { name: 'generators' },
   { name: 'stamp', needs: ['python3'], prepare: activateVenv },
+  { name: 'shadow' },
+  {
+    name: 'secrets',
+    prepare: (site) =>
+      void (site.additions = { '.env': 'GREETING=hello\n', '.gitignore': '/target\n.env\n' }),
+  },
+  // The tauri crate, whose script passes this on, needs GTK.
+  { name: 'tauri', variables: { DEP_TAURI_DEV: 'true' } },
+  { name: 'jemalloc', needs: ['make'], variables: { CFLAGS: '-O0 -g0', EXTRA_CFLAGS: '-O0 -g0' } },
   { name: 'sqlx', needs: ['postgresql'], prepare: prepareDatabases },
   { name: 'downloads', needs: ['curl', 'python3'], prepare: prepareMirror },
   { name: 'go', needs: ['golang-go'] },
@@ -88,4 +97,6 @@ export const PROJECTS: Project[] = [
   application('hexyl', '0.8.0'),
   application('ripgrep', '14.1.1', 'rg'),
   application('b3sum', '0.3.8'),
+  application('zoxide', '0.9.8'),
+  application('bat', '0.25.0'),
 ];

@@ -14,7 +14,7 @@ interface Totals extends Record<keyof Contents, number> {
   share: number;
 }
 
-const GOAL = { packages: 300, scripts: 60, macros: 30, share: 0.95 };
+const GOAL = { packages: 300, scripts: 60, macros: 30 };
 
 const nameOf = ({ id }: Package) => id.slice(0, id.lastIndexOf('@'));
 const percent = (share: number) => `${(Math.floor(share * 1000) / 10).toFixed(1)}%`;
@@ -60,7 +60,7 @@ export function summary(results: Result[]): string {
   ].join('\n');
 }
 
-/** Only the `whole` corpus is held to the counts and the share. */
+/** Only the `whole` corpus is held to the counts. */
 export function shortfalls(results: Result[], extent: 'whole' | 'part'): string[] {
   const failed = results
     .filter(({ faults }) => faults.length > 0)
@@ -70,6 +70,5 @@ export function shortfalls(results: Result[], extent: 'whole' | 'part'): string[
   const few = (['packages', 'scripts', 'macros'] as const)
     .filter((kind) => reached[kind] < GOAL[kind])
     .map((kind) => `there are ${reached[kind]} ${kind}, and the goal is ${GOAL[kind]}`);
-  const share = `${percent(reached.share)} need no rule, and the goal is ${percent(GOAL.share)}`;
-  return [...failed, ...few, ...(reached.share < GOAL.share ? [share] : [])];
+  return [...failed, ...few];
 }

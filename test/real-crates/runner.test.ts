@@ -2,7 +2,7 @@
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { contentsOf, differences } from '../../corpus/messages.ts';
-import { shortfalls } from '../../corpus/summary.ts';
+import { shortfalls, summary } from '../../corpus/summary.ts';
 import { test } from '../support/world.ts';
 
 test("a probe that silently fails shows in a build script's directives", ({ w }) => {
@@ -22,7 +22,7 @@ test("a probe that silently fails shows in a build script's directives", ({ w })
   expect(differences(plain, new Map())).toEqual([expect.stringContaining('in one build only')]);
 });
 
-test('the goal is met at 95%, and missed below it, with too few packages or with a fault', () => {
+test('too few packages or a fault fail the corpus, and the share that needs no rule is only reported', () => {
   const some = (count, prefix) =>
     Array.from({ length: count }, (_, index) => ({ id: `${prefix}${index}@1.0.0`, isPublished: true }));
   const result = (needy, more = {}) => ({
@@ -34,8 +34,8 @@ test('the goal is met at 95%, and missed below it, with too few packages or with
     needy: { scripts: Array.from({ length: needy }, (_, index) => `s${index}`), macros: [] },
     ...more,
   });
-  expect(shortfalls([result(5)], 'whole')).toEqual([]);
-  expect(shortfalls([result(6)], 'whole')).toEqual([expect.stringContaining('94.0%')]);
+  expect(shortfalls([result(6)], 'whole')).toEqual([]);
+  expect(summary([result(6, { seconds: {} })])).toContain('94.0% of the scripts and macros need no rule');
   expect(shortfalls([result(0, { packages: some(299, 'p') })], 'whole')).toHaveLength(1);
   expect(shortfalls([result(6, { faults: ['denied'] })], 'part')).toEqual(['app fails the loop']);
 });

@@ -1,0 +1,3 @@
+fn main() {
+    println!("{} {}", git_version::git_version!(), dotenvy_macro::dotenv!("GREETING"));
+}

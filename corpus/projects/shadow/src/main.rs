@@ -1,0 +1,5 @@
+shadow_rs::shadow!(build);
+
+fn main() {
+    println!("{}", build::SHORT_COMMIT);
+}
