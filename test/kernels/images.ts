@@ -36,7 +36,7 @@ const INITRAMFS = `
   mkdir early; cp tree/bin/busybox early; install "$1" early/init
   add() {
     local file; file=$(find tree/usr/lib/modules -name "\${1//[_-]/[_-]}.ko*")
-    [[ -n $file ]] || return 0 # It is built in.
+    [[ -n $file && ! -e early/$1.ko ]] || return 0 # It is built in, or there already.
     for needed in $(modinfo -F depends "$file" | tr , ' '); do add "$needed"; done
     xz -dcf "$file" >"early/$1.ko"; echo "$1.ko" >>early/modules
   }

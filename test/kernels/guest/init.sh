@@ -2,7 +2,7 @@
 # shellcheck shell=dash
 # A guest's first program: mounts its two disks, and hands over to steps.sh.
 set -e
-for module in $(/busybox awk '!seen[$0]++' /modules); do /busybox insmod "/$module"; done
+while read -r module; do /busybox insmod "/$module"; done </modules
 /busybox mkdir -p /dev /system
 /busybox mount -t devtmpfs dev /dev
 /busybox mount -t ext4 /dev/vda /system
