@@ -99,7 +99,7 @@ export class Learner {
     ];
     const merged = mergeSuggestions([...toolchain.flatMap(pathSuggestions), ...withPairedRisks(ofPackages)]);
     const proposed = warnOfWarmCaches(preferPresets(merged, this.policy, this.setup.presets));
-    const { suggestions, unmet } = this.verified(proposed);
+    const { suggestions, unmet } = this.verified(this.lessTracked(proposed));
     const isOwn = ({ origin }: Table): boolean => origin.file === this.destination.config.file;
     return {
       suggestions,
@@ -110,18 +110,27 @@ export class Learner {
     };
   }
 
+  /** A rule for `.git` opens the `.env*` files that it tracks, so they need none of their own. */
+  private lessTracked(proposed: Suggestion[]): Suggestion[] {
+    const others = proposed.filter((suggestion) => !readsTrackedSecret(suggestion));
+    if (others.length === proposed.length) return proposed;
+    // A risky rule may well be turned down.
+    const trial = this.trialOf(others.filter(({ risk }) => risk === undefined));
+    return proposed.filter((suggestion) => !readsTrackedSecret(suggestion) || !trial.meetsAll(suggestion));
+  }
+
+  private trialOf(suggestions: readonly Suggestion[]): PolicyTrial {
+    const { text, policyOf } = this.setup;
+    const edits = editsOf(suggestions.map(accepted), this.destination);
+    return new PolicyTrial(policyOf(applyEdits(text, this.destination.config.file, edits)));
+  }
+
   /** INVARIANT(suggestions-work): each is written into a copy of the config, and its needs are judged again. */
   private verified(proposed: readonly Suggestion[]): { suggestions: Suggestion[]; unmet: Unmet[] } {
     const suggestions: Suggestion[] = [];
     const unmet: Unmet[] = [];
     if (proposed.length === 0) return { suggestions, unmet };
-    const { text, policyOf } = this.setup;
-    const edited = applyEdits(
-      text,
-      this.destination.config.file,
-      editsOf(proposed.map(accepted), this.destination),
-    );
-    const trial = new PolicyTrial(policyOf(edited));
+    const trial = this.trialOf(proposed);
     for (const suggestion of proposed) {
       const failure = trial.failureOf(suggestion);
       const obstacle = failure?.decision ?? trial.lostDenyOf(suggestion);
@@ -146,6 +155,12 @@ export class Learner {
   private diskAt(home: string): Setup['disk'] {
     return this.setup.disk?.home === home ? this.setup.disk : undefined;
   }
+}
+
+function readsTrackedSecret({ meets }: Suggestion): boolean {
+  return meets.every(
+    ({ site, place }) => place && site.needs.policy.evaluator.machine.places?.tracked?.includes(place.root),
+  );
 }
 
 function obstacleWords({ layer, origin }: Decision, locate: (origin: Origin) => string): string {

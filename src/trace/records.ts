@@ -34,6 +34,10 @@ export interface Places {
   checkouts?: string[];
   /** The `.env*` and `.git` that were found there, and what those that are links lead to. */
   secrets?: string[];
+  /** Those `.env*` that git tracks. They are open to a unit that may read all of `histories`. */
+  tracked?: string[];
+  /** The `.git` and the objects of the repositories that track them. */
+  histories?: string[];
   /** Programs that Cargo was configured to run for this unit. */
   programs?: string[];
   /** Where the unit writes. */

@@ -1,8 +1,10 @@
 /** Which `.env*` files of a checkout are no secrets. */
-import { symlinkSync } from 'node:fs';
+import { readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { watchedAmong } from '../../src/system/git-index.ts';
 import { type World, succeeded, test } from '../support/world.ts';
+import { pathRule } from './range.ts';
 
 /** The member's script tries each line of `names`. */
 const SCRIPT = `fn main() {
@@ -15,6 +17,7 @@ const SCRIPT = `fn main() {
 async function readable(w: World, names: string[], config = '') {
   w.configure(config);
   w.crate(w.app, 'app', { 'build.rs': SCRIPT, names: names.join('\n') });
+  w.clean();
   const { stderr } = succeeded(await w.tool('check'));
   return [...stderr.matchAll(/READ (.*)/g)].map(([, name]) => name);
 }
@@ -27,4 +30,66 @@ test('a template is open, and opens nothing else', async ({ w }) => {
   const all = [...templates, ...secrets, '.env.sample'];
   expect(await readable(w, all)).toEqual(templates);
   expect(await readable(w, all, '[build-scripts.app]\ndefault = "allow"')).toEqual(all);
+});
+
+const READS_GIT = pathRule('$WORKSPACE/.git', { read: 'allow' }, 'build-scripts.app.paths');
+
+async function git(w: World, ...commands: string[]) {
+  for (const words of commands)
+    succeeded(await w.run(['git', '-c', 'user.name=t', '-c', 'user.email=t@localhost', ...words.split(' ')]));
+}
+
+test.for([
+  ['an ordinary index', '', 2],
+  ['a compressed index with SHA-256', ' --object-format=sha256', 4],
+])('a rule for .git opens what git tracks and watches: %s', async ([, format, version], { w }) => {
+  const tracked = ['.env.production', 'api/.env.test'];
+  const all = [...tracked, '.env', '.env.ci', '.env.local', '.env.new'];
+  for (const name of all) w.file(join(w.app, name));
+  await git(
+    w,
+    `init${format}`,
+    `add Cargo.toml .env.ci .env.local ${tracked.join(' ')}`,
+    'add --intent-to-add .env.new',
+    `update-index --index-version ${version} --skip-worktree .env.local`,
+    'update-index --assume-unchanged .env.ci',
+  );
+  expect(await readable(w, all, READS_GIT)).toEqual(tracked);
+  expect(await readable(w, all, READS_GIT.replace('.git', '.git/index'))).toEqual([]);
+  const denied = pathRule('$WORKSPACE/api', { read: 'deny' }, 'paths');
+  expect(await readable(w, all, denied + READS_GIT)).toEqual(['.env.production']);
+});
+
+test('a checkout does not open them by keeping its repository in an open directory', async ({ w }) => {
+  w.file(join(w.app, '.env'));
+  await git(w, 'init --separate-git-dir history', 'add .env');
+  expect(await readable(w, ['.env'])).toEqual([]);
+  expect(await readable(w, ['.env'], READS_GIT)).toEqual(['.env']);
+});
+
+test('a stamp learns only to read .git, and is right where the files have new times', async ({ w }) => {
+  const env = w.file(join(w.app, '.env'));
+  const describe =
+    'std::process::Command::new("git").args(["describe", "--always", "--dirty"]).output().unwrap()';
+  const main = `fn main() { println!("cargo:warning=STAMP {}", String::from_utf8_lossy(&${describe}.stdout)); }`;
+  w.crate(w.app, 'app', { 'build.rs': main });
+  await git(w, 'init', 'add .', 'commit -m one');
+  utimesSync(env, 1, 1);
+  succeeded(await w.tool('learn', '--yes', 'check'));
+  expect(w.config()['build-scripts'].app.paths).toEqual([{ path: '$WORKSPACE/.git', read: 'allow' }]);
+  utimesSync(env, 2, 2);
+  const { stderr } = succeeded(await w.tool('check'));
+  expect(stderr).toMatch(/STAMP [0-9a-f]+$/m);
+  expect(stderr).not.toContain('denied');
+});
+
+test('no damage to an index makes it throw, or track more', async ({ w }) => {
+  w.file(join(w.app, '.env'));
+  await git(w, 'init', 'add .', 'update-index --index-version 4');
+  const index = readFileSync(join(w.app, '.git/index'));
+  expect(watchedAmong(['.env', '.env.local'], index, 'sha1')).toEqual(['.env']);
+  for (let at = 0; at < index.length; at++) {
+    for (const damaged of [index.subarray(0, at), Buffer.from(index).fill(0xff, at, at + 1)])
+      expect(watchedAmong(['.env.local'], damaged, 'sha1')).toEqual([]);
+  }
 });

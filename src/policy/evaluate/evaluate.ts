@@ -7,7 +7,7 @@ import { MergedNetwork } from './network-rules.ts';
 import { deniesAnything } from './own-denies.ts';
 import { shareOf } from './parts.ts';
 import { Passing } from './passing.ts';
-import { type PathRule, PathRules } from './path-rules.ts';
+import { type PathRule, PathRules, decideRight } from './path-rules.ts';
 import { TableIndex } from './scope.ts';
 import { secretMatcher } from './secret-names.ts';
 import { type LayeredRules, type MachinePolicy, UnitPolicy, type View } from './unit-policy.ts';
@@ -132,11 +132,31 @@ export class Evaluator implements MachinePolicy {
         nameservers: this.machine.nameservers,
       },
     );
-    return {
-      layers,
-      network,
-      paths: new PathRules(this.expandAll([...this.perUnitEntries, ...entries], unit)),
+    const paths = new PathRules(this.expandAll([...this.perUnitEntries, ...entries], unit));
+    return { layers, network, paths: this.withTracked(paths) };
+  }
+
+  /** Whoever may read a repository's history has what it tracks anyway. A `deny` of the user's still comes later. */
+  private withTracked(paths: PathRules): PathRules {
+    const { tracked = [], histories = [] } = this.machine.places ?? {};
+    const mayRead = (path: string): boolean =>
+      decideRight([...this.sharedPaths.matching(path), ...paths.matching(path)], 'read').level === 'allow';
+    if (tracked.length === 0 || histories.length === 0 || !histories.every(mayRead)) return paths;
+    const { open, closed } = this.policy.baseline;
+    const origin = closed.find(({ path }) => path === '$SECRETS')?.origin ?? {
+      file: 'closed.toml',
+      keys: [],
     };
+    // The config's first entry has the next whole number.
+    const order = open.length + closed.length - 0.5;
+    const opened = tracked.map((base): PathRule => ({
+      base,
+      levels: { read: 'allow' },
+      layer: 'baseline',
+      order,
+      origin,
+    }));
+    return new PathRules([...paths.all, ...opened]);
   }
 
   private expandAll(entries: OrderedEntry[], unit: Unit | undefined): PathRule[] {

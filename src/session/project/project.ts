@@ -23,6 +23,7 @@ import { Claims } from '../unit/claims.ts';
 import { ClosedFiles } from './closed-files.ts';
 import { gitSettings } from './git-settings.ts';
 import { machinePlaces, registriesOf, resolverConfig } from './machine.ts';
+import { trackedSecrets } from './tracked-secrets.ts';
 
 function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
   if (role.kind === 'build-script') return 'build-script';
@@ -90,6 +91,7 @@ export class Project {
         policy: [realPath(this.policy.config.file)].filter((file) => !isWithin(file, '/dev')),
         checkouts,
         secrets,
+        ...trackedSecrets(secrets, this.invocation.checkout.trees),
       },
       nameservers: resolverConfig().nameservers,
       registries: registriesOf(this.invocation),
