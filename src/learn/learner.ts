@@ -5,13 +5,14 @@ import type { Machine } from '../policy/evaluate/variables.ts';
 import { placeOf } from '../policy/parse/locate.ts';
 import { parseConfig } from '../policy/parse/parse.ts';
 import type { Decision, Policy } from '../policy/policy.ts';
-import type { TraceRecord } from '../trace/records.ts';
+import { type TraceRecord, isBeyondRules } from '../trace/records.ts';
 import { PolicyTrial } from './assess/policy-trial.ts';
 import { RuleUse, type UnusedRule } from './assess/prune.ts';
 import { withPairedRisks } from './assess/secret-and-network.ts';
 import { SharedTables } from './assess/shared-tables.ts';
 import { warnOfWarmCaches } from './assess/warm-cache.ts';
 import { Actors } from './collect/actors.ts';
+import { BeyondRules } from './collect/beyond-rules.ts';
 import { NeedCollector, type Upheld } from './collect/need-collector.ts';
 import type { Needs } from './collect/needs.ts';
 import { liftToolchainNeeds } from './collect/toolchain.ts';
@@ -51,6 +52,7 @@ export class Learner {
   readonly destination: Destination;
   private readonly policy: Policy;
   private readonly collector = new NeedCollector();
+  private readonly beyondRules = new BeyondRules();
   private readonly ruleUse: RuleUse | undefined;
   private readonly members = new Set<string>();
   private readonly sharedTables = new SharedTables();
@@ -83,6 +85,7 @@ export class Learner {
       if (actor) this.collector.addProcess(actor, record.pid);
     } else if (record.type === 'access') {
       const actor = this.actors?.of(record.unit, record);
+      if (actor && isBeyondRules(record)) return this.beyondRules.add(actor, record);
       if (actor) this.collector.add(actor, record);
       if (actor) this.ruleUse?.add(actor, record);
     }
@@ -104,7 +107,7 @@ export class Learner {
     return {
       suggestions,
       upheld: this.collector.upheld,
-      unmet: [...network.flatMap((found) => found.unmet), ...unmet],
+      unmet: [...this.beyondRules.unmet, ...network.flatMap((found) => found.unmet), ...unmet],
       unused: this.ruleUse?.unused(this.policy.config.tables.filter(isOwn)) ?? [],
       shared: this.sharedTables.found.filter(isOwn),
     };

@@ -145,6 +145,7 @@ export class Denials {
   private omitted = 0;
   private readonly notes = new Set<string>();
   private readonly losses = new Set<string>();
+  private readonly suspicions = new Set<string>();
   private isUnasked = false;
 
   constructor(private readonly home: string) {}
@@ -183,16 +184,24 @@ export class Denials {
     );
   }
 
+  addUnreported(unit: Unit, names: readonly string[]): void {
+    if (this.suspicions.size >= MAX_LINES) return;
+    this.suspicions.add(
+      `${actorOf(unit)} failed, and was refused what most programs do without: ${names.join(', ')}; if that is the cause, \`enforce\` allows a path by a rule, and a call by \`default = "allow"\` for the package`,
+    );
+  }
+
   addLoss(unit: Unit | undefined, reason: string): void {
     if (this.losses.size < MAX_LINES)
       this.losses.add(`not every access${unit ? ` of ${actorOf(unit)}` : ''} could be seen: ${reason}`);
   }
 
-  /** Prints what has come in since the last time. Without `next`, only what was lost. */
+  /** Prints what has come in since the last time. Without `next`, only what was lost or never reported. */
   print({ err }: Terminal, next: NextSteps | undefined): void {
     for (const loss of this.losses) err.labelled('warning', printable(loss));
     if (next) this.printGroups(err, next);
-    for (const collection of [this.groups, this.notes, this.losses]) collection.clear();
+    for (const suspicion of this.suspicions) err.labelled('note', printable(suspicion));
+    for (const collection of [this.groups, this.notes, this.losses, this.suspicions]) collection.clear();
     this.omitted = 0;
   }
 

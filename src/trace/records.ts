@@ -138,13 +138,24 @@ export interface Unit {
   callbacks?: string[];
 }
 
-export const OPERATIONS = ['read', 'write', 'exec', 'connect', 'bind', 'env', 'lookup'] as const;
+export const OPERATIONS = [
+  'read',
+  'write',
+  'exec',
+  'connect',
+  'bind',
+  'env',
+  'lookup',
+  'syscall',
+  'signal',
+] as const;
 export type Operation = (typeof OPERATIONS)[number];
 
 /**
  * What sort of read or write it was. `list` reads a directory; `create` makes a file that was not there;
  * `rename-from` and `rename-to` are the ends of a rename; `link` gives an existing file a second name;
- * `metadata` changes mode, owner, times or attributes; `datagram` marks a UDP socket's `connect` or `bind`.
+ * `metadata` changes mode, owner, times or attributes; `datagram` marks a UDP socket's `connect` or `bind`;
+ * `absent` marks a `syscall` that we failed as a machine without that feature would.
  */
 export type Action =
   | 'list'
@@ -156,7 +167,8 @@ export type Action =
   | 'symlink'
   | 'link'
   | 'metadata'
-  | 'datagram';
+  | 'datagram'
+  | 'absent';
 
 /** What the evaluator needs to know of an access. */
 export interface Request {
@@ -174,6 +186,11 @@ export interface Part {
   macro?: string;
   /** The linker or another of the compiler's tools. Given only where it ran apart, to be kept from macros' tables. */
   linker?: boolean;
+}
+
+/** No rule allows these. */
+export function isBeyondRules({ op }: Request): boolean {
+  return op === 'syscall' || op === 'signal';
 }
 
 export interface Access extends Request, Part {

@@ -184,4 +184,5 @@ export const KNOWN_ACTIONS: ReadonlySet<string> = new Set<Action>([
   'link',
   'metadata',
   'datagram',
+  'absent',
 ]);

@@ -2,8 +2,8 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { EACCES, ENOSYS, EPERM, Range, calls, sh } from '../boundary/range.ts';
-import { type World, readTrace, succeeded } from '../support/world.ts';
+import { EACCES, ENOSYS, EPERM, NATIVE, Range, calls, sh } from '../boundary/range.ts';
+import { type World, lit, readTrace, succeeded, test as withWorld } from '../support/world.ts';
 import { accessesIn, distinct, onBothBackends, sharedBuild } from './backends.ts';
 
 const [SIGCONT, ENOTTY, FIOSETOWN, FS_IOC_GETFSLABEL, LEAKS] = [18, 25, 0x8901, 0x81009431, 23];
@@ -78,4 +78,39 @@ onBothBackends((backend, needsBackend) => {
       'syscall system call 465',
     ]);
   });
+});
+
+test('`learn` says what no rule allows, fails `--check`, and is content with the way out', async () => {
+  const { w } = await confined();
+  const { status, stderr } = await w.tool('learn', '--check', 'check', '-p', 'dep');
+  expect(status).toBe(1);
+  expect(stderr).toMatch(
+    /no rule lets the build script of `dep` .* call .*msgget.*System V IPC.*`default = "warn"`.*`\[build-scripts.dep\]`/,
+  );
+  expect(stderr).toMatch(/no rule lets .* signal a process outside its unit/);
+  expect(stderr).not.toContain('io_uring');
+
+  w.configure('[build-scripts.dep]\ndefault = "warn"');
+  succeeded(await w.tool('learn', '--check', 'check', '-p', 'dep'));
+  w.clean();
+  expect(succeeded(await w.tool('check', '-p', 'dep')).stderr).not.toContain('msgget');
+});
+
+withWorld('a unit that fails is told what it was refused in silence', async ({ w }) => {
+  const tries = [calls(['io_uring_setup', 1, Buffer.alloc(120)]), calls(['ptrace', 0, 0, 0, 0])].map(
+    ([, ...words]) =>
+      `Command::new(${lit(join(NATIVE, 'prober'))}).args(${JSON.stringify(words)}).status()?;`,
+  );
+  const cache = join(w.home, 'deps/dep/__pycache__');
+  w.script(`${tries[0]} if env::var("TRACED").is_ok() { ${tries[1]} } let _ = fs::create_dir(${lit(cache)});
+    if env::var("FAIL").is_ok() { exit(1) }`);
+  expect(succeeded(await w.enforce()).stderr).not.toContain('io_uring');
+  w.env.FAIL = '1';
+  expect((await w.enforce()).stderr).toMatch(
+    /`dep v0.1.0` failed, and was refused .*: write .*__pycache__, io_uring;/,
+  );
+  w.env.TRACED = '1';
+  expect((await w.learn('--backend', 'ptrace')).stderr).toMatch(
+    /failed, and was refused .*io_uring, ptrace \(.*ebpf/,
+  );
 });

@@ -1,7 +1,7 @@
 /** The one line that says why a rule is in the config. It has no counts, so that another build gives the same. */
-import type { Breadth } from '../generalize/anchors.ts';
 import { programsOf } from '../assess/evidence.ts';
 import { Mark, has } from '../collect/needs.ts';
+import type { Breadth } from '../generalize/anchors.ts';
 import type { Suggestion } from '../suggestion.ts';
 
 const MAX_NAMED_PROGRAMS = 3;
@@ -29,7 +29,7 @@ function deedsOf({ meets }: Suggestion): string {
     for (const need of needs) {
       if (need.op === 'read' && need.count > 0)
         deeds.add(has(need, Mark.Executed) ? 'run' : has(need, Mark.Opened) ? 'read' : 'listed');
-      else if (need.op !== 'read') deeds.add(DEEDS[need.op]);
+      else if (need.op !== 'read' && need.op !== 'syscall' && need.op !== 'signal') deeds.add(DEEDS[need.op]);
     }
   }
   if (deeds.has('read')) deeds.delete('listed');

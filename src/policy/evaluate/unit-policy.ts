@@ -1,7 +1,7 @@
 /** What the evaluator gives for one unit: the decision on each of its accesses. */
 import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
 import { isEnvTemplate } from '../../system/protected-names.ts';
-import type { Action, Part, Request, Unit } from '../../trace/records.ts';
+import { type Action, type Part, type Request, type Unit, isBeyondRules } from '../../trace/records.ts';
 import { type Level, type Right, type Rules, type Table, isLooser } from '../config.ts';
 import {
   type Decision,
@@ -70,6 +70,7 @@ export class UnitPolicy {
 
   decide(request: Question): Decision {
     if (this.byDefault.level === 'allow') return this.byDefault;
+    if (isBeyondRules(request)) return this.decideCall(request);
     let decision = loosest(this.views.map((view) => this.decideIn(view, request)));
     if (this.usersOwn) decision = heldTo(this.usersOwn, request, decision);
     if (decision.level === 'deny' && this.evaluator.isInPassing(request))
@@ -101,6 +102,13 @@ export class UnitPolicy {
 
   get networks(): MergedNetwork[] {
     return this.views.map((view) => view.network);
+  }
+
+  private decideCall({ action }: Question): Decision {
+    const { level, layer } = this.byDefault;
+    // A package's `default = "warn"` is the way to allow these, so it must end the warnings too.
+    const quiet = action === 'absent' || (level === 'warn' && layer === 'package');
+    return { ...REFUSED, level, ...(quiet && { quiet }) };
   }
 
   private decideIn(view: View, request: Question): Decision {

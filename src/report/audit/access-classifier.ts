@@ -3,7 +3,7 @@ import { AccessRisks } from '../../learn/assess/access-risk.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Machine } from '../../policy/evaluate/variables.ts';
 import { isWithin } from '../../system/paths.ts';
-import type { Access, Unit } from '../../trace/records.ts';
+import { type Access, type Unit, isBeyondRules } from '../../trace/records.ts';
 import type { Area, Standing } from './model.ts';
 
 /** A path less what varies between builds. `pids` are the unit's processes, whose ids may be in its names. */
@@ -56,6 +56,7 @@ export class AccessClassifier {
   areaOf(access: Access): Area {
     if (access.op === 'env') return 'variables';
     if (access.op === 'exec') return 'programs';
+    if (isBeyondRules(access)) return 'system';
     if (!isFileAccess(access)) return 'network';
     if (this.isOfBuild(access.target)) return 'build';
     return isWithin(access.target, this.machine.roots.home) ? 'home' : 'system';
@@ -65,6 +66,7 @@ export class AccessClassifier {
     const { op, target, host } = access;
     const alike = (path: string): string =>
       this.comparablePath(path, this.machine, this.bare.unit, this.pids);
+    if (op === 'signal') return 'another process';
     if (target.startsWith('unix:/')) return `unix:${alike(target.slice('unix:'.length))}`;
     if (!isFileAccess(access))
       return host === undefined ? target : host + target.slice(target.lastIndexOf(':'));

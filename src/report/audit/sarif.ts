@@ -31,6 +31,8 @@ const RULES: Record<Touch['op'], { id: string; verb: string; title: string }> = 
   bind: { id: 'socket-bind', verb: 'listen on', title: 'Build code listens on a socket' },
   lookup: { id: 'name-lookup', verb: 'look up', title: 'Build code looks up a host name' },
   env: { id: 'secret-variable', verb: 'see the variable', title: 'Build code asks for a secret variable' },
+  syscall: { id: 'system-call', verb: 'call', title: 'Build code makes a call that no rule can allow' },
+  signal: { id: 'process-signal', verb: 'signal', title: 'Build code signals a process outside its unit' },
   directive: {
     id: 'cargo-directive',
     verb: 'pass',

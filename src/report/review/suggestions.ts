@@ -82,6 +82,11 @@ export function printUnlearned({ err }: Terminal, { upheld, unmet }: Findings): 
     err.labelled('note', printable(text));
   }
   for (const { owner, need, why } of unmet.slice(0, MAX_UNMET))
-    err.labelled('warning', printable(`no rule lets ${ownerWords(owner)} ${need.op} ${need.target}: ${why}`));
+    err.labelled(
+      'warning',
+      printable(
+        `no rule lets ${ownerWords(owner)} ${need.op === 'syscall' ? 'call' : need.op} ${need.target}: ${why}`,
+      ),
+    );
   if (unmet.length > MAX_UNMET) err.labelled('warning', `and ${unmet.length - MAX_UNMET} more like those`);
 }

@@ -10,7 +10,7 @@ import { fromHome } from '../../report/terminal.ts';
 import { BadInput } from '../../system/failure.ts';
 import { memoized } from '../../system/lazy.ts';
 import type { User } from '../../system/user.ts';
-import { type Access, OPERATIONS, type Unit } from '../../trace/records.ts';
+import { type Access, OPERATIONS, type Unit, isBeyondRules } from '../../trace/records.ts';
 
 export class Judge {
   private readonly placeOf = memoized(locate);
@@ -43,7 +43,7 @@ export class Judge {
 
   /** `unit` is the whole record, with the macros that have no table yet. */
   of(whole: UnitPolicy, unit: Unit, access: Access): Judgement {
-    if (!OPERATIONS.includes(access.op)) return {};
+    if (!OPERATIONS.includes(access.op) || isBeyondRules(access)) return {};
     const { macro, linker } = access;
     const policy = macro === undefined && !linker ? whole : this.partsOf(whole)(linker)(macro);
     const { final, origin } = policy.decide(access);

@@ -12,6 +12,7 @@ import type { Relocate } from '../run/scratch.ts';
 import { HostNames } from './host-names.ts';
 import { answerFile, answerQuery, answerSocket, decideByName } from './questions.ts';
 import type { UnitFacts } from './unit-facts.ts';
+import { Unreported } from './unreported.ts';
 
 export class UnitRun {
   /** Set once the launcher has said goodbye. */
@@ -20,6 +21,7 @@ export class UnitRun {
   onKeeperStarted: (() => void) | undefined;
   private readonly names = lazy(() => new HostNames());
   private readonly made = lazy(() => new MadeNames());
+  private readonly unreported = new Unreported();
 
   constructor(
     /** Names its processes. A compiler's companions each have their own. */
@@ -51,9 +53,10 @@ export class UnitRun {
           target: third,
           own: (fourth || undefined) as Own | undefined,
         };
-        return first === 'connect' || first === 'bind'
-          ? answerSocket(policy, request, this.names())
-          : answerFile(policy, request, this.facts.project.claims);
+        if (first === 'connect' || first === 'bind') return answerSocket(policy, request, this.names());
+        const answer = answerFile(policy, request, this.facts.project.claims);
+        if (answer[0] === 'quiet' && policy.evaluator.isInPassing(request)) this.unreported.addFile(request);
+        return answer;
       }
       case 'dns-query':
         return answerQuery(policy, first, this.names());
@@ -97,6 +100,8 @@ export class UnitRun {
         this.journal.addDirective(this.recorded, name, this.relocate(value));
     }
     this.addDeclaredSecrets();
+    const names = this.unreported.suspectsOf(this.waitStatus ?? 0);
+    if (names.length > 0) this.journal.denials.addUnreported(this.recorded.record(), names);
   }
 
   private addDeclaredSecrets(): void {
@@ -171,6 +176,7 @@ export class UnitRun {
       access.target_hex = toBytes(access.target).toString('hex');
       access.target = wellFormed(access.target);
     }
+    this.unreported.addAccess(access);
     this.journal.addAccess(this.recorded, access);
   }
 }

@@ -1,0 +1,58 @@
+/** The calls in a trace that no rule can allow. Only not confining their unit does. */
+import type { Access } from '../../trace/records.ts';
+import { sortedBy } from '../order.ts';
+import { type Owner, ownerKey } from '../owner.ts';
+import type { Unmet } from '../suggestion.ts';
+import type { Actor } from './actors.ts';
+import { Mark, type Need, addPrograms } from './needs.ts';
+
+const MAX_NAMES = 8;
+
+/** What a user may know these calls as. */
+const KINDS: [RegExp, string][] = [
+  [/^(?:msg|sem|shm)/, 'System V IPC'],
+  [/^mq_/, 'POSIX message queues'],
+  [/^(?:keyctl|add_key|request_key)/, "the kernel's keyrings"],
+  [/CLONE_NEW|^setns/, 'namespaces'],
+];
+
+function wayOut({ section, name }: Owner): string {
+  const table =
+    section === 'global' ? 'at the top of the config' : `in \`[${section}${name && `.${name}`}]\``;
+  return `\`enforce\` refuses that; only \`default = "warn"\` or \`"allow"\` ${table} lets it, and leaves it unconfined`;
+}
+
+export class BeyondRules {
+  private readonly byOwner = new Map<string, { owner: Owner; need: Need; names: Set<string> }>();
+
+  /** A call that failed by itself counts too, since `enforce` would report it. */
+  add({ owner, policy }: Actor, access: Access): void {
+    const { level, quiet } = policy.decide(access);
+    if (level === 'allow' || quiet) return;
+    const { op, target, program, count = 1 } = access;
+    const key = `${ownerKey(owner)}\0${op}`;
+    const found = this.byOwner.get(key) ?? {
+      owner,
+      need: { op: op === 'signal' ? op : 'syscall', target: '', marks: Mark.Real, count: 0, programs: [] },
+      names: new Set<string>(),
+    };
+    this.byOwner.set(key, found);
+    found.need.count += count;
+    if (program !== undefined) addPrograms(found.need, [program]);
+    if (found.names.size < MAX_NAMES)
+      found.names.add(op === 'signal' ? 'a process outside its unit' : target);
+  }
+
+  get unmet(): Unmet[] {
+    return sortedBy(this.byOwner, ([key]) => key).map(([, { owner, need, names }]) => {
+      const calls = [...names].sort();
+      const kinds = KINDS.flatMap(([pattern, kind]) =>
+        calls.some((call) => pattern.test(call)) ? kind : [],
+      );
+      const programs = need.programs.map((program) => program.slice(program.lastIndexOf('/') + 1));
+      const about = [kinds.join(', '), programs.length > 0 && `by ${programs.join(', ')}`].filter(Boolean);
+      const target = calls.join(', ') + (about.length > 0 ? ` (${about.join(', ')})` : '');
+      return { owner, need: { ...need, target }, why: wayOut(owner) };
+    });
+  }
+}

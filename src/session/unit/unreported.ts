@@ -1,0 +1,36 @@
+/** What a unit was refused with no report, because programs do without it. If this one fails, it may not have. */
+import { constants } from 'node:os';
+import type { Access } from '../../trace/records.ts';
+
+const MAX_NAMES = 6;
+const CRASHES = [constants.signals.SIGABRT, constants.signals.SIGSEGV];
+
+/** Every shell and every compiler tries it. */
+const ALWAYS_TRIED = '/dev/tty';
+
+/** A tracer refuses `ptrace` for a reason of its own. */
+const WORDS: Record<string, string> = { ptrace: 'ptrace (which works under `--backend ebpf` and `enforce`)' };
+
+export class Unreported {
+  private readonly names = new Set<string>();
+  private isExplained = false;
+
+  addFile({ op, target }: Pick<Access, 'op' | 'target'>): void {
+    if (target !== ALWAYS_TRIED) this.add(`${op} ${target}`);
+  }
+
+  addAccess({ action, target, verdict }: Access): void {
+    this.isExplained ||= verdict === 'deny';
+    if (action === 'absent') this.add(WORDS[target] ?? target);
+  }
+
+  /** None where the unit did not fail by itself, or a denial is the likelier cause. */
+  suspectsOf(waitStatus: number): string[] {
+    const hasFailed = waitStatus > 0xff || CRASHES.includes(waitStatus & 0x7f);
+    return hasFailed && !this.isExplained ? [...this.names] : [];
+  }
+
+  private add(name: string): void {
+    if (this.names.size < MAX_NAMES) this.names.add(name);
+  }
+}
