@@ -30,6 +30,7 @@ export interface Setup {
   file?: string;
   text: string;
   travels: boolean;
+  depth?: Destination['depth'];
   policyOf: (text: string) => Policy;
   presets: () => ReadonlyMap<string, Config>;
   /** This machine's disk, which is consulted for traces that have the same home. */
@@ -63,7 +64,7 @@ export class Learner {
   constructor(private readonly setup: Setup) {
     this.policy = setup.policyOf(setup.text);
     const config = parseConfig(setup.text, setup.file ?? this.policy.config.file);
-    this.destination = { config, travels: setup.travels };
+    this.destination = { config, travels: setup.travels, depth: setup.depth };
     this.ruleUse = setup.prune ? new RuleUse() : undefined;
   }
 

@@ -30,7 +30,9 @@ export function isCompiler({ kind }: Unit): boolean {
 
 function sourceOf(source: string | undefined, machine: Machine): string | undefined {
   if (!source) return undefined;
-  return source.startsWith('/') ? spelled(source, machine) : canonicalUrl(source);
+  return source.startsWith('/')
+    ? spelled(machine.counterparts?.[source] ?? source, machine)
+    : canonicalUrl(source);
 }
 
 function interferedWith({ interference }: Unit | Loadable): Pick<Owner, 'isInterferedWith'> {

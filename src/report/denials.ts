@@ -124,7 +124,7 @@ function printHelp(err: Output, lines: readonly Line[], { suggest, learn, isRevi
   if (risky > 0)
     err.labelled(
       'help',
-      `builds seldom need what is marked RISKY; find out why this one wants it before you allow it, or build it with plain Cargo`,
+      `builds seldom need what is marked RISKY; do not build this one unconfined, and use \`cargo-sandbox allow\` only once you know why it wants that`,
     );
   if (ordinary === 0 || isReviewedNext) return;
   const [one, many] =

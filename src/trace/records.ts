@@ -68,6 +68,8 @@ export interface Header {
   nameservers?: string[];
   /** The registries of the user's own Cargo config: name to index URL. */
   registries?: Record<string, string>;
+  /** In a git worktree: for each package that lies there beside the workspace, its place in the repository. */
+  counterparts?: Record<string, string>;
 }
 
 export type UnitKind = 'build-script' | 'rustc' | 'rustdoc' | 'run' | 'other';

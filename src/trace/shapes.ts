@@ -78,6 +78,7 @@ const HEADER: Shape<Header> = {
   places,
   nameservers: optional(listOf(string)),
   registries: optional(mapOf(string)),
+  counterparts: optional(mapOf(path)),
 };
 
 const UNIT: Shape<Unit> = {

@@ -157,6 +157,30 @@ test("listed-worktree: a worktree has its repository's rules, trust and approval
   expect(await levelOf(w, '~/branch')).toBe('deny');
 });
 
+test('what lies beside the workspace in its repository has its rules in another clone, and in a worktree', async ({
+  w,
+}) => {
+  const script = `fn main() { for file in ["../proto/a", ${lit(w.file('sdk/a.h'))}] { std::fs::read(file).unwrap(); } }`;
+  w.crate('repo/dep', 'dep', { 'build.rs': script, 'src/lib.rs': '' });
+  w.file('repo/proto/a');
+  w.app = w.crate('repo/app', 'app', { 'src/lib.rs': '' }, '[dependencies]\ndep = { path = "../dep" }');
+  await git(w, 'git init -q ..');
+  succeeded(await w.tool('learn', '--project', '--yes', 'check'));
+  await git(w, 'git add -A ..; git commit -qm x; git clone -q .. ~/clone; git worktree add -q ~/fix');
+  w.app = join(w.home, 'clone/app');
+  await approve(w);
+  expectQuiet(await w.tool('check'));
+  // A pull must not lead the approved rule elsewhere.
+  rmSync(join(w.home, 'clone/proto/a'));
+  symlinkSync(w.file('notes.txt'), join(w.home, 'clone/proto/a'));
+  expect(await levelOf(w)).toBe('deny');
+
+  w.configure(`[build-scripts.dep]\nsource = "~/repo/dep"\n${rule('~/notes.txt')}`);
+  expect(await levelOf(w)).toBe('deny');
+  w.app = join(w.home, 'fix/app');
+  expect(await levelOf(w)).toBe('allow');
+});
+
 test('each help line repeats the policy and the trace', async ({ w }) => {
   w.script(readsNotes(w));
   const policy = w.file('my ci.toml', '');

@@ -149,7 +149,11 @@ export async function allow(context: Context, options: AllowOptions, name: strin
       .map((member) => member.name),
   );
   const suggestions = suggestionsFor(asked, { listTree, members });
-  const destination = { config: parseConfig(config.text, config.file), travels: config.travels };
+  const destination = {
+    config: parseConfig(config.text, config.file),
+    travels: config.travels,
+    depth: config.depth,
+  };
   const edits = editsOf(suggestions.map(accepted), destination).map((edit) =>
     withReason(edit, options.reason),
   );

@@ -1,4 +1,5 @@
 /** The file that a command's rules go to: the user's config, a `--policy` file, or the project's policy. */
+import { join } from 'node:path';
 import { nearestManifestDir } from '../../cargo/packages/workspace.ts';
 import type { Edit } from '../../policy/edit/changes.ts';
 import { applyEdits } from '../../policy/edit/edit.ts';
@@ -9,6 +10,8 @@ import { approvalOf, canHavePolicy, setApproval, withApproved } from '../../poli
 import { projectFile, readProjectText, withProject } from '../../policy/project/project-file.ts';
 import { fromHome, printable } from '../../report/terminal.ts';
 import { BadInput } from '../../system/failure.ts';
+import { linkStatOf } from '../../system/files.ts';
+import { ancestry } from '../../system/paths.ts';
 import type { Context } from '../context.ts';
 
 export interface EditedConfig {
@@ -17,6 +20,8 @@ export interface EditedConfig {
   text: string;
   /** Whether it is meant for other checkouts and machines too. */
   travels: boolean;
+  /** For a project's policy: how far its workspace lies below the top of its repository. */
+  depth?: number;
   /** False for a project's policy that holds more, or less, than the user has approved. */
   isInForce: boolean;
   /** All that would be in force if the file held this. */
@@ -73,6 +78,10 @@ function projectConfig(context: Context): EditedConfig {
     file,
     text,
     travels: true,
+    depth: Math.max(
+      ancestry(root).findIndex((directory) => linkStatOf(join(directory, '.git'))),
+      0,
+    ),
     isInForce: isApproved(text),
     policyOf: (edited) => withProject(own, root, edited, file),
     write: (edits, show) => {

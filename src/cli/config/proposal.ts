@@ -23,7 +23,7 @@ export interface Proposal extends Findings {
 
 export function analyse(
   user: User,
-  config: Pick<EditedConfig, 'file' | 'text' | 'travels' | 'policyOf'>,
+  config: Pick<EditedConfig, 'file' | 'text' | 'travels' | 'depth' | 'policyOf'>,
   paths: readonly string[],
   { prune }: { prune: boolean },
 ): Proposal {

@@ -146,7 +146,9 @@ class Assessor {
     // Where `$PACKAGE` and `$TMPDIR` are is known only during a build.
     return (
       risks.find(Boolean) ??
-      (/(?:^|\/)\.\.(?:\/|$)/.test(written) ? 'leaves the directory that it begins in' : undefined)
+      (/(?:^|\/)\.\.(?:\/|$)/.test(written) && !written.startsWith('$WORKSPACE/')
+        ? 'leaves the directory that it begins in'
+        : undefined)
     );
   }
 

@@ -70,8 +70,8 @@ export class Actors {
     const key = JSON.stringify(roots);
     let evaluator = this.evaluators.get(key);
     if (!evaluator) {
-      const { places, nameservers, registries } = this.header;
-      const machine = { roots, places, nameservers, registries, readLink: this.readLink };
+      const { places, nameservers, registries, counterparts } = this.header;
+      const machine = { roots, places, nameservers, registries, counterparts, readLink: this.readLink };
       evaluator = new Evaluator(this.policy, machine);
       this.evaluators.set(key, evaluator);
     }

@@ -1,10 +1,11 @@
 /** Turns the verdicts on suggestions into edits of the config: each rule with its table's scope and its reason. */
 import type { Config, Scope } from '../../policy/config.ts';
-import type { Edit, NewRule, Target } from '../../policy/edit/changes.ts';
+import type { Addition, Edit, NewRule, Target } from '../../policy/edit/changes.ts';
 import { isInProject } from '../generalize/portable.ts';
 import { groupedBy, sortedBy } from '../order.ts';
 import { isBorrowable, ownerKey } from '../owner.ts';
 import { type Suggestion, checkoutsOf, subjectKey } from '../suggestion.ts';
+import { fromWorkspace } from './in-repository.ts';
 import { reasonOf } from './reasons.ts';
 
 export type Verdict =
@@ -14,6 +15,8 @@ export type Verdict =
 export interface Destination {
   config: Config;
   travels: boolean;
+  /** For a project's policy: how far its workspace lies below the top of its repository. */
+  depth?: number;
 }
 
 export function accepted(suggestion: Suggestion): Verdict {
@@ -27,11 +30,16 @@ export function editsOf(verdicts: readonly Verdict[], destination: Destination):
     return sortedBy(table, ({ suggestion }) => subjectKey(suggestion.rule)).flatMap((verdict) =>
       targetsOf(verdict.suggestion, isPinned ? 'pinned' : 'anywhere', destination.config)
         .flatMap((target) => ofVersions(target, verdict, table))
-        .flatMap((target) =>
-          rulesOf(verdict).map(({ rule, comment }) => ({ kind: 'add' as const, target, rule, comment })),
-        ),
+        .flatMap((target) => additionsOf(verdict, target, destination)),
     );
   });
+}
+
+function additionsOf(verdict: Verdict, target: Target, { depth }: Destination): Addition[] {
+  const roots = verdict.suggestion.meets[0]?.site.needs.policy.evaluator.machine.roots;
+  return rulesOf(verdict)
+    .map(({ rule, comment }): Addition => ({ kind: 'add', target, rule, comment }))
+    .map((addition) => (depth && roots ? fromWorkspace(addition, roots, depth) : addition));
 }
 
 function rulesOf(verdict: Verdict): { rule: NewRule; comment: string }[] {

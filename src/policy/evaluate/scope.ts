@@ -78,7 +78,10 @@ export class TableIndex {
 
   private isSource(wanted: string, actual: string | undefined): boolean {
     if (actual === undefined) return false;
-    if (/^[/~$]/.test(wanted)) return this.isDirectory(wanted, actual);
+    if (/^[/~$]/.test(wanted))
+      return [actual, this.expander.machine.counterparts?.[actual] ?? actual].some((dir) =>
+        this.isDirectory(wanted, dir),
+      );
     if (wanted === 'crates-io' || wanted === 'workspace') return wanted === actual;
     const { registries = {} } = this.expander.machine;
     // Cargo takes names that have one variable for one registry.

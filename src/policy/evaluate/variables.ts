@@ -1,9 +1,9 @@
 /** Turns the path of an entry into the places that it stands for, on one machine and for one unit. */
 import { posix } from 'node:path';
 import { walkPath } from '../../system/path-walk.ts';
-import { child, isBelow, isWithin } from '../../system/paths.ts';
+import { ancestry, child, isBelow, isWithin } from '../../system/paths.ts';
 import { hasClosedName } from '../../system/protected-names.ts';
-import type { Places, Roots, Unit } from '../../trace/records.ts';
+import type { Header, Places, Roots, Unit } from '../../trace/records.ts';
 
 /** What is known of the machine that a build runs on, or ran on. */
 export interface Machine {
@@ -11,6 +11,7 @@ export interface Machine {
   places?: Places;
   nameservers?: string[];
   registries?: Record<string, string>;
+  counterparts?: Header['counterparts'];
   /** Reads a symlink, or gives `undefined`. Left out for another machine's trace. */
   readLink?: (path: string) => string | undefined;
 }
@@ -138,7 +139,9 @@ export class PathExpander {
     }
     return starts.map((start) => {
       const base = posix.resolve(start, `.${rest}`);
-      return { base: this.resolve(base, variable && PROJECT_VARIABLES.has(variable) ? start : undefined) };
+      // What a `..` reaches may be the checkout's too, with its links.
+      const top = ancestry(start).find((directory) => isWithin(base, directory));
+      return { base: this.resolve(base, variable && PROJECT_VARIABLES.has(variable) ? top : undefined) };
     });
   }
 

@@ -12,6 +12,7 @@ import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/file
 import { INSTALL_ROOT } from '../../system/installation.ts';
 import { lazy } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
+import { inRepository } from '../../system/worktree.ts';
 import type { Places } from '../../trace/records.ts';
 import type { GitSettings } from './git-settings.ts';
 
@@ -137,4 +138,17 @@ export function registriesOf({ settings }: Invocation): Record<string, string> {
   return Object.fromEntries(
     own.reverse().map(({ key, value }) => [nameOf(key), String(value).replace(/\/\/[^/@]*@/, '//')]),
   );
+}
+
+/** In a worktree, the packages beside the workspace are those of the repository too. */
+export function counterpartsOf({
+  workspace,
+  checkout,
+  hasProject,
+}: Invocation): Record<string, string> | undefined {
+  if (!hasProject || inRepository(workspace.root) === undefined) return undefined;
+  const beside = [...workspace.localPackages()].filter(
+    (dir) => checkout.holds(dir) && !isWithin(dir, workspace.root),
+  );
+  return Object.fromEntries(beside.map((dir) => [dir, inRepository(dir) ?? dir]));
 }

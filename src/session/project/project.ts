@@ -22,7 +22,7 @@ import type { Relocate } from '../run/scratch.ts';
 import { Claims } from '../unit/claims.ts';
 import { ClosedFiles } from './closed-files.ts';
 import { gitSettings } from './git-settings.ts';
-import { machinePlaces, registriesOf, resolverConfig } from './machine.ts';
+import { counterpartsOf, machinePlaces, registriesOf, resolverConfig } from './machine.ts';
 import { trackedSecrets } from './tracked-secrets.ts';
 
 function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
@@ -95,6 +95,7 @@ export class Project {
       },
       nameservers: resolverConfig().nameservers,
       registries: registriesOf(this.invocation),
+      counterparts: counterpartsOf(this.invocation),
     });
   });
 
