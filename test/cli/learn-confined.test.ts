@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { expect } from 'vitest';
 import { expectQuiet, readsNotes } from '../cargo/nosy.ts';
 import { answering } from '../support/terminal.ts';
@@ -57,4 +58,19 @@ except OSError: print(said.decode())`;
   const { stdout } = succeeded(await w.run(['python3', '-c', driver, TOOL, 'learn', '--confined', ...CHECK]));
   expect(stdout).toContain('no rule was added');
   expect(w.configText()).toBe('');
+});
+
+test('a macro, a cache that is made and files that are generated, all in one go', async ({ w }) => {
+  const cache = lit(`${w.home}/.cache/dep/v1`);
+  const server = await w.listen();
+  w.script(`fs::create_dir_all(${cache})?; fs::write(Path::new(${cache}).join("a"), "")?;
+    for name in ["a.bash", "a.fish"] { fs::write(Path::new("completions").join(name), "")?; }`);
+  w.file('deps/dep/completions/README');
+  w.macro(`${readsNotes(w)}; TcpStream::connect(${lit(server.address)})?`, { tag: 'MACRO' });
+  succeeded(await w.tool('learn', '--confined', '--yes', 'check'));
+  rmSync(`${w.home}/.cache`, { recursive: true });
+  w.clean();
+  expect(expectQuiet(await w.tool('check')).stderr).toMatch(/PROBE=allowed[^]*MACRO=allowed/);
+  expect(pathsOf(w)).toContain('~/.cache/dep');
+  expect(Object.keys(w.config()['proc-macros'])).toEqual(['mac']);
 });

@@ -3,6 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
+import { examine } from '../../src/doctor/examine.ts';
+import { loadPolicy } from '../../src/policy/load.ts';
+import { Terminal } from '../../src/report/terminal.ts';
+import { currentUser } from '../../src/system/user.ts';
 import { readsNotes } from '../cargo/nosy.ts';
 import { answering } from '../support/terminal.ts';
 import { ROOT, TOOL, needs, succeeded, test } from '../support/world.ts';
@@ -157,4 +161,21 @@ test('on a terminal each part has its own question', async ({ w }) => {
   expect(readFileSync(settings, 'utf8')).toBe('{}');
   expect(readFileSync(join(w.home, '.bashrc'), 'utf8')).toContain('cargo-sandbox/env.sh');
   expect(readdirSync(join(w.home, '.local/share/bash-completion/completions'))).toEqual(['cargo-sandbox']);
+});
+
+test('where builds could not be confined, cargo is left as it is', async ({ w }) => {
+  const before = snapshot(w);
+  w.env.CARGO_SANDBOX_LANDLOCK_ABI = '0';
+  expect(await w.tool('setup', '--yes')).toMatchObject({
+    status: 3,
+    stderr: expect.stringContaining('Landlock'),
+  });
+  expect(snapshot(w)).toEqual(before);
+});
+
+test('doctor says first of all where the policy confines nothing', async ({ w }) => {
+  w.configure('# For now.\nglobal = "allow"\n');
+  const user = currentUser(w.env, w.app);
+  const { value } = await examine(user, loadPolicy(user, undefined), new Terminal('never', true)).next();
+  expect(value.cause).toBe(`the policy confines nothing, by \`global\` at ${w.configFile}:2`);
 });

@@ -1,8 +1,10 @@
 /** `cargo-sandbox setup`: makes the word `cargo` go through us. */
 import { basename, join } from 'node:path';
-import { shimDirectory } from '../../cargo/command/find-program.ts';
+import { findCargo, shimDirectory } from '../../cargo/command/find-program.ts';
+import { loadPolicy } from '../../policy/load.ts';
 import { printDiff } from '../../report/review/diff.ts';
 import { type Terminal, fromHome, printable } from '../../report/terminal.ts';
+import { confinesAnything, requireProtections } from '../../session/run/protections.ts';
 import { BadInput } from '../../system/failure.ts';
 import { linkStatOf, realPath } from '../../system/files.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
@@ -81,6 +83,10 @@ export async function setup(
   const { user, terminal } = context;
   if (/[:\n]/.test(user.stateDir))
     throw new BadInput(`PATH cannot hold ${shimDirectory(user)}`, 'use a Cargo home with no `:` in its path');
+  // Otherwise `cargo` would stop working, with nothing gained.
+  findCargo(user);
+  const { config } = loadPolicy(user, context.policyOption);
+  if (confinesAnything(config)) requireProtections(user, config);
   const files = new SetupFiles(user);
   const isFree = (path: string): boolean =>
     !linkStatOf(path) || files.touched.some((file) => file.path === path);

@@ -20,7 +20,7 @@ const MEANS_DENY =
 export function readLevel(field: Field): Level {
   const level = LEVELS.find((candidate) => candidate === field.value);
   if (level !== undefined) return level;
-  const typed = typeof field.value === 'object' ? '' : String(field.value as string);
+  const typed = ['string', 'number', 'boolean'].includes(typeof field.value) ? String(field.value) : '';
   const meant = MEANS_DENY.test(typed)
     ? 'deny'
     : /^warn/i.test(typed)

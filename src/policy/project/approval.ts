@@ -60,7 +60,7 @@ export function canHavePolicy(user: User, root: string): boolean {
 }
 
 /** The checkout's text, where it can be read. A build goes on whatever has become of it. */
-export function currentText(root: string): string | undefined {
+function currentText(root: string): string | undefined {
   try {
     return readProjectText(root);
   } catch (error) {

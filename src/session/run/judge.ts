@@ -12,14 +12,16 @@ import { memoized } from '../../system/lazy.ts';
 import type { User } from '../../system/user.ts';
 import { type Access, OPERATIONS, type Unit, isBeyondRules } from '../../trace/records.ts';
 
+/** Of a unit, or of a macro or the linker in it. */
+interface PartPolicies {
+  policy: UnitPolicy;
+  unapproved: UnitPolicy | undefined;
+}
+
 export class Judge {
   private readonly placeOf = memoized(locate);
   private readonly risksOf = memoized((policy: UnitPolicy) => new AccessRisks(policy));
-  private readonly partsOf = memoized(({ evaluator, unit }: UnitPolicy) =>
-    memoized((linker: Access['linker']) =>
-      memoized((macro: Access['macro']) => evaluator.forUnit(unit, { macro, linker })),
-    ),
-  );
+  private readonly partsOf = memoized<UnitPolicy, Map<string, PartPolicies>>(() => new Map());
 
   /** The policy as it would be if the project's file were approved as it stands. Nothing is ever enforced by it. */
   private readonly unapprovedOf = memoized(({ policy, machine }: MachinePolicy): Evaluator | undefined => {
@@ -45,10 +47,9 @@ export class Judge {
   of(whole: UnitPolicy, unit: Unit, access: Access): Judgement {
     if (!OPERATIONS.includes(access.op) || isBeyondRules(access)) return {};
     const { macro, linker } = access;
-    const policy = macro === undefined && !linker ? whole : this.partsOf(whole)(linker)(macro);
+    const { policy, unapproved } = this.policiesOf(whole, unit, macro, linker);
     const { final, origin } = policy.decide(access);
     const isUpheld = access.verdict === 'deny' && final && origin;
-    const unapproved = this.unapprovedOf(whole.evaluator)?.forUnit(unit, { macro, linker });
     const isCured = unapproved !== undefined && unapproved.decide(access).level === 'allow';
     const risks = this.risksOf(policy);
     return {
@@ -59,5 +60,20 @@ export class Judge {
         ? fromHome(projectFile(whole.evaluator.machine.roots.workspace), this.user.home)
         : undefined,
     };
+  }
+
+  private policiesOf(
+    whole: UnitPolicy,
+    unit: Unit,
+    macro: Access['macro'],
+    linker: Access['linker'],
+  ): PartPolicies {
+    const [parts, key] = [this.partsOf(whole), `${linker} ${macro}`];
+    const policies = parts.get(key) ?? {
+      policy: macro === undefined && !linker ? whole : whole.evaluator.forUnit(whole.unit, { macro, linker }),
+      unapproved: this.unapprovedOf(whole.evaluator)?.forUnit(unit, { macro, linker }),
+    };
+    parts.set(key, policies);
+    return policies;
   }
 }
