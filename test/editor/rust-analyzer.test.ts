@@ -77,7 +77,7 @@ describe('rust-analyzer', () => {
     expect(checked).toContain('allowed allowed refused');
     expect(expansion).toContain('allowed allowed refused');
     expect(marks()).toEqual([]);
-    await editor.until(() => editor.log.includes(`read  ${w.home}/notes.txt`));
+    await editor.until(() => editor.log.includes('read  ~/notes.txt'));
     expect(editor.log).toContain('the macro `mac`, expanding in the editor, was denied');
   });
 
