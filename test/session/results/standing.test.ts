@@ -155,3 +155,32 @@ test('what plain Cargo built is named once, and --check does not take it on trus
   expect((await w.tool('check', '--all-targets')).stderr).not.toContain('unconfined');
   expect((await w.tool('enforce', '--check', 'check')).status).toBe(1);
 });
+
+test('a run that is killed after the denial leaves it to be met again', async ({ w }) => {
+  w.script(readsNotes(w));
+  const slow = w.file(
+    'code/app/build.rs',
+    'fn main() { std::fs::write(std::env::var("OUT_DIR").unwrap() + "/began", "").unwrap(); loop { std::thread::park() } }',
+  );
+  appendFileSync(
+    join(w.app, 'Cargo.toml'),
+    `[build-dependencies]\ndep = { path = ${lit(w.dependencies['dep'])} }\n`,
+  );
+  w.file('code/app/target/made');
+  const running = w.start([TOOL, 'check']);
+  const hasBegun = () => readdirSync(join(w.app, 'target'), { recursive: true }).join().includes('/began');
+  await expect.poll(hasBegun, { timeout: 120_000 }).toBe(true);
+  running.child.kill('SIGKILL');
+  await running.done;
+  rmSync(slow);
+  expect(reported(await w.tool('check'))).toContain(`read ${notesOf(w)}`);
+});
+
+test("the first release's list of denied units has them run again", async ({ w }) => {
+  w.script(readsNotes(w));
+  succeeded(await w.cargo('check', '-p', 'dep'));
+  const units = readdirSync(join(w.app, 'target/debug/.fingerprint'));
+  const listed = units.map((name) => ({ fingerprint: `/debug/.fingerprint/${name}` }));
+  w.file('code/app/target/.cargo-sandbox-refused.json', JSON.stringify(listed));
+  expect(reported(await w.tool('check', '-p', 'dep'))).toHaveLength(1);
+});
