@@ -45,8 +45,13 @@ const asRustString = (text: string): Buffer => Buffer.concat([Buffer.from(text),
 
 /** The one spelling that Cargo brings a URL into. */
 function canonical(url: string): string {
-  const onGitHub = /^[^/]+\/\/(?:[^/@]*@)?github\.com\//.test(url);
-  const cased = onGitHub ? url.toLowerCase().replace(/^http:/, 'https:') : url;
+  const onGitHub = /^[^/]+\/\/(?:[^/@]*@)?github\.com(?::\d+)?\//.test(url);
+  const cased = onGitHub
+    ? url.replace(
+        /^[^:]+(:\/\/[^/]*)(.*)$/,
+        (_, host: string, path: string) => `https${host}${path.toLowerCase()}`,
+      )
+    : url;
   return cased.replace(/(\/\/[^/]*\/.+)\/$/, '$1').replace(/\.git$/, '');
 }
 

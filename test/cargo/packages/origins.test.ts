@@ -34,6 +34,9 @@ describe("Cargo's cache", () => {
     ]);
   });
 
+  test('a repository on GitHub has the directory that Cargo gives it, whatever the scheme', () =>
+    expect(repositoryHashes('ssh://git@github.com/Example/dep.git')[0]).toBe('cca135962cd18717'));
+
   test("a repository's spellings share a directory", () => {
     expect(repositoryHashes('https://github.com/Some/Thing.git/')).toEqual(
       repositoryHashes('https://github.com/some/thing'),
