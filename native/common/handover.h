@@ -10,5 +10,7 @@ constexpr const char* kPid = "CARGO_SANDBOX_PID";
 // Given only to a Cargo whose writes are to be held.
 constexpr const char* kCargoGrants = "CARGO_SANDBOX_CARGO_GRANTS";
 constexpr unsigned kMaxGrantsLength = 65536;
+// Given to the first Cargo of a run that was started by nohup.
+constexpr const char* kIgnoreHangup = "CARGO_SANDBOX_IGNORE_HANGUP";
 
 }  // namespace sandbox::handover

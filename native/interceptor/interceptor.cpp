@@ -5,11 +5,11 @@
 #include <spawn.h>
 #include <sys/auxv.h>
 #include <sys/syscall.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <climits>
+#include <csignal>
 #include <cstdarg>
 #include <cstdio>
 #include <cstdlib>
@@ -20,6 +20,7 @@
 #include "interceptor/free_thread.h"
 #include "interceptor/hold/hold.h"
 #include "interceptor/libc.h"
+#include "interceptor/shell_commands.h"
 
 namespace {
 
@@ -142,6 +143,9 @@ __attribute__((constructor)) void TakeOver(int /*argc*/, char** argv) {
   TakeVariable(handover::kSession, session);
   TakeVariable(handover::kPid, pid);
   TakeVariable(handover::kCargoGrants, cargo_grants);
+  char ignores_hangup[2] = {};
+  TakeVariable(handover::kIgnoreHangup, ignores_hangup);
+  if (ignores_hangup[0] != '\0') static_cast<void>(std::signal(SIGHUP, SIG_IGN));
   LeavePreloadList();
   if (std::strtol(pid, nullptr, 10) == getpid()) {
     if (cargo_grants[0] != '\0') sandbox::hold::HoldWrites(session, cargo_grants);
@@ -218,29 +222,15 @@ int pidfd_spawnp(int* pidfd, const char* file, const posix_spawn_file_actions_t*
   return Spawn("pidfd_spawn", pidfd, file, actions, attributes, argv, envp);
 }
 
-// For subcommands. libc's own would not pass through posix_spawn above.
-int system(const char* command) {
-  if (command == nullptr) return 1;
-  const char* const argv[] = {"sh", "-c", command, nullptr};
-  pid_t child = 0;
-  if (const int error =
-          Spawn("posix_spawn", &child, "/bin/sh", nullptr, nullptr, const_cast<Words>(argv), environ))
-    return Fail(error);
-  int status = 0;
-  while (waitpid(child, &status, 0) < 0) {
-    if (errno != EINTR) return -1;
-  }
-  return status;
-}
+// For subcommands and tasks. libc's own would not pass through posix_spawn above.
+int system(const char* command) { return sandbox::RunShellCommand(command); }
+FILE* popen(const char* command, const char* mode) { return sandbox::OpenShellCommand(command, mode); }
+int pclose(FILE* stream) { return sandbox::CloseShellCommand(stream); }
 
 // Cargo uses none of these. libc would start their programs without passing through the hooks above.
 int fexecve(int /*fd*/, Words /*argv*/, Words /*envp*/) noexcept { return Fail(ENOSYS); }
 int execveat(int /*dir*/, const char* /*path*/, Words /*argv*/, Words /*envp*/, int /*flags*/) noexcept {
   return Fail(ENOSYS);
-}
-FILE* popen(const char* /*command*/, const char* /*mode*/) {
-  errno = ENOSYS;
-  return nullptr;
 }
 }
 #pragma GCC visibility pop
