@@ -9,6 +9,9 @@ import { namesIn, statOf } from '../system/files.ts';
 import { isBelow } from '../system/paths.ts';
 
 const PER_UNIT = /^(.*)\/build\/([^/]+)\/([0-9a-f]{16})\/(?:out|deps|build-script)$/;
+/** With `-Zbindeps`, a program or a C library that another package depends on. */
+const ARTIFACT =
+  /^(.*)\/(?:deps\/artifact\/([^/]+)-|build\/([^/]+)\/)([0-9a-f]{16})\/(?:artifact\/)?(?:bin|cdylib|staticlib)$/;
 const SHARED_BUILD = /^(.*)\/build\/([^/]+)-([0-9a-f]{16})(?:\/out)?$/;
 const SHARED = /^(.*)\/(?:deps|examples)$/;
 
@@ -24,7 +27,11 @@ export interface OutputDir {
 /** Nothing unless `path` has the shape of one, inside the build directory. */
 export function asOutputDir(path: string, buildDir: string): OutputDir | undefined {
   const [, profileDir, packageName, hash] =
-    PER_UNIT.exec(path) ?? SHARED_BUILD.exec(path) ?? SHARED.exec(path) ?? [];
+    PER_UNIT.exec(path) ??
+    SHARED_BUILD.exec(path) ??
+    SHARED.exec(path) ??
+    ARTIFACT.exec(path)?.filter(Boolean) ??
+    [];
   return profileDir !== undefined && isBelow(profileDir, buildDir)
     ? { path, profileDir, packageName, hash }
     : undefined;
@@ -32,7 +39,7 @@ export function asOutputDir(path: string, buildDir: string): OutputDir | undefin
 
 export function isBuildScript(program: string, buildDir: string): boolean {
   const output = asOutputDir(dirname(program), buildDir);
-  if (output?.packageName === undefined) return false;
+  if (output?.packageName === undefined || ARTIFACT.test(output.path)) return false;
   return !PER_UNIT.test(output.path) || /^(?:build[-_]script|metabuild)[-_]/.test(basename(program));
 }
 

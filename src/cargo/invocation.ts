@@ -1,7 +1,7 @@
 /** One Cargo process: its command, its configuration, its workspace and its directories. */
 import { dirname, join, resolve } from 'node:path';
 import { BadInput } from '../system/failure.ts';
-import { realPath } from '../system/files.ts';
+import { realPath, statOf } from '../system/files.ts';
 import { lazy, memoized } from '../system/lazy.ts';
 import { isWithin } from '../system/paths.ts';
 import type { Environment, User } from '../system/user.ts';
@@ -12,10 +12,14 @@ import { vetToolchainFile } from './checkout/toolchain-file.ts';
 import { type Expansion, expandAliases } from './command/aliases.ts';
 import { CommandLine } from './command/command-line.ts';
 import { findCargo, isRustupProxy } from './command/find-program.ts';
+import { runsTask } from './command/runs.ts';
+import { type Subject, subjectOf } from './command/subject.ts';
+import { Lockfile, scriptLockfileIn } from './packages/lockfile.ts';
+import { addScriptPackage, packageNameIn } from './packages/manifest.ts';
 import { type Metadata, askCargo } from './packages/metadata.ts';
 import { Origins } from './packages/origins.ts';
 import { Packages } from './packages/packages.ts';
-import { Workspace, isPlainWorkspace, nearestManifestDir, workspaceRootOf } from './packages/workspace.ts';
+import { Workspace, isPlainWorkspace, workspaceRootOf } from './packages/workspace.ts';
 import {
   type CargoSetting,
   type IsTrusted,
@@ -31,6 +35,13 @@ export interface CargoCall {
   env: Environment;
 }
 
+/** Cargo's default for a single-file package. */
+const SCRIPTS_BUILD_DIR: CargoSetting = {
+  key: 'build.build-dir',
+  value: '{cargo-cache-home}/build/{workspace-path-hash}',
+  layer: { name: 'Cargo', data: {}, base: '/' },
+};
+
 export class Invocation {
   readonly typed: CommandLine;
   readonly expansion: Expansion;
@@ -43,7 +54,7 @@ export class Invocation {
   /** Absent where Cargo's default holds. */
   readonly targetDirSetting: CargoSetting | undefined;
   readonly buildDirSetting: CargoSetting | undefined;
-  private readonly manifestDir: string | undefined;
+  private readonly subject: Subject;
   /** Given where our own reading is not certain, and Cargo has answered. */
   private readonly metadata: Metadata | undefined;
 
@@ -58,23 +69,14 @@ export class Invocation {
     const files = discoverLayers(this.cwd, user, isTrusted);
     this.expansion = expandAliases(this.typed, new Settings([], files, call.env, this.cwd));
 
-    const { line } = this.expansion;
-    const installs = line.command === 'install';
-    const installPath = installs ? line.value('--path') : undefined;
-    const manifestPath = line.value('--manifest-path');
-    const named = resolve(
-      this.cwd,
-      installPath ?? (manifestPath === undefined ? '.' : dirname(manifestPath)),
-    );
-    const start = realPath(named);
-    const manifestDir = installs && installPath === undefined ? undefined : nearestManifestDir(start);
-    this.manifestDir = manifestDir;
-    this.hasProject = manifestDir !== undefined;
+    this.subject = subjectOf(this.expansion, this.cwd, user.cargoHome);
+    const { place, spelledManifest, isScript, configStart } = this.subject;
+    this.hasProject = place !== undefined;
 
-    // `install` forgets the current directory's configuration.
-    const effective = installs
-      ? discoverLayers(installPath === undefined ? user.cargoHome : start, user, isTrusted)
-      : files;
+    const effective =
+      configStart === undefined
+        ? files
+        : discoverLayers(configStart, user, (dir) => isTrusted(realPath(dir)));
     const given = this.expansion.configs.flatMap((value) =>
       argumentLayers(value, this.cwd, this.aliasWith(value)?.layer).reverse(),
     );
@@ -83,17 +85,21 @@ export class Invocation {
       this.option('--target-dir') ??
       this.settings.variable('CARGO_TARGET_DIR') ??
       this.settings.get('build', 'target-dir');
-    this.buildDirSetting = this.settings.get('build', 'build-dir');
+    this.buildDirSetting =
+      this.settings.get('build', 'build-dir') ??
+      (isScript && !this.targetDirSetting ? SCRIPTS_BUILD_DIR : undefined);
 
     const isPlain =
-      manifestDir === undefined ||
-      (named === start && isPlainWorkspace(manifestDir) && this.hasPlainDirectories());
-    const answer = isPlain ? undefined : this.askCargo(named === start ? manifestDir : named);
+      place === undefined ||
+      (spelledManifest === undefined && isPlainWorkspace(place) && this.hasPlainDirectories());
+    const answer = isPlain ? undefined : this.askCargo();
     this.metadata = answer && 'root' in answer ? answer : undefined;
-    const root =
-      this.metadata?.root ?? (manifestDir === undefined ? this.cwd : this.agreedRootOf(manifestDir));
-    this.workspace = new Workspace(root, this.settings, this.metadata?.members);
-    this.checkout = new Checkout([root, manifestDir ?? root], this.settings.layers, user.home, isTrusted);
+    if (isScript && place !== undefined) addScriptPackage(place, this.metadata?.name);
+    // To Cargo, a single-file package's root is its directory, which may hold anything.
+    const layout = isScript ? undefined : this.metadata;
+    const root = layout?.root ?? (place === undefined ? this.cwd : this.agreedRootOf(place));
+    this.workspace = new Workspace(root, this.settings, layout?.members);
+    this.checkout = new Checkout([root, place ?? root], this.settings.layers, user.home, isTrusted);
   }
 
   /** INVARIANT(no-other-project): a package can name any root, but Cargo refuses one that does not name it back. */
@@ -110,10 +116,7 @@ export class Invocation {
   }
 
   /** `env` adds variables. It does not start a Cargo that a checkout's tool chain file has chosen. */
-  askCargo(
-    directory = this.manifestDir ?? this.cwd,
-    env: Environment = {},
-  ): Metadata | { complaint: string } {
+  askCargo(env: Environment = {}): Metadata | { complaint: string } {
     const cargo = findCargo(this.user);
     try {
       if (isRustupProxy(cargo)) vetToolchainFile(this);
@@ -121,12 +124,17 @@ export class Invocation {
       if (!(error instanceof BadInput)) throw error;
       return { complaint: error.message };
     }
-    const call = { cwd: this.cwd, env: { ...this.call.env, ...env } };
-    return askCargo(cargo, this.expansion, join(directory, 'Cargo.toml'), call);
+    const manifest = this.subject.spelledManifest ?? join(this.subject.place ?? this.cwd, 'Cargo.toml');
+    const cwd = this.expansion.runsScript ? dirname(manifest) : this.cwd;
+    return askCargo(cargo, this.expansion, manifest, { cwd, env: { ...this.call.env, ...env } });
   }
 
   get command(): string | undefined {
     return this.expansion.line.command;
+  }
+
+  get runsTask(): boolean {
+    return !this.expansion.runsScript && runsTask(this.typed, this.expansion.line);
   }
 
   /** An option of the command line, as a setting of whoever supplied it. */
@@ -168,6 +176,22 @@ export class Invocation {
     build_dir: realPath(this.directories().build),
   }));
 
+  get lockfileSetting(): CargoSetting | undefined {
+    return this.option('--lockfile-path') ?? this.settings.get('resolver', 'lockfile-path');
+  }
+
+  /** As it is now. `packages` has it as it was when the first unit started. */
+  readLockfile(): Lockfile {
+    const { lockfileSetting: setting, workspace } = this;
+    if (!this.subject.isScript) {
+      // An older Cargo ignores the setting.
+      const named = setting && spelledIn(setting.layer, String(setting.value));
+      return new Lockfile(named !== undefined && statOf(named) ? named : join(workspace.root, 'Cargo.lock'));
+    }
+    const { build_dir } = this.roots();
+    return scriptLockfileIn(build_dir, packageNameIn(workspace.root) ?? '');
+  }
+
   readonly packages = lazy(
     () =>
       new Packages(
@@ -176,6 +200,7 @@ export class Invocation {
         new Origins(this.settings, this.expansion.line),
         this.roots(),
         this.checkout,
+        () => this.readLockfile(),
       ),
   );
   readonly unitsIn = memoized(unitsIn);

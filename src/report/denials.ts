@@ -221,7 +221,7 @@ export class Denials {
     if (groups.length > 0 && this.isUnasked)
       err.labelled(
         'note',
-        'a program runs unconfined only where you type `run`, `test`, `bench` or `nextest run` yourself',
+        'a program runs unconfined only where you type `run`, `test` or `bench` yourself, or an alias of a checkout that you have read and named with `cargo-sandbox trust`',
       );
     for (const note of this.notes) err.labelled('note', printable(note));
     printHelp(err, lines, next);

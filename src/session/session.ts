@@ -1,6 +1,6 @@
 /** One run of Cargo, from the checks before it to the trace and the report after it. */
-import { runsPrograms } from '../cargo/command/aliases.ts';
 import { findCargo } from '../cargo/command/find-program.ts';
+import { asksToRun } from '../cargo/command/runs.ts';
 import { Invocation } from '../cargo/invocation.ts';
 import { type IsTrusted, trustOf } from '../cargo/settings/settings.ts';
 import type { Policy } from '../policy/policy.ts';
@@ -151,9 +151,7 @@ class Session {
     const planner = (this.planner = new UnitPlanner({
       ...shared,
       userEnv: user.env,
-      runsPrograms:
-        runsPrograms(expansion.line) &&
-        (expansion.foreign.length === 0 || runsPrograms(project.invocation.typed)),
+      runsPrograms: asksToRun(project.invocation.typed, expansion),
       landlockAbi,
       backend,
       journal,

@@ -75,6 +75,25 @@ describe('where Cargo builds', () => {
 });
 
 describe('workspaces', () => {
+  test('members by `**`, and a root that only a package above names', async ({ w }) => {
+    w.file('code/root/Cargo.toml', '[workspace]\nresolver = "2"\nmembers = ["../app", "../app/**/m-*"]\n');
+    w.crate(w.app, 'app', {}, 'workspace = "../root"\n');
+    const lib = `const _: &str = include_str!(${lit(w.file('code/root/README.md'))});`;
+    const member = w.crate(join(w.app, 'a/b/m-one'), 'm-one', { 'src/lib.rs': lib });
+    expectQuiet(await w.run([TOOL, 'check'], { cwd: member }));
+  });
+
+  test('a dependency behind a link builds, and a namesake does not borrow its directory', async ({ w }) => {
+    const lib = 'const _: &str = include_str!("../key");';
+    symlinkSync(w.crate('elsewhere/one', 'one', { 'src/lib.rs': lib, key: '' }), join(w.app, 'one'));
+    w.depend('one', 'one');
+    expectQuiet(await w.tool('check'));
+    const borrowing = '[package]\nname = "one"\nversion = "2.0.0"\n[lib]\npath = "one/src/lib.rs"\n';
+    w.file(join(w.app, 'Cargo.toml'), `${borrowing}[target.'cfg(any())'.dependencies]\none.path = "one"\n`);
+    expect((await w.tool('check', '--lib')).stderr).toContain('was denied');
+    succeeded(await w.cargo('check', '--lib'));
+  });
+
   test('members read the workspace, and a dependency outside it does not', async ({ w }) => {
     const shared = w.file('code/app/shared/data.txt');
     const reads = `fs::read(${lit(shared)})?`;

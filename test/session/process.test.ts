@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { expectQuiet, nosy } from '../cargo/nosy.ts';
@@ -70,6 +70,25 @@ describe.for(MODES)('a $name program', ({ config, words }) => {
       expect((await done).signal).toBe(signal);
     }
   });
+});
+
+test('a run outlives a hang-up under nohup, and not without it', async ({ w }) => {
+  program(
+    w,
+    'println!("up"); while !std::path::Path::new("go").exists() { std::thread::sleep(std::time::Duration::from_millis(10)) }',
+  );
+  const hungUp = async (command: string) => {
+    rmSync(join(w.app, 'go'), { force: true });
+    const { child, done } = await started(w, ['bash', '-c', command, TOOL]);
+    process.kill(-child.pid, 'SIGHUP');
+    w.file(join(w.app, 'go'));
+    const { status, signal } = await done;
+    return signal ?? status;
+  };
+  expect(await hungUp('"$0" run')).toBe('SIGHUP');
+  expect(await hungUp('nohup "$0" run')).toBe(0);
+  w.configure('[run]\ndefault = "deny"\n');
+  expect(await hungUp('trap "" HUP; "$0" run; exit')).toBe(0);
 });
 
 test('arguments and variables that are not UTF-8 arrive as they are', async ({ w }) => {

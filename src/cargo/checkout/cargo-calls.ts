@@ -9,6 +9,7 @@ import { isBelow, isWithin } from '../../system/paths.ts';
 import { hasProtectedName } from '../../system/protected-names.ts';
 import { temporaryRoot } from '../../system/user.ts';
 import type { Invocation } from '../invocation.ts';
+import { isScriptPackage } from '../packages/embedded-manifest.ts';
 import { jobserverFifo } from '../spawns/jobserver.ts';
 import { CACHE_FILES, CACHE_LOCK, CargoCaches } from './cargo-caches.ts';
 import { type CargoPath, Detours, type Objection } from './detours.ts';
@@ -93,7 +94,9 @@ export class CargoCalls {
     if (places.some(({ kind, path }) => kind === 'build' && isStagedFor(real, path))) return true;
     const temporary = temporaryRoot(this.invocation.user);
     if (isBelow(real, temporary) && TEMPORARY.test(real.slice(temporary.length))) return true;
-    if (isBelow(real, this.caches.inHome('log').real) && real.endsWith('.jsonl')) return action === 'open';
+    const logs = this.caches.inHome('log').real;
+    if (isWithin(real, logs))
+      return real === logs ? action === 'mkdir' : action === 'open' && real.endsWith('.jsonl');
 
     // A target's name can be any absolute path, and Cargo uses those only while it holds a build directory.
     if (isBuilding(pid)) return false;
@@ -119,8 +122,10 @@ export class CargoCalls {
   }
 
   private isManifestEdit(path: string): boolean {
-    const { command = '', checkout, packages } = this.invocation;
-    if (!EDITS_MANIFESTS.has(command) || !MANIFEST.test(basename(path))) return false;
+    const { command = '', checkout, packages, workspace } = this.invocation;
+    if (!EDITS_MANIFESTS.has(command)) return false;
+    if (isScriptPackage(workspace.root)) return path === workspace.root || isStagedFor(path, workspace.root);
+    if (!MANIFEST.test(basename(path))) return false;
     const directory = dirname(path);
     // A new package joins the workspace above it.
     if (this.writable.places.some((place) => place.kind === 'package' && isBelow(place.path, directory)))

@@ -4,7 +4,7 @@
  */
 import { basename, join } from 'node:path';
 import type { Interference } from '../../trace/records.ts';
-import { runsPrograms } from '../command/aliases.ts';
+import { runsPrograms } from '../command/runs.ts';
 import type { Invocation } from '../invocation.ts';
 import { linksOf, manifestIn } from '../packages/manifest.ts';
 import { asVariable } from '../settings/settings.ts';

@@ -2,7 +2,7 @@ import { BadInput } from '../../system/failure.ts';
 import type { CargoSetting } from '../settings/settings.ts';
 
 /** How a user takes these directories' files as their own. */
-export function trustCure(directories: readonly string[]): string {
+function trustCure(directories: readonly string[]): string {
   const entry = `trust = ${JSON.stringify(directories).replaceAll('","', '", "')}`;
   return `if you have read the checkout's Cargo files and trust them, run \`cargo-sandbox trust\` (or put \`${entry}\` at the top of your cargo-sandbox.toml)`;
 }

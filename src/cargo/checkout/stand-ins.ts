@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { isWithin } from '../../system/paths.ts';
 import type { Interference } from '../../trace/records.ts';
 import type { Invocation } from '../invocation.ts';
-import { manifestIn } from '../packages/manifest.ts';
+import { baseOf, manifestFileOf, manifestIn } from '../packages/manifest.ts';
 import { canonicalIndex, sourceOf } from '../packages/origins.ts';
 import type { Package } from '../packages/packages.ts';
 import { type Layer, asVariable, readingsOf } from '../settings/settings.ts';
@@ -84,9 +84,9 @@ function* sourcesIn(layer: Layer, { settings, packages }: Invocation): Generator
 
 export function standInsOf(invocation: Invocation): StandIn[] {
   const { settings, workspace, checkout } = invocation;
-  const name = join(workspace.root, 'Cargo.toml');
-  const manifest = checkout.isUntrusted(name)
-    ? [{ name, data: manifestIn(workspace.root) ?? {}, base: workspace.root }]
+  const name = manifestFileOf(workspace.root);
+  const manifest = checkout.isUntrusted(join(workspace.root, 'Cargo.toml'))
+    ? [{ name, data: manifestIn(workspace.root) ?? {}, base: baseOf(workspace.root) }]
     : [];
   const layers = settings.layers.filter((layer) => layer.checkout);
   return [

@@ -64,11 +64,8 @@ export class WritablePlaces {
   }
 
   private addLockFile(): void {
-    const { settings, workspace } = this.invocation;
-    this.addSetting(
-      'file',
-      this.invocation.option('--lockfile-path') ?? settings.get('resolver', 'lockfile-path'),
-    );
+    const { lockfileSetting, workspace } = this.invocation;
+    this.addSetting('file', lockfileSetting);
     this.add('file', join(workspace.root, 'Cargo.lock'));
   }
 

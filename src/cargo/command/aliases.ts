@@ -1,6 +1,7 @@
 /** Expands Cargo's aliases as Cargo does, and keeps track of whose words the result holds. */
+import { namesScript } from '../packages/embedded-manifest.ts';
 import type { CargoSetting, Settings } from '../settings/settings.ts';
-import { wordsOf } from '../toml-data.ts';
+import { parseToml, wordsOf } from '../toml-data.ts';
 import { CommandLine } from './command-line.ts';
 
 /** No alias replaces these. */
@@ -33,6 +34,8 @@ export interface Expansion {
   foreign: Alias[];
   /** The values of `--config` that Cargo obeys, weakest first. */
   configs: string[];
+  /** Whether a single-file package stood in place of the command. `line` then runs it by `--manifest-path`. */
+  runsScript: boolean;
 }
 
 export function isBuiltIn(command: string): boolean {
@@ -68,14 +71,40 @@ export function expandAliases(typed: CommandLine, settings: Settings): Expansion
     carried = new CommandLine(latest.words.slice(0, latest.commandIndex)).values('--config');
     latest = new CommandLine([...words, ...latest.words.slice(latest.commandIndex + 1)]);
   }
-  return { line, foreign, configs: [...carried, ...latest.configs] };
+  const { command = '', commandIndex, words } = line;
+  const runsScript = namesScript(command);
+  const configs = [...carried, ...configsOf(latest)];
+  if (runsScript)
+    line = line.withWords([
+      ...words.slice(0, commandIndex),
+      'run',
+      '--manifest-path',
+      command,
+      '--',
+      ...words.slice(commandIndex + 1),
+    ]);
+  return { line, foreign, configs, runsScript };
 }
 
-/** Whether the command exists to run the project's programs. */
-export function runsPrograms(line: CommandLine): boolean {
-  if (line.command !== 'nextest') return ['run', 'test', 'bench'].includes(line.command ?? '');
-  const action = line.ownWords
-    .slice(line.commandIndex + 1)
-    .find((word) => /^(?:run|r|bench|list|archive|show-config)$/.test(word));
-  return action === 'run' || action === 'r';
+/** Whether the words after the command are Cargo's. clippy hands them on. */
+export function takesCargoOptions({ command = '' }: CommandLine): boolean {
+  return isBuiltIn(command) || command === 'clippy';
+}
+
+/** A subcommand's `--config` may name a file of its own. One that sets a key is most likely handed on. */
+function configsOf(line: CommandLine): string[] {
+  const before = new CommandLine(line.words.slice(0, line.commandIndex)).values('--config');
+  const after = new CommandLine(line.words.slice(line.commandIndex))
+    .values('--config')
+    .filter((value) => takesCargoOptions(line) || (!namesScript(line.command ?? '') && setsKey(value)));
+  // Any after the command replace those before it.
+  return after.length > 0 ? after : before;
+}
+
+function setsKey(text: string): boolean {
+  try {
+    return text.includes('=') && Object.keys(parseToml(text)).length > 0;
+  } catch {
+    return false;
+  }
 }

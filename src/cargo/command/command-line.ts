@@ -78,12 +78,6 @@ export class CommandLine {
     return this.values(option).at(-1);
   }
 
-  /** The values of `--config` that count: any after the command replace those before it. */
-  get configs(): string[] {
-    const after = new CommandLine(this.words.slice(this.commandIndex)).values('--config');
-    return after.length > 0 ? after : this.values('--config');
-  }
-
   /** The words after the command that are neither an option nor the value of one of `valueOptions`. */
   operands(valueOptions: readonly string[]): string[] {
     const takesValue = (word = ''): boolean => GLOBAL_VALUE_OPTION.test(word) || valueOptions.includes(word);

@@ -1,6 +1,6 @@
 /** The dependency graph in `Cargo.lock`. Cargo has brought the file up to date before it starts any unit. */
 import { join } from 'node:path';
-import { textOf } from '../../system/files.ts';
+import { namesIn, textOf } from '../../system/files.ts';
 import { listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
 
 export interface Locked {
@@ -14,8 +14,8 @@ export interface Locked {
 export class Lockfile {
   private readonly byName = new Map<string, Locked[]>();
 
-  constructor(workspaceRoot: string) {
-    for (const entry of entriesOf(join(workspaceRoot, 'Cargo.lock'))) {
+  constructor(file: string) {
+    for (const entry of entriesOf(file)) {
       const name = stringAt(entry, 'name') ?? '';
       const locked = {
         name,
@@ -55,6 +55,16 @@ export class Lockfile {
       );
     });
   }
+}
+
+/** A single-file package's lies in its build directory, or below a hash there that only Cargo can work out. */
+export function scriptLockfileIn(buildDir: string, packageName: string): Lockfile {
+  const at = (name: string): Lockfile => new Lockfile(join(buildDir, name, 'Cargo.lock'));
+  return (
+    namesIn(buildDir)
+      .map(at)
+      .find((lockfile) => lockfile.named(packageName).length > 0) ?? at('.')
+  );
 }
 
 /** With no readable lock file no dependency is known, and so no macro's rules apply. */

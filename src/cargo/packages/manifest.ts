@@ -1,17 +1,34 @@
 /** What we need of a `Cargo.toml`. */
-import { basename, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { TomlError } from 'smol-toml';
 import { BadInput, errorMessage } from '../../system/failure.ts';
 import { realPath, statOf, textOf } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
 import type { Hints } from '../../trace/records.ts';
 import { type TomlTable, entriesAt, listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
+import { frontmatterOf } from './embedded-manifest.ts';
+
+/** The single-file packages of this run, with the names that Cargo gives them. Each file stands for a package's directory. */
+const scripts = new Map<string, string | undefined>();
+
+export function addScriptPackage(file: string, name: string | undefined): void {
+  scripts.set(file, name);
+}
+
+export function manifestFileOf(directory: string): string {
+  return scripts.has(directory) ? directory : join(directory, 'Cargo.toml');
+}
+
+/** What the paths in a manifest count from. */
+export function baseOf(directory: string): string {
+  return dirname(manifestFileOf(directory));
+}
 
 const parsedIn = memoized((directory: string): TomlTable | BadInput | undefined => {
-  const file = join(directory, 'Cargo.toml');
+  const file = manifestFileOf(directory);
   const text = textOf(file);
   try {
-    return text === undefined ? undefined : parseToml(text);
+    return text === undefined ? undefined : parseToml(scripts.has(directory) ? frontmatterOf(text) : text);
   } catch (error) {
     const [cause] = errorMessage(error).split('\n');
     const line = error instanceof TomlError ? `:${error.line}` : '';
@@ -44,7 +61,9 @@ export function hasReadableManifest(directory: string): boolean {
 
 export function packageNameIn(directory: string): string | undefined {
   const manifest = manifestIn(directory);
-  return stringAt(manifest, 'package', 'name') ?? stringAt(manifest, 'project', 'name');
+  return (
+    stringAt(manifest, 'package', 'name') ?? stringAt(manifest, 'project', 'name') ?? scripts.get(directory)
+  );
 }
 
 const RUN_TIME_TABLES = ['dependencies', 'build-dependencies', 'build_dependencies'];
@@ -61,7 +80,7 @@ function dependenciesIn(
   return holders
     .flatMap((holder) => tables.flatMap((table) => entriesAt(holder, table)))
     .map(([name, dependency]) => {
-      if (valueAt(dependency, 'workspace') !== true) return { name, dependency, base: directory };
+      if (valueAt(dependency, 'workspace') !== true) return { name, dependency, base: baseOf(directory) };
       const base = workspaceRoot();
       return { name, dependency: valueAt(manifestIn(base), 'workspace', 'dependencies', name), base };
     });
@@ -90,11 +109,11 @@ export function targetsIn(directory: string): { name: string; path: string }[] {
       name: stringAt(target, 'name') ?? packageNameIn(directory) ?? '',
       path: stringAt(target, 'path'),
     }));
-  const scripts = stringsOf(valueAt(manifest, 'package', 'build')).map((path) => ({
+  const buildScripts = stringsOf(valueAt(manifest, 'package', 'build')).map((path) => ({
     name: `build-script-${basename(path, '.rs')}`,
     path,
   }));
-  return [...declared, ...scripts].flatMap(({ name, path }) =>
+  return [...declared, ...buildScripts].flatMap(({ name, path }) =>
     path === undefined ? [] : { name: name.replaceAll('-', '_'), path: resolve(directory, path) },
   );
 }

@@ -9,6 +9,8 @@ import { listOf, stringAt, valueAt } from '../toml-data.ts';
 export interface Metadata {
   root: string;
   members: string[];
+  /** That of the first member. */
+  name: string | undefined;
   /** As Cargo spells them. One from before `build.build-dir` gives no `buildDir`. */
   targetDir: string;
   buildDir: string | undefined;
@@ -42,6 +44,7 @@ export function askCargo(
   return {
     root: realPath(root),
     members: manifests.map((file) => realPath(dirname(file))),
+    name: stringAt(listOf(valueAt(answer, 'packages'))[0], 'name'),
     targetDir,
     buildDir: stringAt(answer, 'build_directory'),
   };

@@ -11,7 +11,7 @@ import type { Roots } from '../../trace/records.ts';
 import type { Checkout } from '../checkout/checkout.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';
 import { stringAt } from '../toml-data.ts';
-import { type Locked, Lockfile } from './lockfile.ts';
+import { type Locked, type Lockfile } from './lockfile.ts';
 import { dependencyNames, hasReadableManifest, manifestIn, packageNameIn } from './manifest.ts';
 import { type CacheDirectory, type Origins, localOrigin } from './origins.ts';
 import { type Workspace, workspaceRootOf } from './workspace.ts';
@@ -35,7 +35,7 @@ const manifestDirsIn = memoized((tree: string): string[] =>
 export class Packages {
   private readonly registryDir: string;
   private readonly gitDir: string;
-  readonly lockfile = lazy(() => new Lockfile(this.workspace.root));
+  readonly lockfile = lazy(() => this.readLockfile());
 
   constructor(
     private readonly workspace: Workspace,
@@ -43,6 +43,7 @@ export class Packages {
     private readonly origins: Origins,
     private readonly roots: Roots,
     private readonly checkout: Checkout,
+    private readonly readLockfile: () => Lockfile,
   ) {
     this.registryDir = realPath(join(roots.cargo_home, 'registry/src'));
     this.gitDir = realPath(join(roots.cargo_home, 'git/checkouts'));

@@ -6,7 +6,14 @@ import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';
 import { entriesAt, stringAt, stringsOf, valueAt } from '../toml-data.ts';
-import { hasReadableManifest, manifestIn, packageNameIn, pathDependencies } from './manifest.ts';
+import {
+  baseOf,
+  hasReadableManifest,
+  manifestFileOf,
+  manifestIn,
+  packageNameIn,
+  pathDependencies,
+} from './manifest.ts';
 
 export function nearestManifestDir(start: string): string | undefined {
   return ancestry(start).find((directory) => manifestIn(directory));
@@ -22,12 +29,14 @@ function excludes(root: string, directory: string): boolean {
 
 /** The root of the workspace of the package in `directory`. */
 export const workspaceRootOf = memoized((directory: string): string => {
-  const named = stringAt(manifestIn(directory), 'package', 'workspace');
-  if (named !== undefined) return realPath(resolve(directory, named));
-  const isRoot = (candidate: string): boolean =>
-    valueAt(manifestIn(candidate), 'workspace') !== undefined &&
-    (candidate === directory || !excludes(candidate, directory));
-  return ancestry(directory).find(isRoot) ?? directory;
+  if (manifestFileOf(directory) === directory) return directory;
+  for (const candidate of ancestry(directory)) {
+    const named = stringAt(manifestIn(candidate), 'package', 'workspace');
+    if (named !== undefined) return realPath(resolve(candidate, named));
+    const isRoot = valueAt(manifestIn(candidate), 'workspace') !== undefined;
+    if (isRoot && (candidate === directory || !excludes(candidate, directory))) return candidate;
+  }
+  return directory;
 });
 
 /** Whether Cargo is sure to find the root and the members that we do, from the package in `directory`. */
@@ -43,7 +52,7 @@ export function isPlainWorkspace(directory: string): boolean {
   // Cargo's search for a root ends at a directory of its own.
   const endsEarly = /\/(?:target\/package|registry\/src|git\/checkouts)\//.test(directory);
   return (
-    isPlain(directory) &&
+    isWithin(directory, root) &&
     searched.every(isPlain) &&
     !endsEarly &&
     !members.some((glob) => /\*\*|\[|\.\./.test(glob))
@@ -90,7 +99,7 @@ export class Workspace {
     const layers = this.settings.layers.filter(({ checkout }) => whose === 'all' || checkout === undefined);
     return [
       ...[...patched(manifest), ...pathsOf(entriesAt(manifest, 'replace'))].map((path) =>
-        realPath(resolve(this.root, path)),
+        realPath(resolve(baseOf(this.root), path)),
       ),
       ...layers.flatMap((layer) =>
         [...patched(layer.data), ...stringsOf(layer.data.paths)].map((path) => pathIn(layer, path)),

@@ -3,10 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { basename } from 'node:path';
 import { realPath } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
-import type { Invocation } from '../invocation.ts';
 import { findProgram } from '../command/find-program.ts';
-import { type CargoSetting, pathIn } from './settings.ts';
+import type { Invocation } from '../invocation.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
+import { type CargoSetting, pathIn } from './settings.ts';
 
 export interface Tool {
   name: string;
@@ -55,14 +55,14 @@ export class Tools {
     return [this.rustc, this.rustdoc, ...this.wrappers].some(isIt);
   }
 
-  /** For each `runner`: its program, and how many words it has. */
+  /** For each `runner`: its program, and the arguments that come before the file to run. */
   readonly runners = lazy(() =>
     [
       ...this.invocation.settings.each('target', 'runner'),
       ...this.invocation.settings.all('host', 'runner'),
     ].map((setting) => {
       const words = wordsOf(setting.value);
-      return { ...this.tool(words[0] ?? '', setting), length: words.length };
+      return { ...this.tool(words[0] ?? '', setting), args: words.slice(1) };
     }),
   );
 

@@ -7,8 +7,9 @@ import { realPath, statOf } from '../../system/files.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { isBuildScript } from '../build-layout.ts';
-import { isBuiltIn, runsPrograms } from '../command/aliases.ts';
+import { isBuiltIn } from '../command/aliases.ts';
 import { findProgram, isRealCargo } from '../command/find-program.ts';
+import { runsPrograms } from '../command/runs.ts';
 import type { Invocation } from '../invocation.ts';
 import type { Tools } from '../settings/tools.ts';
 import { CompilerArguments } from './compiler-arguments.ts';
@@ -21,9 +22,13 @@ export type Role =
   /** The user's own `cargo-NAME`, which may start Cargo again. */
   | { kind: 'subcommand'; program: string }
   /** A program on the way from one of those two to Cargo, whose spawns are judged in turn. */
-  | { kind: 'relay'; program: string; starterKind: StarterKind }
+  | { kind: 'relay'; program?: string; starterKind: StarterKind }
   /** The user's own git, credential provider, pager or browser. */
   | { kind: 'helper'; program: string };
+
+const CARGO_NAMES = new Set(['cargo', '.cargo-wrapped']);
+
+const isOurs = (program: string): boolean => realPath(program) === join(INSTALL_ROOT, 'bin/cargo-sandbox');
 
 function isFixProxy(spawn: Spawn): boolean {
   return spawn.env.__CARGO_FIX_PLZ !== undefined && basename(spawn.file) === 'cargo';
@@ -44,11 +49,17 @@ function firstArtifact(
   return undefined;
 }
 
+/** The runners that this spawn may be, each with the file that it is to run. Another target's may begin with `cargo`. */
+function runnersOf({ file, argv }: Spawn, tools: Tools): { program: string; checkout: string | undefined }[] {
+  return tools.runners().flatMap(({ name, args, checkout }) => {
+    const program = argv[args.length + 1] ?? '';
+    const isIt = name === basename(file) && args.every((word, index) => word === argv[index + 1]);
+    return isIt && program.includes('/') ? { program, checkout } : [];
+  });
+}
+
 function artifactRole(spawn: Spawn, invocation: Invocation, tools: Tools): UnitRole | undefined {
-  const name = basename(spawn.file);
-  const afterRunner = tools
-    .runners()
-    .flatMap((runner) => (runner.name === name ? (spawn.argv[runner.length] ?? []) : []));
+  const afterRunner = runnersOf(spawn, tools).map(({ program }) => program);
   return firstArtifact(
     tools.isCompiler(spawn.file) ? afterRunner : [...afterRunner, spawn.file],
     spawn,
@@ -106,13 +117,30 @@ function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools): boolean {
     return true;
   if (tools.credentialProviders().includes(name)) return true;
   if (foreign.length > 0) return false;
+  // The two with which cargo-llvm-cov turns the counts into its report.
+  if (line.command === 'llvm-cov' && /^llvm-(?:cov|profdata)(?:-\d+)?$/.test(name)) return true;
   if (name === 'hg' && isInStrangersHg(spawn, invocation)) return false;
   // These commands build nothing. They start `man`, a version control system, or rustfmt on the file they wrote.
   if (['help', 'new', 'init'].includes(line.command ?? '')) return true;
   return line.has('--open') && (spawn.argv.at(-1) ?? '').endsWith('/index.html');
 }
 
+/** All that a free program starts is free. Only a build is ours to confine. */
+export function roleUnderTask({ file, cwd, env }: Spawn): Role {
+  const program = file.includes('/') ? resolve(cwd, file) : findProgram(file, env);
+  if (program !== undefined && CARGO_NAMES.has(basename(file))) return { kind: 'cargo', program };
+  // It protects the build that it starts.
+  if (program !== undefined && isOurs(program)) return { kind: 'helper', program };
+  return { kind: 'relay', starterKind: 'task' };
+}
+
 export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, starter: Starter): Role {
+  if (starter.kind === 'task') return roleUnderTask(spawn);
+  const handedTo =
+    starter.kind === 'proxy' && basename(spawn.file) === 'cargo'
+      ? usersProgram(spawn, invocation)
+      : undefined;
+  if (handedTo !== undefined) return { kind: 'cargo', program: handedTo };
   const artifact = artifactRole(spawn, invocation, tools) ?? nextestRole(spawn, invocation, starter);
   if (artifact) return artifact;
   const name = basename(spawn.file);
@@ -120,7 +148,12 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
     const args = new CompilerArguments(spawn.argv);
     return { kind: 'compiler', tool: name === tools.rustdoc.name ? 'rustdoc' : 'rustc', args };
   }
-  if (tools.runners().some((runner) => runner.name === name && runner.checkout)) return { kind: 'other' };
+  // By its name alone, unless Cargo itself may be meant.
+  const runners =
+    name === 'cargo' && starter.kind !== 'cargo'
+      ? runnersOf(spawn, tools)
+      : tools.runners().filter((runner) => runner.name === name);
+  if (runners.some(({ checkout }) => checkout)) return { kind: 'other' };
 
   const { command } = invocation;
   const other: Role = { kind: 'other', subcommand: starter.kind === 'subcommand' ? command : undefined };
@@ -128,13 +161,11 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
   if (program === undefined) return other;
   if (command !== undefined && !isBuiltIn(command) && name === `cargo-${command}`) {
     // By an alias of the user's. It protects the build that it starts.
-    const isOurs = realPath(program) === join(INSTALL_ROOT, 'bin/cargo-sandbox');
-    return { kind: isOurs ? 'helper' : 'subcommand', program };
+    return { kind: isOurs(program) ? 'helper' : 'subcommand', program };
   }
   // A wrapper script that has taken the name calls the real one `cargo.real`, `.cargo-wrapped` or the like.
   if (
-    name === 'cargo' ||
-    name === '.cargo-wrapped' ||
+    CARGO_NAMES.has(name) ||
     (starter.kind === 'shim' && (/^cargo[-._]/.test(name) || isRealCargo(program)))
   )
     return { kind: 'cargo', program };

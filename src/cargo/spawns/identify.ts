@@ -8,15 +8,19 @@ import { realPath } from '../../system/files.ts';
 import { isBelow } from '../../system/paths.ts';
 import { type OutputDir, asOutputDir } from '../build-layout.ts';
 import type { Invocation } from '../invocation.ts';
-import { targetsIn } from '../packages/manifest.ts';
+import { isScriptPackage } from '../packages/embedded-manifest.ts';
+import { packageNameIn, targetsIn } from '../packages/manifest.ts';
 import type { Package } from '../packages/packages.ts';
 import { nearestManifestDir } from '../packages/workspace.ts';
 import type { CompilerArguments } from './compiler-arguments.ts';
+import { fixServers } from './fix-servers.ts';
 import type { Spawn, UnitRole } from './spawn.ts';
 
 export interface Identity {
   package?: Package;
   outputs: string[];
+  /** With a nightly Cargo: what rustdoc writes beside its pages, and a single-file package under `fix`. */
+  sideOutputs?: string[];
   /** A build script's `OUT_DIR`. */
   outDir?: string;
   profileDir?: string;
@@ -54,6 +58,19 @@ function identifyScript(spawn: Spawn, program: string, invocation: Invocation): 
   };
 }
 
+/** Cargo spells a package's directory with its links. A namesake could have its source file behind that link too. */
+function packageBehind(spelled: string, { packages, workspace }: Invocation): Package | undefined {
+  const real = realPath(spelled);
+  const found = packages().inDirectory(real);
+  if (real === spelled || !found) return found;
+  const namesakes = [...workspace.localPackages()].filter((dir) => packageNameIn(dir) === found.name);
+  const locked = packages()
+    .lockfile()
+    .named(found.name)
+    .filter(({ source }) => source === undefined);
+  return namesakes.join() === real && locked.length <= 1 ? found : undefined;
+}
+
 /** Cargo compiles a package that lies in the workspace from the workspace's root, and any other from its own. */
 function compiledPackage(
   spawn: Spawn,
@@ -64,9 +81,11 @@ function compiledPackage(
   const packages = invocation.packages();
   const crateName = args.first('--crate-name');
   if (args.source === undefined || crateName === undefined) return undefined;
-  if (args.source.startsWith('/')) return packages.inDirectory(spawn.cwd);
   const source = resolve(spawn.cwd, args.source);
-  const nearest = packages.inDirectory(nearestManifestDir(dirname(source)) ?? spawn.cwd);
+  const { root } = invocation.workspace;
+  if (isScriptPackage(root) && realPath(source) === root) return packages.inDirectory(root);
+  if (args.source.startsWith('/')) return packages.inDirectory(spawn.cwd);
+  const nearest = packageBehind(nearestManifestDir(dirname(source)) ?? spawn.cwd, invocation);
   if (nearest && nearest.name === nameByHash) return nearest;
 
   // A target's file may lie in another package's directory, and that package's rules are not its own.
@@ -93,6 +112,19 @@ function outDirOf(args: CompilerArguments): string | undefined {
   return isCargos ? args.first('--out-dir') : undefined;
 }
 
+/** Cargo names these before the first search path, and puts flags after it. */
+function sideOutputsOf({ words }: CompilerArguments, cwd: string, buildDir: string): string[] {
+  return words
+    .slice(0, Math.max(0, words.indexOf('-L')))
+    .flatMap((word, index) =>
+      words[index - 1] === '--scrape-examples-output-path'
+        ? word
+        : (/^(?:--parts-out-dir=|--emit=(?:[\w-]+,)*dep-info=)(.+)$/s.exec(word)?.[1] ?? []),
+    )
+    .map((path) => inRealTree(resolve(cwd, path), buildDir))
+    .filter((path) => isBelow(path, buildDir));
+}
+
 function identifyCompiler(
   spawn: Spawn,
   { tool, args }: UnitRole & { kind: 'compiler' },
@@ -114,7 +146,10 @@ function identifyCompiler(
   const cache = incremental && inRealTree(resolve(spawn.cwd, incremental), build_dir);
   if (out && cache === join(out.profileDir, 'incremental')) outputs.push(cache);
 
-  return { package: compiledPackage(spawn, args, nameByHash, invocation), outputs, profileDir, hash };
+  const found = compiledPackage(spawn, args, nameByHash, invocation);
+  const sideOutputs = tool === 'rustdoc' ? sideOutputsOf(args, spawn.cwd, build_dir) : [];
+  if (found && fixServers(spawn).length > 0 && isScriptPackage(found.dir)) sideOutputs.push(found.dir);
+  return { package: found, outputs, sideOutputs, profileDir, hash };
 }
 
 function profileOfProgram(program: string, cwd: string, invocation: Invocation): string | undefined {
@@ -126,7 +161,8 @@ function profileOfProgram(program: string, cwd: string, invocation: Invocation):
 function identifyProgram(spawn: Spawn, program: string | undefined, invocation: Invocation): Identity {
   const { workspace } = invocation;
   const claimed = realPath(resolve(spawn.env.CARGO_MANIFEST_DIR ?? workspace.root));
-  const dir = [spawn.cwd, claimed].find((candidate) => workspace.localPackages().has(candidate));
+  const script = isScriptPackage(workspace.root) ? [workspace.root] : [];
+  const dir = [...script, spawn.cwd, claimed].find((candidate) => workspace.localPackages().has(candidate));
   return {
     package: dir === undefined ? undefined : invocation.packages().inDirectory(dir),
     // Cargo offers tests this directory, as CARGO_TARGET_TMPDIR.

@@ -14,8 +14,10 @@ import type { Spawn } from './spawn.ts';
  * - `cargo`: Cargo's configuration, and so perhaps a checkout.
  * - `subcommand`: the user's `cargo-NAME`, which may well obey a checkout's files.
  * - `shim`: the user alone. It is a script that stands for `cargo` or for a subcommand's interpreter.
+ * - `proxy`: rustup or another version manager, on the way to Cargo. It may obey the checkout.
+ * - `task`: a program that runs freely, such as `xtask`, or one that descends from it.
  */
-export type StarterKind = 'cargo' | 'subcommand' | 'shim';
+export type StarterKind = 'cargo' | 'subcommand' | 'shim' | 'proxy' | 'task';
 
 /** The intercepted process that a spawn comes from, or that it replaces. */
 export interface Starter {
@@ -37,13 +39,15 @@ const FILE_TOOLS = new Set(
 );
 const SHELL_SCRIPT = /^#!.*[/ ](?:ba|da)?sh\b/;
 /** With these, whoever sets the environment runs code in a prefix or in a shell. */
-const LOADS_CODE = /^(?:LD_|BASH_|(?:ENV|SHELLOPTS|PS4|GCONV_PATH|HOME)$)/;
+const LOADS_CODE = /^(?:LD_|BASH_|RUSTUP_(?:HOME|DIST)|(?:ENV|SHELLOPTS|PS4|GCONV_PATH|HOME)$)/;
 
 function runsNoOtherCode({ file, argv, env }: Spawn, starter: Starter): boolean {
   if (Object.keys(env).some((name) => LOADS_CODE.test(name) && env[name] !== starter.env[name])) return false;
   const [, option, command = ''] = argv;
   const name = basename(file);
   if (SHELLS.has(name)) return option === '-c' && PLAIN_CARGO_COMMAND.test(command);
+  // Without `--install`, and with a name that is no path.
+  if (name === 'rustup') return option === 'run' && /^\w[\w.-]*$/.test(command) && argv[3] === 'cargo';
   if (!FILE_TOOLS.has(name)) return PREFIXES.has(name);
   return starter.script !== undefined && SHELL_SCRIPT.test(startOf(starter.script, 128) ?? '');
 }
@@ -55,14 +59,14 @@ export function relayKind(
   starter: Starter,
   { checkout }: Invocation,
 ): StarterKind | undefined {
-  if (starter.kind === 'cargo') return undefined;
+  if (starter.kind === 'cargo' || starter.kind === 'proxy') return undefined;
   const name = basename(program);
   // After `#!/usr/bin/env NAME`, the same process goes through NAME's shims until it is the interpreter.
   const interprets = spawn.pid === starter.pid && starter.script !== undefined;
   if (interprets && spawn.argv[1] === starter.script) return isScript(program) ? 'shim' : 'subcommand';
   if (starter.kind === 'shim') {
     // Any other binary may obey the checkout, as a version manager does.
-    return isScript(program) || SHELLS.has(name) || PREFIXES.has(name) ? 'shim' : 'cargo';
+    return isScript(program) || SHELLS.has(name) || PREFIXES.has(name) ? 'shim' : 'proxy';
   }
   return checkout.hasTrustedTrees || runsNoOtherCode(spawn, starter) ? 'subcommand' : undefined;
 }

@@ -63,7 +63,7 @@ export function sharingOf(invocation: Invocation): Sharing {
   const target = isShared(target_dir, targetDirSetting, invocation) ? target_dir : undefined;
   if (build_dir !== target && !isShared(build_dir, buildDirSetting, invocation)) return { target };
   const buildDir = join(build_dir, 'cargo-sandbox', nameFor(workspace.root));
-  const answer = invocation.askCargo(undefined, { CARGO_BUILD_BUILD_DIR: buildDir });
+  const answer = invocation.askCargo({ CARGO_BUILD_BUILD_DIR: buildDir });
   // Where Cargo has no answer, it is about to say why.
   if ('root' in answer && answer.buildDir !== buildDir) {
     const cause =

@@ -1,6 +1,5 @@
 /** Decides, for each spawn of a run, what its launcher is to do. */
 import { type CargoCall, CargoCalls } from '../../cargo/checkout/cargo-calls.ts';
-import { runsPrograms } from '../../cargo/command/aliases.ts';
 import { CommandLine } from '../../cargo/command/command-line.ts';
 import {
   findCargo,
@@ -9,8 +8,9 @@ import {
   isScript,
   startsUs,
 } from '../../cargo/command/find-program.ts';
+import { runsPrograms } from '../../cargo/command/runs.ts';
 import { Invocation } from '../../cargo/invocation.ts';
-import { classify } from '../../cargo/spawns/classify.ts';
+import { type Role, classify, roleUnderTask } from '../../cargo/spawns/classify.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { hasRawBytes } from '../../system/bytes.ts';
@@ -23,6 +23,7 @@ import type { WithheldVariables } from '../planning/withheld-variables.ts';
 import { prepareWhileIdle } from '../project/preparation.ts';
 import { Project } from '../project/project.ts';
 import type { Results } from '../results/results.ts';
+import { hangupVariables } from '../run/hangup.ts';
 import type { Redirection } from '../run/scratch.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
 import type { LaunchPlan, VariableChanges } from './launch-plan.ts';
@@ -76,7 +77,7 @@ export class Dispatcher {
       // Node can start a process only with UTF-8, so the launcher puts other bytes back.
       const { args, env } = this.first.invocation.call;
       const raw = Object.fromEntries(Object.entries(env).filter(([, value = '']) => hasRawBytes(value)));
-      const plan = this.asCargo(spawn, this.first, this.first.cargo, raw);
+      const plan = this.asCargo(spawn, this.first, this.first.cargo, { ...raw, ...hangupVariables(env) });
       return { plan: args.some(hasRawBytes) ? { ...plan, words: [this.first.cargo, ...args] } : plan };
     }
     // An orphan gets no more than a child of Cargo's would.
@@ -87,7 +88,7 @@ export class Dispatcher {
       env: this.first.invocation.call.env,
     };
     const { project } = starter;
-    const role = classify(spawn, project.invocation, project.tools(), starter);
+    const role = this.roleOf(spawn, starter);
     switch (role.kind) {
       case 'cargo': {
         // After `setup` the word means us, and this run has the build in hand already.
@@ -107,7 +108,14 @@ export class Dispatcher {
       }
       case 'relay':
         this.lineage.add(spawn, { project, kind: role.starterKind, script: starter.script });
-        return { plan: this.intercepting(spawn, role.program, {}) };
+        if (role.starterKind === 'task') return { plan: this.asTask(spawn, starter) };
+        // What a static program starts comes back to the launcher by itself.
+        return {
+          plan: {
+            ...this.intercepting(spawn, role.program, {}),
+            needsInterception: role.starterKind !== 'subcommand',
+          },
+        };
       case 'helper':
         return { plan: { mode: 'exec', program: role.program, variables: secrets.restored(spawn.env) } };
       default:
@@ -115,12 +123,32 @@ export class Dispatcher {
     }
   }
 
+  /** A free program is let go, unless it is one that builds: a task, or a runner that is Cargo. */
+  private roleOf(spawn: Spawn, starter: Intercepted): Role {
+    const { project } = starter;
+    const role = classify(spawn, project.invocation, project.tools(), starter);
+    if (role.kind !== 'program') return role;
+    const asFree = roleUnderTask(spawn);
+    const builds = asFree.kind === 'cargo' || project.invocation.runsTask;
+    return builds && this.options.planner.releases(spawn, role, project) ? asFree : role;
+  }
+
+  private asTask(spawn: Spawn, { kind, project }: Intercepted): Interception {
+    const { mode, secrets } = this.options;
+    const { build_dir, target_dir } = project.invocation.roots();
+    const variables = kind === 'task' ? {} : secrets.restored(spawn.env);
+    if (kind !== 'task' && mode === 'record' && build_dir !== target_dir)
+      variables.CARGO_TARGET_DIR = project.invocation.user.env.CARGO_TARGET_DIR;
+    return { ...this.intercepting(spawn, undefined, {}), variables, needsInterception: false };
+  }
+
   private startCargo(spawn: Spawn, starter: Intercepted, program: string): LaunchPlan {
-    const { mode, policy, redirection } = this.options;
+    const { mode, policy, redirection, planner } = this.options;
     const args = spawn.argv.slice(1);
     const { call, typed, user, isTrusted } = starter.project.invocation;
     const isSameCall =
       starter.pid === spawn.pid &&
+      starter.kind === 'proxy' &&
       isRustupProxy(starter.project.cargo) &&
       spawn.cwd === call.cwd &&
       new CommandLine(args).words.join('\0') === typed.words.join('\0');
@@ -129,6 +157,8 @@ export class Dispatcher {
       starter.project.cargo = program;
       return this.asCargo(spawn, starter.project, program, {});
     }
+    // What an earlier Cargo of this run has built would otherwise count as unseen.
+    if (planner.runs.every(({ waitStatus }) => waitStatus !== undefined)) planner.settle();
     const invocation = new Invocation({ args, cwd: spawn.cwd, env: spawn.env }, user, isTrusted);
     const variables = vetCheckout(invocation, program, mode, policy);
     return this.asCargo(
@@ -147,7 +177,8 @@ export class Dispatcher {
     const isHeld =
       isReal && guardsCheckout(mode, policy) && !(invocation.hasProject && invocation.checkout.isTrusted);
     const calls = isHeld ? new CargoCalls(invocation, sharedTarget) : undefined;
-    this.lineage.add(spawn, { project, kind: isScript(program) ? 'shim' : 'cargo', calls });
+    const kind = isScript(program) ? 'shim' : isReal ? 'cargo' : 'proxy';
+    this.lineage.add(spawn, { project, kind, calls });
     if (isReal) this.options.results?.prepare(project);
     if (isReal) project.provenance()?.prepare();
     if (isReal) prepareWhileIdle(project);
@@ -164,7 +195,7 @@ export class Dispatcher {
     return ['allow'];
   }
 
-  private intercepting(spawn: Spawn, program: string, variables: VariableChanges): Interception {
+  private intercepting(spawn: Spawn, program: string | undefined, variables: VariableChanges): Interception {
     const { LD_PRELOAD, LD_AUDIT } = this.first.invocation.user.env;
     return {
       mode: 'intercept',

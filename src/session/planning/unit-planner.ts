@@ -69,6 +69,15 @@ export class UnitPlanner {
     return this.supervise(draft, run, isolation);
   }
 
+  /** Whether `enforce` would let this program run freely. It is about to, if so. */
+  releases(spawn: Spawn, role: UnitRole, project: Project): boolean {
+    const unit = project.outline(0, 'run', identify(spawn, role, project.invocation).package);
+    const isAsked = this.options.runsPrograms || this.options.mode === 'record';
+    if (!isAsked || project.evaluator().forUnit(unit).byDefault.level !== 'allow') return false;
+    if (isBuiltIn(project.invocation.command ?? '')) this.options.beforeProgram();
+    return true;
+  }
+
   /** An isolated macro or the linker of a compiler that is running. */
   planCompanion(request: CompanionRequest): Launch {
     const compiler = this.compilersByTag.get(request.compilersTag);

@@ -36,11 +36,14 @@ function kindOf(role: UnitRole, invocation: Invocation): UnitKind {
     : role.tool;
 }
 
-function outputPlacesOf(role: UnitRole, { outputs }: Identity): Places {
+function outputPlacesOf(role: UnitRole, { outputs, sideOutputs = [] }: Identity): Places {
   if (role.kind !== 'compiler') return { outputs };
   // A compiled build script has a directory to itself, which nobody searches.
   const isOwn = (directory: string): boolean => /\/build\/[^/]+-[0-9a-f]{16}$/.test(directory);
-  return { outputs: outputs.filter(isOwn), shared_outputs: outputs.filter((directory) => !isOwn(directory)) };
+  return {
+    outputs: [...outputs.filter(isOwn), ...sideOutputs],
+    shared_outputs: outputs.filter((directory) => !isOwn(directory)),
+  };
 }
 
 export class Project {

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { type UnitDirs, scriptOutputFiles, unitsIn } from '../../cargo/build-layout.ts';
 import type { CommandLine } from '../../cargo/command/command-line.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
-import { Lockfile } from '../../cargo/packages/lockfile.ts';
 import { PACKAGE_SECTIONS, type Section } from '../../policy/config.ts';
 import { linkStatOf, namesIn, statOf } from '../../system/files.ts';
 import type { Interference } from '../../trace/records.ts';
@@ -48,7 +47,7 @@ export function forgetUnvouched(
   const profiles = profileDirsOf(invocation.expansion.line, invocation.roots().build_dir);
   if (profiles.length === 0 || profiles.some(isInUse)) return;
   // Not the invocation's own, which is read once Cargo has brought the file up to date.
-  const lockfile = new Lockfile(invocation.workspace.root);
+  const lockfile = invocation.readLockfile();
   // `install` leaves no lock file. Then anything may have gone into a package that has a table.
   const unlisted =
     lockfile.all().length > 0 ? [] : profiles.flatMap(unitsIn).map(({ packageName }) => packageName);

@@ -22,8 +22,16 @@ function scriptRunsOf(name: string, { profileDir }: Identity, invocation: Invoca
     .map(({ out }) => out);
 }
 
+/** The keys of the programs and C libraries that `-Zbindeps` gives a unit. */
+function artifactsOf({ env }: Spawn, { call, roots }: Invocation): string[] {
+  return Object.entries(env)
+    .filter(([name, file]) => /^CARGO_(?:BIN|CDYLIB|STATICLIB)_FILE_/.test(name) && file !== call.env[name])
+    .map(([, file = '']) => inRealTree(file, roots().build_dir))
+    .map((file) => join(dirname(file), /^lib(.+)\.(?:so|a)$/.exec(basename(file))?.[1] ?? basename(file)));
+}
+
 export function compilerInputs(
-  { cwd }: Spawn,
+  spawn: Spawn,
   args: CompilerArguments,
   identity: Identity,
   invocation: Invocation,
@@ -33,20 +41,27 @@ export function compilerInputs(
   // A crate's name is the checkout's to choose, and Cargo passes on one with slashes.
   const artifact = basename(args.artifact);
   const libraries = args.externs.map((file) =>
-    libraryKey(inRealTree(resolve(cwd, file), invocation.roots().build_dir)),
+    libraryKey(inRealTree(resolve(spawn.cwd, file), invocation.roots().build_dir)),
   );
   if (artifact.startsWith('build_script_') && args.all('--crate-type').includes('bin'))
     return { key: directory, files: [join(directory, artifact)], uses: libraries };
+  const names = /\/(?:bin|staticlib)$/.test(directory)
+    ? [`lib${artifact}.a`, artifact]
+    : ['rlib', 'rmeta', 'so'].map((extension) => `lib${artifact}.${extension}`);
   return {
     key: join(directory, artifact),
-    files: ['rlib', 'rmeta', 'so'].map((extension) => join(directory, `lib${artifact}.${extension}`)),
-    uses: [...libraries, ...scriptRunsOf(identity.package?.name ?? '', identity, invocation)],
+    files: names.map((name) => join(directory, name)),
+    uses: [
+      ...libraries,
+      ...artifactsOf(spawn, invocation),
+      ...scriptRunsOf(identity.package?.name ?? '', identity, invocation),
+    ],
   };
 }
 
 /** `known` are the script runs that we have seen. A variable that none of them can have set stands for itself. */
 export function scriptInputs(
-  { env }: Spawn,
+  spawn: Spawn,
   program: string,
   identity: Identity,
   invocation: Invocation,
@@ -54,7 +69,7 @@ export function scriptInputs(
 ): Inputs | undefined {
   const { outDir, package: found, profileDir } = identity;
   if (outDir === undefined || profileDir === undefined) return undefined;
-  const passed = Object.keys(env).filter(
+  const passed = Object.keys(spawn.env).filter(
     (name) => name.startsWith('DEP_') && invocation.call.env[name] === undefined,
   );
   const runs = passed.flatMap((name) => {
@@ -71,7 +86,7 @@ export function scriptInputs(
   return {
     key: outDir,
     files: [outDir, ...scriptOutputFiles(outDir)],
-    uses: [dirname(program), ...new Set(runs)],
+    uses: [dirname(program), ...artifactsOf(spawn, invocation), ...new Set(runs)],
     links: found && linksOf(found.dir),
   };
 }

@@ -6,6 +6,7 @@ import { addon } from '../../system/addon.ts';
 import { Unprotected, errorMessage } from '../../system/failure.ts';
 import { linkStatOf, linkTarget, namesIn } from '../../system/files.ts';
 import type { Environment } from '../../system/user.ts';
+import { surviveHangup } from './hangup.ts';
 
 export type Exit = { kind: 'status'; status: number } | { kind: 'signal'; signal: number };
 
@@ -50,6 +51,7 @@ export async function runInOurPlace(
   const stdio = Array.from({ length: Math.max(2, ...descriptors) + 1 }, (_, fd) =>
     (fd <= 2 && streams === 'ours') || descriptors.includes(fd) ? fd : 'ignore',
   );
+  surviveHangup(env);
   const child = spawn(program, args, { env, stdio });
   if (child.pid !== undefined) {
     addon().relaySignalsTo(child.pid);

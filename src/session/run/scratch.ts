@@ -81,7 +81,9 @@ function coldBuild(invocation: Invocation, tempDirs: TempDirs, sharing: Sharing)
     }),
   );
   const targetDir = join(scratch, 'target');
-  const buildDir = invocation.buildDirSetting || sharing.buildDir ? join(scratch, 'build') : targetDir;
+  // A task looks for what it has built in the usual place, so only its intermediate files can stay here.
+  const isApart = invocation.buildDirSetting ?? sharing.buildDir ?? invocation.runsTask;
+  const buildDir = isApart ? join(scratch, 'build') : targetDir;
   // A path may be part of a socket's address or of a linker's argument.
   const relocatePath = (text: string): string =>
     text.replaceAll(targetDir, () => target_dir).replaceAll(buildDir, () => build_dir);

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { expandAliases, mayBuild, runsPrograms } from '../../../src/cargo/command/aliases.ts';
+import { expandAliases, mayBuild } from '../../../src/cargo/command/aliases.ts';
 import { CommandLine } from '../../../src/cargo/command/command-line.ts';
+import { asksToRun, runsPrograms, runsTask } from '../../../src/cargo/command/runs.ts';
 import { Settings } from '../../../src/cargo/settings/settings.ts';
 import { parseToml } from '../../../src/cargo/toml-data.ts';
 
@@ -38,7 +39,12 @@ describe("Cargo's command line", () => {
     ['test', true, true],
     ['nextest --profile ci run', true, true],
     ['nextest list run', false, true],
-    ['clippy', false, true],
+    ['hack --each-feature test', true, true],
+    ['hack --profile test check', false, true],
+    ['llvm-cov --html', true, true],
+    ['llvm-cov report', false, true],
+    ['insta test', true, true],
+    ['clippy -p test', false, true],
     ['metadata', false, false],
   ] as const)('`%s`: runs programs %s, may build %s', ([text, runs, builds]) => {
     expect([runsPrograms(line(text)), mayBuild(line(text))]).toEqual([runs, builds]);
@@ -54,6 +60,34 @@ describe('aliases', () => {
   test('expand through each other, through a variable and through the short forms', () => {
     const configured = settings('alias.all = ["quick", "--all"]', '', { CARGO_ALIAS_QUICK: 't --lib' });
     expect(expanded('+beta all x', configured)).toEqual(['+beta test --lib --all x', []]);
+  });
+
+  test.for([
+    ['xtask build -p app', true],
+    ['run -p xtask', true],
+    ['quick -p app', false],
+    ['r --bin app', false],
+  ] as const)('`%s` runs a task: %s', ([text, isTask]) => {
+    const configured = settings('alias = { xtask = "run --bin steps --", quick = "run --release" }');
+    expect(runsTask(line(text), expandAliases(line(text), configured).line)).toBe(isTask);
+  });
+
+  test.for([
+    ['deny --config deny.toml', []],
+    ['--config a=1 serve --config app.yaml', ['a=1']],
+    ['nextest run --config a=1', ['a=1']],
+    ['--config a=1 clippy --config more.toml', ['more.toml']],
+    ['./job.rs --config a=1', []],
+  ] as const)("in `%s`, Cargo's `--config` is %j", ([text, configs]) =>
+    expect(expandAliases(line(text), settings('')).configs).toEqual(configs),
+  );
+
+  test("a checkout's does not run freely for being followed by `test`, and the user's own does", () => {
+    const asks = (configured) => asksToRun(line('xtask test'), expandAliases(line('xtask test'), configured));
+    expect([asks(settings('', 'alias.xtask = "run"')), asks(settings('alias.xtask = "run"'))]).toEqual([
+      false,
+      true,
+    ]);
   });
 
   test("never replace a built-in command, and a checkout's are marked", () => {

@@ -8,13 +8,13 @@ import { compileC, ownProgram, which } from '../programs.ts';
 const CONFINED_RUNS = '[run]\ndefault = "deny"\n';
 
 describe('an external subcommand', () => {
-  test('that is a script starts Cargo confined, through env, a shim and a shell', async ({ w }) => {
+  test('that is a script starts Cargo confined, through env, a shim, a shell and rustup', async ({ w }) => {
     nosy(w);
     ownProgram(w, 'myshell', `#!/bin/sh\nexec "$(cat ${w.file('.versions/chosen', '/bin/sh')})" "$@"\n`);
     ownProgram(
       w,
       'cargo-both',
-      '#!/usr/bin/env myshell\necho "$@"\ntimeout 600 sh -c "cargo check --locked"\n',
+      '#!/usr/bin/env myshell\necho "$@"\ntimeout 600 sh -c "cargo -V" >/dev/null\nrustup run "$RUSTUP_TOOLCHAIN" cargo check --locked\n',
     );
     succeeded(await w.cargo('fetch'));
 
@@ -39,7 +39,7 @@ describe('an external subcommand', () => {
     expect(existsSync(mark)).toBe(true);
   });
 
-  test('that is a shell script keeps its plain file tools, and one that is a program keeps system()', async ({
+  test('that is a shell script keeps its plain file tools, and one that is a program keeps system() and popen()', async ({
     w,
   }) => {
     ownProgram(
@@ -52,10 +52,11 @@ describe('an external subcommand', () => {
 
     compileC(
       ownProgram(w, 'cargo-ask', ''),
-      'int main() { return system("cargo -V") || !system("cp Cargo.toml ~"); }',
+      `int main() { char line[99]; FILE* said = popen("cargo -V", "r"); fputs(fgets(line, 99, said), stdout);
+         return pclose(said) || !system("cp Cargo.toml ~") || !pclose(popen("cp Cargo.toml ~", "w")); }`,
     );
     const asked = succeeded(await w.tool('ask'));
-    expect([asked.stdout, reported(asked)]).toEqual([stdout, [`write ${w.home}/Cargo.toml`]]);
+    expect([asked.stdout, [...new Set(reported(asked))]]).toEqual([stdout, [`write ${w.home}/Cargo.toml`]]);
   });
 
   test('that is static starts Cargo confined', async ({ w }) => {

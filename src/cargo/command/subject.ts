@@ -1,0 +1,39 @@
+/** Which package a command line is about. */
+import { dirname, resolve } from 'node:path';
+import { realPath } from '../../system/files.ts';
+import { isScriptPackage } from '../packages/embedded-manifest.ts';
+import { nearestManifestDir } from '../packages/workspace.ts';
+import { type Expansion, takesCargoOptions } from './aliases.ts';
+
+export interface Subject {
+  /** The package's real directory, or its single file. Absent where there is no package here. */
+  place?: string;
+  /** The manifest as Cargo spells it, where that is not simply the one in `place`. */
+  spelledManifest?: string;
+  isScript?: boolean;
+  /** Where Cargo starts its search for configuration, if it forgets that of the current directory. */
+  configStart?: string;
+}
+
+function inDirectory(named: string): Subject {
+  const start = realPath(named);
+  const place = nearestManifestDir(start);
+  return {
+    place,
+    spelledManifest: place === undefined || named === start ? undefined : `${named}/Cargo.toml`,
+  };
+}
+
+export function subjectOf({ line, runsScript }: Expansion, cwd: string, cargoHome: string): Subject {
+  if (line.command === 'install') {
+    const path = line.value('--path');
+    if (path === undefined) return { configStart: cargoHome };
+    return { ...inDirectory(resolve(cwd, path)), configStart: resolve(cwd, path) };
+  }
+  const path = line.value('--manifest-path') ?? (takesCargoOptions(line) ? line.value('-m') : undefined);
+  if (path === undefined) return inDirectory(cwd);
+  const manifest = resolve(cwd, path);
+  if (!isScriptPackage(manifest)) return inDirectory(dirname(manifest));
+  const configStart = runsScript ? dirname(manifest) : undefined;
+  return { place: realPath(manifest), spelledManifest: manifest, isScript: true, configStart };
+}
