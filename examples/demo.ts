@@ -50,9 +50,8 @@ async function sandbox(...args: string[]): Promise<{ status: number | null; outp
   let output = '';
   for (const stream of [child.stdout, child.stderr]) {
     stream.setEncoding('utf8').on('data', (text: string) => {
-      const shown = text.replaceAll(home, '~');
-      output += shown;
-      process.stdout.write(shown);
+      output += text;
+      process.stdout.write(text);
     });
   }
   const [status] = (await once(child, 'close')) as [number | null];
