@@ -101,7 +101,9 @@ export class UnitRun {
     }
     this.addDeclaredSecrets();
     const names = this.unreported.suspectsOf(this.waitStatus ?? 0);
-    if (names.length > 0) this.journal.denials.addUnreported(this.recorded.record(), names);
+    // The cures are a package's, and the probes of `doctor` have none.
+    if (names.length > 0 && this.facts.identity.package)
+      this.journal.denials.addUnreported(this.recorded.record(), names);
   }
 
   private addDeclaredSecrets(): void {
