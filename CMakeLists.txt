@@ -39,6 +39,13 @@ if(NOT SANITIZE)
   target_link_options(launcher PRIVATE -static)
 endif()
 
+file(GLOB FRONT_SOURCES CONFIGURE_DEPENDS native/front/*.cpp)
+add_executable(front ${FRONT_SOURCES})
+target_link_libraries(front PRIVATE core)
+if(NOT SANITIZE)
+  target_link_options(front PRIVATE -static)
+endif()
+
 add_executable(prober native/prober/prober.cpp native/common/frame.cpp native/observe/syscall_table.cpp)
 target_link_options(prober PRIVATE -static)
 

@@ -1,9 +1,9 @@
 // Bundles the TypeScript into dist/cli, and writes the executables in bin/.
 // CommonJS starts fastest: Node's ES module loader alone would add a tenth to a build with nothing to do.
-import { chmodSync, copyFileSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { type Plugin, build } from 'esbuild';
+import { chmodSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
-import { type Plugin, build } from 'esbuild';
 
 type Compile = 'eager' | 'lazy';
 
@@ -58,6 +58,12 @@ async function bundle(name: string, compile: Compile): Promise<void> {
   replace(`dist/cli/${name}.js`, source);
 }
 
+/** To a shell `':'` does nothing, whatever follows it. To Node it is a string, and what follows a comment. */
+function forShellAndNode(javascript: string): string {
+  const [interpreter, ...shell] = readFileSync('scripts/start.sh', 'utf8').split('\n');
+  return `${interpreter}\n':' /*\n${shell.join('\n')}*/\n${javascript}`;
+}
+
 mkdirSync('dist/cli', { recursive: true });
 // V8 checks little more than the length of the source that bytecode was made from.
 for (const name of readdirSync('dist/cli')) {
@@ -71,7 +77,7 @@ for (const [script, name] of [
   ['start', 'cargo-sandbox'],
   ['start-macro-server', 'cargo-sandbox-proc-macro-server'],
 ]) {
-  copyFileSync(`scripts/${script}.cjs`, `bin/${name}`);
+  replace(`bin/${name}`, forShellAndNode(readFileSync(`scripts/${script}.cjs`, 'utf8')));
   chmodSync(`bin/${name}`, 0o755);
 }
 writeFileSync('bin/package.json', '{ "type": "commonjs" }\n');

@@ -1,4 +1,3 @@
-#!/usr/bin/env -S -u NODE_OPTIONS CARGO_SANDBOX_NODE_OPTIONS=${NODE_OPTIONS} node
 'use strict';
 
 // rust-analyzer takes one executable for its macro server, and no arguments of the user's.

@@ -1,8 +1,4 @@
-#!/usr/bin/env -S -u NODE_OPTIONS CARGO_SANDBOX_NODE_OPTIONS=${NODE_OPTIONS} node
 'use strict';
-
-// The first line keeps NODE_OPTIONS from our own Node, where `--require NAME` would load a checkout's module.
-// src/system/startup.ts hands it on to the build.
 
 // An old Node must be able to parse this file, to be told that it is too old.
 /** @type {(cause: string, cure: string) => never} */

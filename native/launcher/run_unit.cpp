@@ -40,10 +40,13 @@ Fields AskForPlan(Channel& channel, const Fields& spawn) {
 // `preface` goes before the spawn, in the first message.
 [[noreturn]] void Run(const SessionPaths& session, Command command, Fields preface,
                       std::vector<int> kept_fds) {
-  Channel channel(session.directory);
+  std::optional<Channel> connection(session.directory);
+  Channel& channel = *connection;
   const pid_t parent = getppid();
   std::ranges::move(command.Describe(), std::back_inserter(preface));
-  const Fields answer = AskForPlan(channel, preface);
+  Fields answer = AskForPlan(channel, preface);
+  // The front has no answer to this one, and leaves the next connection to Node.
+  if (answer == Fields{"again"}) answer = AskForPlan(connection.emplace(session.directory), preface);
   try {
     Plan plan = ParsePlan(answer);
     if (plan.mode == Mode::kRefuse) _exit(kLauncherFailed);

@@ -29,6 +29,12 @@ export function fromHome(path: string, home: string): string {
   return home === '/' ? path : rebase(path, home, '~');
 }
 
+let hasWritten = false;
+
+export function hasPrinted(): boolean {
+  return hasWritten;
+}
+
 /** Stdout or stderr. It writes to the descriptor, since Node's streams would make a pipe non-blocking for Cargo too. */
 export class Output {
   private closed = false;
@@ -49,6 +55,7 @@ export class Output {
   }
 
   write(text: string): void {
+    hasWritten = true;
     const bytes = Buffer.from(text);
     for (let done = 0; done < bytes.length && !this.closed;) {
       try {

@@ -4,13 +4,16 @@ import { asksToRun } from '../cargo/command/runs.ts';
 import { Invocation } from '../cargo/invocation.ts';
 import { type IsTrusted, trustOf } from '../cargo/settings/settings.ts';
 import type { Policy } from '../policy/policy.ts';
-import type { Terminal } from '../report/terminal.ts';
+import { type Terminal, hasPrinted } from '../report/terminal.ts';
 import { realPath } from '../system/files.ts';
 import { lazy, memoized } from '../system/lazy.ts';
 import { isWithin } from '../system/paths.ts';
 import { requireDescriptors } from '../system/shortage.ts';
 import type { User } from '../system/user.ts';
+import { withoutWatching } from '../system/watched-inputs.ts';
 import { inRepository } from '../system/worktree.ts';
+import { followFront } from './ahead/front-link.ts';
+import type { LastCheck } from './ahead/last-check.ts';
 import type { Backend } from './backends/backend.ts';
 import { announceSharing, sharingOf } from './hold/shared-target.ts';
 import { guardsCheckout, vetCheckout } from './hold/vet-checkout.ts';
@@ -53,6 +56,8 @@ export interface SessionOptions {
   isReviewedNext?: boolean;
   /** Whether results of unconfined builds will do. They do unless this says otherwise. */
   unseen?: Unseen;
+  /** Given for a run that the front may go ahead of, this time or the next. */
+  lastCheck?: LastCheck;
 }
 
 export interface Outcome {
@@ -169,20 +174,21 @@ class Session {
 
   async run(env: User['env']): Promise<Outcome> {
     const { project, tempDirs, journal, options } = this;
-    const router = new MessageRouter(this.dispatcher, this.planner, journal, tempDirs, () => this.report());
+    const router = new MessageRouter(
+      this.dispatcher,
+      this.planner,
+      journal,
+      tempDirs,
+      () => this.report(),
+      options.lastCheck,
+    );
     const link = new LauncherLink(
-      tempDirs.dir,
       (reply) => router.converse(reply),
       (error) => router.fail(error),
     );
     let exit: Exit;
     try {
-      const argv = options.entry?.argv ?? [project.cargo, ...this.redirection.args];
-      const command = [LAUNCHER, 'unit', tempDirs.dir, argv[0] ?? '', ...argv];
-      const { descriptors, streams } = options;
-      exit = await runInOurPlace(command, { env, descriptors, streams }, (pid) =>
-        this.dispatcher.expect(pid),
-      );
+      exit = await this.runCargo(env, link);
     } finally {
       await link.close(PATIENCE_MS);
       options.backend.close(journal);
@@ -199,7 +205,31 @@ class Session {
       );
       options.terminal.err.labelled('help', journal.failure.help);
     }
+    options.lastCheck?.keep(
+      { isQuiet: !hasPrinted() && !this.results?.leavesDenials, hasFailed: statusOf(exit) !== 0 },
+      () => (project.invocation.hasProject ? [project.invocation.workspace.root] : []),
+    );
     return { exit, trace, unexpected: journal.denials.unexpected + journal.lost };
+  }
+
+  private runCargo(env: User['env'], link: LauncherLink): Promise<Exit> {
+    const { dispatcher, tempDirs } = this;
+    const { entry, descriptors, streams, lastCheck } = this.options;
+    const ahead = lastCheck?.front.ahead;
+    if (ahead) {
+      dispatcher.expect(ahead.cargoPid);
+      return followFront(ahead.notices, {
+        onAnswered: (spawn) => dispatcher.dispatch(spawn),
+        onNeeded: () => link.listen({ fd: ahead.listener }),
+      });
+    }
+    const argv = entry?.argv ?? [this.project.cargo, ...this.redirection.args];
+    const command = [argv[0] ?? '', ...argv];
+    lastCheck?.noteStart(command, env);
+    withoutWatching(() => link.listen(tempDirs.dir));
+    return runInOurPlace([LAUNCHER, 'unit', tempDirs.dir, ...command], { env, descriptors, streams }, (pid) =>
+      dispatcher.expect(pid),
+    );
   }
 
   /** Only while Cargo shows no progress bar: before it runs a program, and after it has ended. */

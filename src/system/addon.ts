@@ -5,6 +5,7 @@ import { Unprotected, errorMessage } from './failure.ts';
 import { statOf } from './files.ts';
 import { NATIVE_DIR } from './installation.ts';
 import { lazy } from './lazy.ts';
+import { noteUnwatchedInput } from './watched-inputs.ts';
 
 /** Each list holds shell patterns for one name, none beginning with a wildcard. */
 export interface TreeQuery {
@@ -85,6 +86,7 @@ export function addon(): Addon {
 
 /** Follows no link. A directory that cannot be read is reported too. */
 export function searchTree(root: string, query: TreeQuery): string[] {
+  noteUnwatchedInput();
   return fromBytes(addon().searchTree(toBytes(`${root}\0`), query))
     .split('\0')
     .slice(0, -1);

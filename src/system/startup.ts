@@ -2,6 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { fromBytes } from './bytes.ts';
 
+const FRONT = 'CARGO_SANDBOX_FRONT';
+const ASIDE = 'CARGO_SANDBOX_ASIDE_';
+
 const isAltered = (text: string | undefined): boolean => text?.includes('\ufffd') ?? false;
 
 function rawList(name: 'cmdline' | 'environ'): string[] {
@@ -17,15 +20,39 @@ export function startArguments(): string[] {
   return args.map(fromEnd);
 }
 
-export function startEnvironment(): Record<string, string | undefined> {
+/** What native/front/node.cpp tells us. Absent where Node was started by hand. */
+export interface Front {
+  /** Its name for this command in these surroundings. */
+  key: string;
+  ignoresHangup: boolean;
+  /** Given where it has started Cargo already: its descriptors for us, and Cargo's id. */
+  ahead?: { notices: number; listener: number; cargoPid: number };
+}
+
+export function front(): Front | undefined {
+  const [key = '', hangup, notices, listener, cargoPid] = process.env[FRONT]?.split(' ') ?? [];
+  if (!/^[0-9a-f]+$/.test(key)) return undefined;
+  const ahead = { notices: Number(notices), listener: Number(listener), cargoPid: Number(cargoPid) };
+  return { key, ignoresHangup: hangup === 'nohup', ahead: cargoPid === undefined ? undefined : ahead };
+}
+
+/** As the front got it. */
+export function frontsEnvironment(): Record<string, string | undefined> {
   const env = { ...process.env };
   for (const name of Object.keys(env).filter((key) => isAltered(env[key]))) {
     env[name] = rawList('environ')
       .find((entry) => entry.startsWith(`${name}=`))
       ?.slice(name.length + 1);
   }
-  // The first line of scripts/start.cjs has put it aside.
-  // The `cargo` that `setup` writes has done the same with PATH.
-  const { CARGO_SANDBOX_NODE_OPTIONS: NODE_OPTIONS, CARGO_SANDBOX_PATH: PATH, ...rest } = env;
-  return { ...rest, ...(NODE_OPTIONS && { NODE_OPTIONS }), ...(PATH !== undefined && { PATH }) };
+  // It has kept Node's own variables from us, by which a checkout's module could be loaded.
+  const entries = Object.entries(env).filter(([name]) => name !== FRONT);
+  return Object.fromEntries(
+    entries.map(([name, value]) => [name.startsWith(ASIDE) ? name.slice(ASIDE.length) : name, value]),
+  );
+}
+
+export function startEnvironment(): Record<string, string | undefined> {
+  // The `cargo` that `setup` writes has put its Node first in PATH.
+  const { CARGO_SANDBOX_PATH: PATH, ...rest } = frontsEnvironment();
+  return PATH === undefined ? rest : { ...rest, PATH };
 }

@@ -1,8 +1,10 @@
 /** Asks Cargo itself for a workspace's layout. That Cargo builds nothing, writes nothing and may start no wrapper. */
 import { spawnSync } from 'node:child_process';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { realPath } from '../../system/files.ts';
+import { ancestry } from '../../system/paths.ts';
 import type { Environment } from '../../system/user.ts';
+import { noteInputsOfProgram } from '../../system/watched-inputs.ts';
 import type { Expansion } from '../command/aliases.ts';
 import { listOf, stringAt, valueAt } from '../toml-data.ts';
 
@@ -41,6 +43,9 @@ export function askCargo(
   const manifests = listOf(valueAt(answer, 'packages')).flatMap(
     (member) => stringAt(member, 'manifest_path') ?? [],
   );
+  // Besides the config, which has been read, these are what settles the root and its directories.
+  const above = ancestry(dirname(manifest)).map((directory) => join(directory, 'Cargo.toml'));
+  noteInputsOfProgram([manifest, ...above, join(root, 'Cargo.toml'), ...manifests]);
   return {
     root: realPath(root),
     members: manifests.map((file) => realPath(dirname(file))),

@@ -4,12 +4,14 @@ import { isBuiltIn } from '../../cargo/command/aliases.ts';
 import { findCargo } from '../../cargo/command/find-program.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { commandLine } from '../../report/next-command.ts';
+import { LastCheck } from '../../session/ahead/last-check.ts';
 import { PTRACE } from '../../session/backends/backend.ts';
 import { type BackendChoice, openBackend } from '../../session/backends/open-backend.ts';
 import { type Exit, inheritedDescriptors, runInOurPlace, statusOf } from '../../session/run/cargo-process.ts';
 import { type Outcome, runSession } from '../../session/session.ts';
 import { addon } from '../../system/addon.ts';
 import { Unprotected } from '../../system/failure.ts';
+import { front } from '../../system/startup.ts';
 import { type Context, withCargoSettings } from '../context.ts';
 import { policyFor } from '../policies.ts';
 
@@ -54,6 +56,9 @@ export async function enforce(
     );
     return runInOurPlace([findCargo(user), ...args], { env: user.env, descriptors });
   }
+  const given = front();
+  // These two do something even where Cargo does nothing.
+  const lastCheck = given && !options.trace && !options.check ? new LastCheck(user, given) : undefined;
   const { policy, invocation } = policyFor(context, args);
   const terminal = withCargoSettings(context, invocation);
   const { exit, unexpected } = await runSession(invocation, {
@@ -68,6 +73,7 @@ export async function enforce(
     learnCommand: learnCommand(invocation),
     // A result that was built unconfined could hide anything.
     unseen: options.check ? 'rebuild' : 'reuse',
+    lastCheck,
   });
   if (!options.check || unexpected === 0 || statusOf(exit) !== 0) return exit;
   terminal.err.labelled('error', 'the build succeeded, but with a denial that no `deny` of yours upholds');

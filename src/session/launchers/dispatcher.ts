@@ -77,7 +77,7 @@ export class Dispatcher {
       // Node can start a process only with UTF-8, so the launcher puts other bytes back.
       const { args, env } = this.first.invocation.call;
       const raw = Object.fromEntries(Object.entries(env).filter(([, value = '']) => hasRawBytes(value)));
-      const plan = this.asCargo(spawn, this.first, this.first.cargo, { ...raw, ...hangupVariables(env) });
+      const plan = this.asCargo(spawn, this.first, this.first.cargo, { ...raw, ...hangupVariables() });
       return { plan: args.some(hasRawBytes) ? { ...plan, words: [this.first.cargo, ...args] } : plan };
     }
     // An orphan gets no more than a child of Cargo's would.

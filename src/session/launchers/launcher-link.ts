@@ -7,8 +7,9 @@ import { fromBytes, toBytes } from '../../system/bytes.ts';
 import { lazy } from '../../system/lazy.ts';
 
 const LENGTH_BYTES = 4;
+const BACKLOG = 4096;
 
-function encodeFrame(fields: readonly string[]): Buffer {
+export function encodeFrame(fields: readonly string[]): Buffer {
   const frame = toBytes(`\0\0\0\0${fields.join('\0')}\0`);
   frame.writeUInt32LE(frame.length - LENGTH_BYTES);
   return frame;
@@ -65,16 +66,26 @@ const keepStderrBlocking = lazy(() => {
 
 export class LauncherLink {
   private readonly server: Server;
-  private readonly directory: number;
+  private directory: number | undefined;
   private readonly open = new Map<Socket, Promise<void>>();
 
-  constructor(sessionDir: string, begin: (reply: Reply) => Conversation, onError: (error: unknown) => void) {
+  constructor(begin: (reply: Reply) => Conversation, onError: (error: unknown) => void) {
     keepStderrBlocking();
     this.server = createServer({ allowHalfOpen: false }, (socket) => this.serve(socket, begin));
     this.server.on('error', onError);
+  }
+
+  /** In a directory of ours, or on the socket that the front has made. */
+  listen(where: string | { fd: number }): void {
+    if (typeof where !== 'string')
+      return void this.server.listen({ ...where, backlog: BACKLOG, exclusive: true });
     // Through a descriptor, because the directory's name may be longer than a socket address.
-    this.directory = openSync(sessionDir, 'r');
-    this.server.listen({ path: `/proc/self/fd/${this.directory}/control`, backlog: 4096, exclusive: true });
+    this.directory = openSync(where, 'r');
+    this.server.listen({
+      path: `/proc/self/fd/${this.directory}/control`,
+      backlog: BACKLOG,
+      exclusive: true,
+    });
   }
 
   private serve(socket: Socket, begin: (reply: Reply) => Conversation): void {
@@ -104,6 +115,6 @@ export class LauncherLink {
     const timer = setTimeout(() => [...this.open.keys()].forEach((socket) => socket.destroy()), patienceMs);
     await Promise.all(this.open.values());
     clearTimeout(timer);
-    closeSync(this.directory);
+    if (this.directory !== undefined) closeSync(this.directory);
   }
 }

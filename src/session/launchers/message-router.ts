@@ -1,7 +1,9 @@
 /** Takes each launcher's messages to whoever answers them, and stops the run at the first that goes wrong. */
+import type { Spawn } from '../../cargo/spawns/spawn.ts';
+import type { LastCheck } from '../ahead/last-check.ts';
 import { cargoCallOf } from '../hold/cargo-hold.ts';
 import type { CompanionRequest } from '../isolation/companions.ts';
-import type { UnitPlanner } from '../planning/unit-planner.ts';
+import type { Launch, UnitPlanner } from '../planning/unit-planner.ts';
 import type { Journal } from '../run/journal.ts';
 import { launcherFailure } from '../run/protections.ts';
 import type { TempDirs } from '../run/temp-dirs.ts';
@@ -27,10 +29,17 @@ export class MessageRouter {
     private readonly tempDirs: TempDirs,
     /** Prints what has been refused so far. */
     private readonly report: () => void,
+    private readonly lastCheck: LastCheck | undefined,
   ) {}
 
   fail(error: unknown): void {
     this.failure ??= { error };
+  }
+
+  private dispatch(spawn: Spawn): Launch {
+    const launch = this.dispatcher.dispatch(spawn);
+    this.lastCheck?.notePlan(spawn, launch.plan);
+    return launch;
   }
 
   converse(reply: Reply): Conversation {
@@ -47,7 +56,7 @@ export class MessageRouter {
       if (this.journal.holdsAll && this.journal.failure) throw this.journal.failure;
       const launch =
         fields[0] === 'spawn'
-          ? this.dispatcher.dispatch(spawnOf(fields))
+          ? this.dispatch(spawnOf(fields))
           : this.planner.planCompanion(companionOf(fields));
       run = launch.run;
       mode = launch.plan.mode;

@@ -51,7 +51,7 @@ export async function runInOurPlace(
   const stdio = Array.from({ length: Math.max(2, ...descriptors) + 1 }, (_, fd) =>
     (fd <= 2 && streams === 'ours') || descriptors.includes(fd) ? fd : 'ignore',
   );
-  surviveHangup(env);
+  surviveHangup();
   const child = spawn(program, args, { env, stdio });
   if (child.pid !== undefined) {
     addon().relaySignalsTo(child.pid);

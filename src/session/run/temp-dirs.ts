@@ -15,8 +15,6 @@ export const LAUNCHER = process.env.CARGO_SANDBOX_TEST_LAUNCHER ?? join(NATIVE_D
 const UNITS_PER_RUN = 2 ** 20;
 
 export class TempDirs {
-  /** Holds the control socket and each unit's `TMPDIR`. */
-  readonly dir: string;
   private readonly directories: string[] = [];
   /** Tags only tell runs apart. They need not be secret, since a unit cannot change its own. */
   private readonly firstTag = (2 ** 31 + Math.floor(Math.random() * 2 ** 31)) * UNITS_PER_RUN;
@@ -24,13 +22,21 @@ export class TempDirs {
   private hasUnits = false;
   private warden: ChildProcess | undefined;
 
-  constructor(user: User) {
-    const parent = temporaryRoot(user);
-    this.dir = withFileAdvice(`make a directory in ${parent}`, 'point TMPDIR elsewhere', () =>
+  constructor(private readonly user: User) {}
+
+  /** Holds the control socket and each unit's `TMPDIR`. It is made when it is first asked for. */
+  get dir(): string {
+    return this.made();
+  }
+
+  private readonly made = lazy((): string => {
+    const parent = temporaryRoot(this.user);
+    const made = withFileAdvice(`make a directory in ${parent}`, 'point TMPDIR elsewhere', () =>
       makeRunDirectory(parent, ''),
     );
-    this.directories.push(this.dir);
-  }
+    this.directories.push(made);
+    return made;
+  });
 
   /** Another directory that goes when the run ends. It must be made before the first unit starts. */
   directoryIn(parent: string): string {

@@ -1,0 +1,168 @@
+#include "front/last_check.h"
+
+#include <fcntl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <climits>
+#include <cstdlib>
+#include <tuple>
+
+#include "common/files.h"
+
+namespace sandbox {
+namespace {
+
+constexpr std::string_view kFormat = "last check 1";
+
+// FNV-1a. It only names a file: nobody who could choose a collision knows the rest of the input.
+class Digest {
+ public:
+  void Add(std::string_view text) {
+    for (const unsigned char byte : text) state_ = (state_ ^ byte) * kPrime;
+    state_ *= kPrime;
+  }
+  [[nodiscard]] std::string Hex() const {
+    return ToHex({reinterpret_cast<const char*>(&state_), sizeof state_});
+  }
+
+ private:
+  static constexpr __uint128_t kPrime = (__uint128_t{1} << 88) + 0x13b;
+  __uint128_t state_ = (__uint128_t{0x6c62272e07bb0142} << 64) + 0x62b821756295c58d;
+};
+
+// Who we are, and what confines us already.
+void AddRights(Digest& digest) {
+  const std::string status = ReadFile("/proc/self/status").value_or("");
+  for (const char* name :
+       {"\nUid:", "\nGid:", "\nGroups:", "\nCapEff:", "\nNoNewPrivs:", "\nSeccomp:", "\nSeccomp_filters:"}) {
+    const size_t start = std::min(status.find(name), status.size());
+    digest.Add(std::string_view(status).substr(start, status.find('\n', start + 1) - start));
+  }
+  for (const char* file : {"/proc/sys/kernel/random/boot_id", "/proc/sys/kernel/yama/ptrace_scope"})
+    digest.Add(ReadFile(file).value_or(""));
+  for (const char* link : {"/proc/self/ns/mnt", "/proc/self/ns/user", "/proc/self/cwd"})
+    digest.Add(ReadLink(link).value_or(""));
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  digest.Add(std::to_string(files.rlim_max));
+}
+
+std::string Time(const timespec& time) {
+  constexpr long long kNanoseconds = 1'000'000'000;
+  return std::to_string(time.tv_sec * kNanoseconds + time.tv_nsec);
+}
+
+// As src/system/watched-inputs.ts has each.
+std::string Answer(std::string_view question, const std::string& path) {
+  if (question == "realpath") {
+    char real[PATH_MAX];
+    return realpath(path.c_str(), real) == nullptr ? "" : real;
+  }
+  if (question == "readlink") return ReadLink(path).value_or("");
+  if (question == "text") {
+    const auto text = ReadFile(path);
+    return text ? "=" + *text : "";
+  }
+  if (question == "names") {
+    Fields names;
+    for (auto& entry : ListDirectory(path)) names.push_back(std::move(entry.name));
+    std::ranges::sort(names);
+    std::string joined;
+    for (const std::string& name : names) joined.append(name).push_back('/');
+    return joined;
+  }
+  struct stat of {};
+  if (fstatat(AT_FDCWD, path.c_str(), &of, question == "lstat" ? AT_SYMLINK_NOFOLLOW : 0) < 0) return "";
+  const std::string stamp = std::to_string(of.st_mode) + " " + std::to_string(of.st_uid) + " " +
+                            std::to_string(of.st_gid) + " " + std::to_string(of.st_ino);
+  if (question != "read") return stamp;
+  return stamp + " " + std::to_string(of.st_size) + " " + Time(of.st_mtim) + " " + Time(of.st_ctim);
+}
+
+// False at an input that has changed, and at anything that we do not know.
+bool Take(LastCheck& check, const Fields& frame) {
+  const std::string& kind = frame.front();
+  const Fields rest(frame.begin() + 1, frame.end());
+  if (kind == "input") return rest.size() == 3 && Answer(rest[0], rest[1]) == rest[2];
+  // clang-format off
+  if (kind == "command") check.command = rest;
+  else if (kind == "variables") check.variables = rest;
+  else if (kind == "sources") check.sources = rest;
+  else if (kind == "spawn") check.exchanges.push_back({rest, {}});
+  else if (kind == "plan" && !check.exchanges.empty()) check.exchanges.back().plan = rest;
+  else return false;
+  // clang-format on
+  return true;
+}
+
+// `budget` counts the entries that may still be looked at. Past it, every tree looks edited.
+bool HasNewerFile(const std::string& directory, const timespec& than, int& budget) {
+  const auto entries = ListDirectory(directory);
+  if (std::ranges::count(entries, "CACHEDIR.TAG", &DirectoryEntry::name) > 0) return false;
+  return std::ranges::any_of(entries, [&](const DirectoryEntry& entry) {
+    if (entry.name == ".git" || entry.name == "node_modules") return false;
+    const std::string path = directory + "/" + entry.name;
+    if (--budget < 0) return true;
+    if (entry.type == S_IFDIR) return HasNewerFile(path, than, budget);
+    struct stat of {};
+    return lstat(path.c_str(), &of) == 0 &&
+           std::tie(of.st_mtim.tv_sec, of.st_mtim.tv_nsec) >= std::tie(than.tv_sec, than.tv_nsec);
+  });
+}
+
+}  // namespace
+
+std::string KeyOf(const Fields& circumstances, std::span<char*> arguments) {
+  Digest digest;
+  for (const std::string& one : circumstances) digest.Add(one);
+  AddRights(digest);
+  digest.Add(std::to_string(arguments.size()));
+  for (const char* word : arguments) digest.Add(word);
+  Fields variables;
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    // A shell changes it at each `cd`, and nothing of ours reads it.
+    if (!std::string_view(*entry).starts_with("OLDPWD=")) variables.emplace_back(*entry);
+  }
+  std::ranges::sort(variables);
+  for (const std::string& entry : variables) digest.Add(entry);
+  return digest.Hex();
+}
+
+std::optional<LastCheck> LoadIfItHolds(const std::string& key) {
+  const auto variable = [](const char* name) -> std::string {
+    const char* value = std::getenv(name);
+    return value == nullptr ? "" : value;
+  };
+  const std::string cargo_home =
+      variable("CARGO_HOME").empty() ? variable("HOME") + "/.cargo" : variable("CARGO_HOME");
+  if (!cargo_home.starts_with('/')) return std::nullopt;
+  LastCheck check;
+  check.file = cargo_home + "/cargo-sandbox/checks/" + key;
+  struct stat file {};
+  if (lstat(check.file.c_str(), &file) < 0 || !S_ISREG(file.st_mode) || file.st_uid != geteuid())
+    return std::nullopt;
+  const std::string bytes = ReadFile(check.file).value_or("");
+  std::string_view rest = bytes;
+  if (TakeFrame(rest) != Fields{std::string(kFormat)}) return std::nullopt;
+  while (const auto frame = TakeFrame(rest)) {
+    if (*frame == Fields{"end"}) return check.command.empty() ? std::nullopt : std::optional(check);
+    if (!Take(check, *frame)) break;
+  }
+  return std::nullopt;
+}
+
+// The file's own time is that of the last run that left nothing to do.
+bool LooksEdited(const LastCheck& check) {
+  constexpr int kMostEntries = 2000;
+  int budget = kMostEntries;
+  struct stat file {};
+  return stat(check.file.c_str(), &file) < 0 || file.st_mtim.tv_sec == 0 ||
+         std::ranges::any_of(check.sources, [&](const std::string& tree) {
+           return HasNewerFile(tree, file.st_mtim, budget);
+         });
+}
+
+}  // namespace sandbox

@@ -1,0 +1,39 @@
+// What Node found and decided the last time that this very command was run. src/session/ahead/last-check.ts
+// writes it.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/frame.h"
+
+namespace sandbox {
+
+// A launcher's first message without its process ids and variables, and Node's answer.
+struct Exchange {
+  Fields spawn;
+  Fields plan;
+};
+
+struct LastCheck {
+  std::string file;
+  // How to start Cargo: its file and words, and the changes to its variables.
+  Fields command;
+  Fields variables;
+  std::vector<Exchange> exchanges;
+  // The trees in which an edit gives Cargo something to do.
+  Fields sources;
+};
+
+// Names the file for this command, directory, environment, user and boot.
+std::string KeyOf(const Fields& circumstances, std::span<char*> arguments);
+
+// INVARIANT(check-still-holds): nothing unless every file that Node looked at is as it was then.
+std::optional<LastCheck> LoadIfItHolds(const std::string& key);
+
+// A guess, which decides only whether Node starts beside Cargo or when it is first needed.
+bool LooksEdited(const LastCheck& check);
+
+}  // namespace sandbox

@@ -1,0 +1,55 @@
+// front changes                      prints what the shell of bin/cargo-sandbox has done to the variables
+// front run CHANGES SCRIPT ARGS...   is the command
+//
+// It decides nothing. Where Node's last answers to this very command still hold, it starts Cargo with those,
+// so that a build with nothing to do waits for no Node. Otherwise it becomes Node.
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <stdexcept>
+
+#include "common/files.h"
+#include "front/last_check.h"
+#include "front/node.h"
+#include "front/run_ahead.h"
+#include "front/variables.h"
+
+namespace sandbox {
+namespace {
+
+std::optional<LastCheck> LastCheckOf(const Call& call) try {
+  return LoadIfItHolds(call.key);
+} catch (const std::runtime_error&) {
+  // Node replaces a file that is damaged.
+  return std::nullopt;
+}
+
+int Main(std::span<char*> words) {
+  const std::string_view verb = words.size() > 1 ? words[1] : "";
+  if (verb == "changes") return std::puts(DescribeShellsChanges().c_str()) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+  if (verb != "run" || words.size() < 4)
+    throw std::runtime_error("this program is for cargo-sandbox's own use");
+  UndoShellsChanges(words[2]);
+  struct sigaction hangup {};
+  sigaction(SIGHUP, nullptr, &hangup);
+  Call call{std::string(ParentOf(ReadLink("/proc/self/exe").value_or(words[0]))), words[3], words.subspan(4),
+            "", hangup.sa_handler == SIG_IGN};
+  call.key = KeyOf({call.native_dir, call.script, call.ignores_hangup ? "nohup" : ""}, call.arguments);
+  if (const auto check = LastCheckOf(call)) RunAhead(call, *check);
+  ExecNode(call, "");
+}
+
+}  // namespace
+}  // namespace sandbox
+
+int main(int argc, char** argv) {
+  constexpr int kUnprotected = 3;
+  try {
+    return sandbox::Main({argv, static_cast<size_t>(argc)});
+  } catch (const std::exception& error) {
+    dprintf(STDERR_FILENO, "error: cargo-sandbox has stopped: %s\nhelp: check `ulimit -n` and `ulimit -u`\n",
+            error.what());
+    return kUnprotected;
+  }
+}

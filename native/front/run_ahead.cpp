@@ -1,0 +1,218 @@
+#include "front/run_ahead.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/prctl.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <sys/wait.h>
+
+#include <algorithm>
+#include <array>
+#include <csignal>
+#include <cstdio>
+#include <utility>
+
+#include "common/error.h"
+#include "common/files.h"
+#include "common/group_witness.h"
+#include "common/signal_relay.h"
+#include "front/variables.h"
+
+namespace sandbox {
+namespace {
+
+constexpr int kFailed = 125;
+
+void SendAll(const UniqueFd& socket, std::string_view bytes) {
+  for (ssize_t sent = 0; !bytes.empty() && sent >= 0; bytes.remove_prefix(std::max<ssize_t>(sent, 0)))
+    sent = RetryInterrupted([&] { return send(socket.Get(), bytes.data(), bytes.size(), MSG_NOSIGNAL); });
+}
+
+std::optional<Fields> Receive(const UniqueFd& socket) {
+  std::string bytes;
+  std::array<char, 32768> chunk;
+  for (ssize_t size = 0;
+       (size = RetryInterrupted([&] { return read(socket.Get(), chunk.data(), chunk.size()); })) > 0;) {
+    if (auto frame = TakeFrame(bytes.append(chunk.data(), size))) return frame;
+  }
+  return std::nullopt;
+}
+
+UniqueFd Listen(const std::string& directory) {
+  constexpr int kBacklog = 4096;
+  const UniqueFd place(open(directory.c_str(), O_PATH | O_CLOEXEC));
+  UniqueFd listener(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  sockaddr_un address{.sun_family = AF_UNIX, .sun_path = {}};
+  (place.ProcPath() + "/control").copy(address.sun_path, sizeof address.sun_path - 1);
+  const bool listens = bind(listener.Get(), reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 &&
+                       listen(listener.Get(), kBacklog) == 0;
+  return listens ? std::move(listener) : UniqueFd();
+}
+
+class Run {
+ public:
+  Run(const Call& call, const LastCheck& check, std::string directory, UniqueFd listener)
+      : call_(call), check_(check), directory_(std::move(directory)), listener_(std::move(listener)) {}
+
+  // Gives the wait status to end with.
+  int ToItsEnd() {
+    sigset_t child_signal;
+    sigemptyset(&child_signal);
+    sigaddset(&child_signal, SIGCHLD);
+    // If it were ignored, the kernel would discard our children's statuses.
+    users_child_action_ = std::signal(SIGCHLD, SIG_DFL);
+    sigprocmask(SIG_BLOCK, &child_signal, &users_mask_);
+    const UniqueFd endings(Check(signalfd(-1, &child_signal, SFD_CLOEXEC), "signalfd", "SIGCHLD"));
+    StartCargo();
+    StartGroupWitness();
+    RelaySignalsTo(cargo_, [](int signal, pid_t /*sender*/) { return WasSentToGroup(signal); });
+    if (LooksEdited(check_)) StartNode();
+
+    for (;;) {
+      std::array<pollfd, 2> ready{
+          {{is_needed_ ? -1 : listener_.Get(), POLLIN, 0}, {endings.Get(), POLLIN, 0}}};
+      Check(RetryInterrupted([&] { return poll(ready.data(), ready.size(), -1); }), "poll", "Cargo");
+      if (ready[0].revents != 0) OnLauncher();
+      if (signalfd_siginfo signal{}; ready[1].revents == 0 || read(endings.Get(), &signal, sizeof signal) < 0)
+        continue;
+      if (const auto status = OnEnding()) return *status;
+    }
+  }
+
+ private:
+  pid_t Fork(const char* subject) {
+    const pid_t front = getpid();
+    const pid_t child = Check(fork(), "fork", subject);
+    if (child != 0) return child;
+    if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != front) _exit(kFailed);
+    static_cast<void>(std::signal(SIGCHLD, users_child_action_));
+    sigprocmask(SIG_SETMASK, &users_mask_, nullptr);
+    return 0;
+  }
+
+  void StartCargo() {
+    if ((cargo_ = Fork("Cargo")) != 0) return;
+    for (const std::string& change : check_.variables) ChangeVariable(change);
+    const std::string launcher = call_.native_dir + "/launcher";
+    std::vector<const char*> words{launcher.c_str(), "unit", directory_.c_str()};
+    for (const std::string& word : check_.command) words.push_back(word.c_str());
+    words.push_back(nullptr);
+    execv(words[0], const_cast<char**>(words.data()));
+    dprintf(STDERR_FILENO, "error: cannot start %s: %s\n", words[0], std::strerror(errno));
+    _exit(kFailed);
+  }
+
+  void StartNode() {
+    std::array<int, 2> ends{};
+    Check(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()), "socketpair", "Node");
+    to_node_ = UniqueFd(ends[0]);
+    const UniqueFd nodes_end(ends[1]);
+    if ((node_ = Fork("Node")) != 0) return Tell({});
+    // The terminal's signals are Cargo's to take. Node ends when we say so.
+    setsid();
+    for (const int fd : {nodes_end.Get(), listener_.Get()}) fcntl(fd, F_SETFD, 0);
+    ExecNode(call_, " " + std::to_string(nodes_end.Get()) + " " + std::to_string(listener_.Get()) + " " +
+                        std::to_string(cargo_));
+  }
+
+  // It waits for Node to be started.
+  void Tell(const Fields& notice) {
+    if (!notice.empty()) AppendFrame(notices_, notice);
+    if (to_node_) SendAll(to_node_, std::exchange(notices_, ""));
+  }
+
+  void OnLauncher() {
+    if (answered_ < check_.exchanges.size()) {
+      const UniqueFd launcher(
+          RetryInterrupted([&] { return accept4(listener_.Get(), nullptr, nullptr, SOCK_CLOEXEC); }));
+      const auto spawn = Receive(launcher);
+      if (!spawn) return;
+      const Exchange& exchange = check_.exchanges[answered_];
+      const bool is_known = IsSame(*spawn, exchange.spawn);
+      std::string answer;
+      AppendFrame(answer, is_known ? WithSpellablePaths(exchange.plan) : Fields{"again"});
+      SendAll(launcher, answer);
+      if (is_known) {
+        ++answered_;
+        return Tell(*spawn);
+      }
+      // rustup has chosen another tool chain.
+      unlink(check_.file.c_str());
+    }
+    is_needed_ = true;
+    Tell({"needed"});
+    if (node_ == 0) StartNode();
+  }
+
+  [[nodiscard]] bool IsSame(const Fields& spawn, const Fields& known) const {
+    constexpr size_t kIds = 3;
+    return spawn.size() >= kIds + known.size() && spawn[0] == "spawn" && spawn[1] == std::to_string(cargo_) &&
+           std::equal(known.begin(), known.end(), spawn.begin() + kIds);
+  }
+
+  // The loader splits LD_PRELOAD at spaces and colons.
+  Fields WithSpellablePaths(Fields plan) {
+    for (size_t key = 0; key + 1 < plan.size(); key += 2) {
+      std::string& path = plan[key + 1];
+      if (plan[key] != "interceptor" || path.find_first_of(" \t\n:$") == std::string::npos) continue;
+      if (!interceptor_)
+        interceptor_ = UniqueFd(Check(open(path.c_str(), O_RDONLY | O_CLOEXEC), "open", path));
+      path = "/proc/" + std::to_string(getpid()) + "/fd/" + std::to_string(interceptor_.Get());
+    }
+    return plan;
+  }
+
+  std::optional<int> OnEnding() {
+    int status = 0;
+    if (cargo_ != 0 && waitpid(cargo_, &status, WNOHANG) == cargo_) {
+      cargo_ = 0;
+      StopRelayingSignals();
+      StopGroupWitness();
+      if (!is_needed_) return End(node_), status;
+      Tell({WIFSIGNALED(status) ? "signal" : "status",
+            std::to_string(WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status))});
+    }
+    if (node_ == 0 || waitpid(node_, &status, WNOHANG) != node_) return std::nullopt;
+    // Without Node, no unit could start. It has said why it ended, unless it was killed.
+    End(cargo_);
+    return status;
+  }
+
+  static void End(pid_t child) {
+    if (child == 0) return;
+    kill(child, SIGKILL);
+    RetryInterrupted([&] { return waitpid(child, nullptr, 0); });
+  }
+
+  const Call& call_;
+  const LastCheck& check_;
+  std::string directory_;
+  UniqueFd listener_;
+  UniqueFd interceptor_;
+  sigset_t users_mask_{};
+  sighandler_t users_child_action_ = SIG_DFL;
+  pid_t cargo_ = 0;
+  pid_t node_ = 0;
+  UniqueFd to_node_;
+  std::string notices_;
+  size_t answered_ = 0;
+  // Whether a launcher waits for what only Node can say. The socket is then Node's.
+  bool is_needed_ = false;
+};
+
+}  // namespace
+
+void RunAhead(const Call& call, const LastCheck& check) {
+  std::string directory = std::string(ParentOf(check.file)) + "/run-XXXXXX";
+  if (mkdtemp(directory.data()) == nullptr) return;
+  UniqueFd listener = Listen(directory);
+  if (!listener) return RemoveTree(directory);
+  const int status = Run(call, check, directory, std::move(listener)).ToItsEnd();
+  RemoveTree(directory);
+  if (WIFSIGNALED(status)) DieBySignal(WTERMSIG(status));
+  _exit(WEXITSTATUS(status));
+}
+
+}  // namespace sandbox

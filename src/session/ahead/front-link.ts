@@ -1,0 +1,36 @@
+/** Our side of a run whose Cargo the native front has started ahead of us. native/front/run_ahead.cpp is the other. */
+import { Socket } from 'node:net';
+import type { Spawn } from '../../cargo/spawns/spawn.ts';
+import { Unprotected } from '../../system/failure.ts';
+import { decodeFrames, spawnOf } from '../launchers/launcher-link.ts';
+import type { Exit } from '../run/cargo-process.ts';
+
+export interface FrontListener {
+  /** A spawn that the front has answered from the last check. */
+  onAnswered(spawn: Spawn): void;
+  /** A launcher waits at the socket. Until then the front may kill us, so we leave nothing on the disk. */
+  onNeeded(): void;
+}
+
+/** Ends when Cargo has. */
+export function followFront(descriptor: number, listener: FrontListener): Promise<Exit> {
+  const socket = new Socket({ fd: descriptor, readable: true, writable: false });
+  let pending: Buffer = Buffer.alloc(0);
+  return new Promise((finish, fail) => {
+    const take = (fields: string[]): void => {
+      const [kind, number] = fields;
+      if (kind === 'spawn') listener.onAnswered(spawnOf(fields));
+      else if (kind === 'needed') listener.onNeeded();
+      else
+        finish(
+          kind === 'signal' ? { kind, signal: Number(number) } : { kind: 'status', status: Number(number) },
+        );
+    };
+    socket.on('data', (chunk: Buffer) => {
+      pending = decodeFrames(Buffer.concat([pending, chunk]), take);
+    });
+    socket.on('end', () =>
+      fail(new Unprotected('the process that started Cargo was killed', 'run the command again')),
+    );
+  });
+}

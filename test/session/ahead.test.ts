@@ -1,0 +1,171 @@
+/** INVARIANT(check-still-holds): the front starts Cargo without Node only while Node's last check of it holds. */
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, vi } from 'vitest';
+import { ownProgram } from '../cargo/programs.ts';
+import { TOOL, type World, lit, needs, succeeded, test } from '../support/world.ts';
+
+/** Gives a function that runs the command, and says how Node was started for it. */
+function watchingNode(w: World, ...command: string[]) {
+  const log = join(w.root, 'node.log');
+  ownProgram(w, 'node', `#!/bin/bash\necho "$CARGO_SANDBOX_FRONT" >${log}\nexec ${process.execPath} "$@"\n`);
+  return async () => {
+    rmSync(log, { force: true });
+    const result = await w.tool(...command);
+    const told = existsSync(log) ? readFileSync(log, 'utf8') : undefined;
+    return {
+      ...result,
+      node: told === undefined ? 'not at all' : told.split(' ').length > 2 ? 'beside Cargo' : 'first',
+    };
+  };
+}
+
+/** A check is not kept while a file that it read has only just changed. */
+async function settled(run, how = 'not at all') {
+  await vi.waitFor(async () => expect(succeeded(await run()).node).toBe(how), { timeout: 60_000 });
+}
+
+test('a build with nothing to do starts no Node, and an edit is still confined', async ({ w }) => {
+  const run = watchingNode(w, 'check');
+  await settled(run);
+  expect((await run()).stderr).toMatch(/^ +Finished/);
+
+  const main = join(w.app, 'src/main.rs');
+  writeFileSync(main, 'fn main() { }');
+  expect(succeeded(await run())).toMatchObject({
+    node: 'beside Cargo',
+    stderr: expect.stringContaining('Checking app'),
+  });
+  expect((await run()).node).toBe('not at all');
+
+  writeFileSync(main, `const _: &str = include_str!(${lit(w.file('notes.txt'))}); fn main() {}`);
+  expect(await run()).toMatchObject({
+    node: 'beside Cargo',
+    status: 101,
+    stderr: expect.stringMatching(/was denied 1 access\n +read/),
+  });
+  expect(readdirSync(join(w.cargoHome, 'cargo-sandbox/checks'))).toEqual([]);
+});
+
+test('Node is started late for work that no edit in the workspace foretold', async ({ w }) => {
+  w.script('');
+  const run = watchingNode(w, 'check');
+  await settled(run);
+  w.file('deps/dep/build.rs', `fn main() { let _ = std::fs::read(${lit(w.file('notes.txt'))}); }`);
+  expect(succeeded(await run())).toMatchObject({
+    node: 'beside Cargo',
+    stderr: expect.stringContaining('was denied'),
+  });
+  // The denial stands, and only Node can say so.
+  for (const round of [1, 2])
+    expect(await run(), `round ${round}`).toMatchObject({
+      node: 'first',
+      stderr: expect.stringContaining('notes.txt'),
+    });
+});
+
+test('each change to what was checked has Node check again, before Cargo starts', async ({ w }) => {
+  const run = watchingNode(w, 'check');
+  const elsewhere = join(w.home, 'elsewhere');
+  const target = join(w.app, 'target');
+  const added = (path, text) => [() => w.file(join(w.app, path), text), () => rmSync(join(w.app, path))];
+  const changes = [
+    added('.cargo/config.toml', '[http]\nproxy = "127.0.0.1:9"\n'),
+    added('../.cargo/config', '[build]\ntarget-dir = "/"\n'),
+    added('rust-toolchain.toml', '[toolchain]\npath = "/nowhere"\n'),
+    [() => w.configure('global = "bogus"'), () => w.configure('global = "deny" ')],
+    // The same size, in the same file.
+    [() => w.configure('global = "dany" '), () => w.configure('')],
+    [
+      () => [renameSync(target, elsewhere), symlinkSync(elsewhere, target)],
+      () => [rmSync(target), renameSync(elsewhere, target)],
+    ],
+    [() => (w.env.CARGO_SANDBOX_LANDLOCK_ABI = 'none'), () => delete w.env.CARGO_SANDBOX_LANDLOCK_ABI],
+  ];
+  for (const [index, [change, undo]] of changes.entries()) {
+    await settled(run);
+    change();
+    expect(await run(), `change ${index}`).toMatchObject({ node: 'first', status: 2 });
+    undo();
+  }
+});
+
+test('a record that is cut short or damaged is replaced', async ({ w }) => {
+  const run = watchingNode(w, 'check');
+  for (const damage of [(bytes) => bytes.subarray(0, -9), (bytes) => Buffer.alloc(bytes.length, 0xff)]) {
+    await settled(run);
+    const checks = join(w.cargoHome, 'cargo-sandbox/checks');
+    const [file] = readdirSync(checks).map((name) => join(checks, name));
+    writeFileSync(file, damage(readFileSync(file)));
+    expect(succeeded(await run()).node).toBe('first');
+  }
+});
+
+test("another choice of rustup's is not taken for the last", async ({ w, skip }) => {
+  needs({ skip }, (await w.run(['sh', '-c', 'command -v rustup'])).status === 0, 'rustup');
+  const sysroot = succeeded(await w.run(['rustc', '--print', 'sysroot'])).stdout.trim();
+  mkdirSync(join((w.env.RUSTUP_HOME = join(w.home, '.rustup')), 'toolchains'), { recursive: true });
+  for (const name of ['one', 'two']) symlinkSync(sysroot, join(w.env.RUSTUP_HOME, 'toolchains', name));
+  const choose = (name) => w.file('.rustup/settings.toml', `version = "12"\ndefault_toolchain = "${name}"\n`);
+  const run = watchingNode(w, 'locate-project');
+  choose('one');
+  await settled(run);
+  choose('two');
+  expect(succeeded(await run())).toMatchObject({
+    node: 'beside Cargo',
+    stdout: expect.stringContaining('Cargo.toml'),
+  });
+  await settled(run);
+});
+
+describe('a program that is run ahead of Node', () => {
+  test('has the variables that it would have, and gives its status', async ({ w }) => {
+    w.main = `fn main() { let mut all: Vec<_> = std::env::vars().collect(); all.sort(); println!("{all:#?}"); }`;
+    w.writeApp();
+    const run = watchingNode(w, 'run', '-q');
+    Object.assign(w.env, {
+      'ODD-NAME': 'a b',
+      NODE_OPTIONS: '--require ./absent',
+      NODE_EXTRA_CA_CERTS: '/absent',
+      IFS: 'x',
+      script: 'mine',
+    });
+    const { stdout } = succeeded(await w.cargo('run', '-q'));
+    await settled(run, 'beside Cargo');
+    expect(await run()).toMatchObject({ stdout, stderr: '' });
+
+    w.file(join(w.app, 'src/main.rs'), 'fn main() { std::process::exit(7) }');
+    expect(await run()).toMatchObject({ node: 'beside Cargo', status: 7 });
+  });
+
+  test.for(['SIGTERM', 'SIGKILL'])('ends with us by %s', async (signal, { w }) => {
+    w.main =
+      'fn main() { println!("{}", std::process::id()); let _ = std::io::stdin().read_line(&mut String::new()); if std::path::Path::new("wait").exists() { loop { std::thread::park() } } }';
+    w.writeApp();
+    await settled(watchingNode(w, 'run', '-q'), 'beside Cargo');
+    w.file(join(w.app, 'wait'));
+    const { child, output, done } = w.start([TOOL, 'run', '-q']);
+    await vi.waitUntil(() => output.stdout.endsWith('\n'), { timeout: 60_000 });
+    expect(readFileSync(`/proc/${child.pid}/comm`, 'utf8')).toBe('front\n');
+    child.kill(signal);
+    // The output closes only when Node and the program have gone too.
+    expect((await done).signal).toBe(signal);
+  });
+});
+
+test("the variables that a shell drops, and Node's own, reach a build that Node starts", async ({ w }) => {
+  Object.assign(w.env, { 'ODD-NAME': 'a b', NODE_EXTRA_CA_CERTS: '/absent', directory: 'mine' });
+  w.main = `fn main() { let mut all: Vec<_> = std::env::vars().collect(); all.sort(); println!("{all:#?}"); }`;
+  w.writeApp();
+  const { stdout, stderr } = succeeded(await w.tool('run', '-q'));
+  expect([stdout, stderr]).toEqual([succeeded(await w.cargo('run', '-q')).stdout, '']);
+});
