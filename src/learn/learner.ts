@@ -81,6 +81,9 @@ export class Learner {
       if (actor) this.collector.addActor(actor);
       if (actor) this.ruleUse?.addUnit(actor);
       if (actor && this.isWhole) this.sharedTables.addUnit(actor);
+    } else if (record.type === 'macro-variable') {
+      const actor = this.actors?.of(record.unit);
+      if (actor) this.sharedTables.addVariable(actor, record.name);
     } else if (record.type === 'process') {
       const actor = this.actors?.of(record.unit);
       if (actor) this.collector.addProcess(actor, record.pid);
@@ -103,7 +106,9 @@ export class Learner {
     ];
     const merged = mergeSuggestions([...toolchain.flatMap(pathSuggestions), ...withPairedRisks(ofPackages)]);
     const proposed = warnOfWarmCaches(preferPresets(merged, this.policy, this.setup.presets));
-    const { suggestions, unmet } = this.verified(this.lessTracked(proposed));
+    const { suggestions, unmet } = this.verified(
+      this.lessTracked(proposed).map((one) => this.sharedTables.marked(one)),
+    );
     const isOwn = ({ origin }: Table): boolean => origin.file === this.destination.config.file;
     return {
       suggestions,

@@ -38,6 +38,8 @@ export interface Suggestion {
   /** What else a reviewer should know. */
   cautions: string[];
   meets: MetNeeds[];
+  /** For a macro: the build would not hold with it isolated. */
+  staysInCompiler?: boolean;
 }
 
 /** A need that no rule can meet. */

@@ -227,6 +227,13 @@ export interface Directive {
   value: string;
 }
 
+/** A variable that a macro set in its compiler, and that `env!` then read. Isolating that macro would end this. */
+export interface MacroVariable {
+  type: 'macro-variable';
+  unit: number;
+  name: string;
+}
+
 export interface End {
   type: 'end';
   /** Cargo's exit status, or 128 plus its signal. */
@@ -234,4 +241,4 @@ export interface End {
   lost: number;
 }
 
-export type TraceRecord = Header | Unit | Access | Process | Directive | End;
+export type TraceRecord = Header | Unit | Access | Process | Directive | MacroVariable | End;

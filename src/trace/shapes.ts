@@ -1,5 +1,15 @@
 /** The shape of each record of a trace. Outside data is checked here, once; fields that we do not know pass. */
-import type { Access, Action, Directive, End, Header, Process, Unit, UnitKind } from './records.ts';
+import type {
+  Access,
+  Action,
+  Directive,
+  End,
+  Header,
+  MacroVariable,
+  Process,
+  Unit,
+  UnitKind,
+} from './records.ts';
 
 export type Fields = Record<string, unknown>;
 type Check = (value: unknown) => boolean;
@@ -137,6 +147,8 @@ const PROCESS: Shape<Process> = { unit: integer, pid: integer, parent: optional(
 
 const DIRECTIVE: Shape<Directive> = { unit: integer, name: string, value: string };
 
+const MACRO_VARIABLE: Shape<MacroVariable> = { unit: integer, name: string };
+
 const END: Shape<End> = { status: integer, lost: count };
 
 /**
@@ -170,6 +182,7 @@ export const FAULT_FINDERS = new Map(
     access: ACCESS,
     process: PROCESS,
     directive: DIRECTIVE,
+    'macro-variable': MACRO_VARIABLE,
     end: END,
   }).map(([type, shape]) => [type, faultFinder(shape)]),
 );

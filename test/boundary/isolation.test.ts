@@ -168,6 +168,16 @@ test('a variable that a macro sets stays in its process, and a crate that asks f
   succeeded(await w.tool('check'));
 });
 
+test('`learn` does not isolate a macro that sets a variable for `env!`', async ({ w }) => {
+  w.macro(`env::set_var("ASKED", fs::read_to_string(${lit(w.file('notes.txt'))})?)`, { name: 'granted' });
+  w.depend('granted', w.dependencies.granted, 'const _: &str = env!("ASKED");');
+  succeeded(await w.learn());
+  expect(w.config()['proc-macros'].granted.isolate).toBe(false);
+  succeeded(await w.tool('check'));
+  w.configure(table(false));
+  expect(succeeded(await w.learn()).stdout).toBe('');
+});
+
 test('a crash of the macro fails the build, and names it', async ({ w }) => {
   w.macro('if true { abort() }', { name: 'granted' });
   w.configure(table(true));

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { statOf, textOf } from '../../system/files.ts';
+import type { Environment } from '../../system/user.ts';
 import { scriptOutputFiles } from '../build-layout.ts';
 import type { Identity } from './identify.ts';
 import type { UnitRole } from './spawn.ts';
@@ -32,4 +33,18 @@ export function declaredVariables(
     declared = candidates.filter((name) => program.includes(DIRECTIVE + name));
   }
   return candidates.filter((name) => declared.includes(name));
+}
+
+/** rustup and clippy add these on the way to the compiler. */
+const TOOLS_OWN = /^(?:RUST|CARGO|CLIPPY|LD_|SYSROOT$|PATH$)/;
+
+/** The variables whose values `env!` has found, although the compiler was not given them: a macro has set them. */
+export function variablesSetByMacros(
+  role: UnitRole,
+  { outputs: [directory] }: Identity,
+  given: Environment,
+): string[] {
+  if (role.kind !== 'compiler' || directory === undefined) return [];
+  const found = namesIn(textOf(join(directory, `${role.args.artifact}.d`)), /^# env-dep:([^=\n]+)=/gm);
+  return found.filter((name) => given[name] === undefined && !TOOLS_OWN.test(name));
 }

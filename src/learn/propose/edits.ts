@@ -26,10 +26,12 @@ export function accepted(suggestion: Suggestion): Verdict {
 export function editsOf(verdicts: readonly Verdict[], destination: Destination): Edit[] {
   return groupedBy(verdicts, ({ suggestion }) => ownerKey(suggestion.owner)).flatMap((table) => {
     const isPinned = !destination.travels && table.some(needsPin);
+    const isShared = table.some(({ suggestion }) => suggestion.staysInCompiler);
     // A later entry beats an earlier one, so each directory comes before what is in it.
     return sortedBy(table, ({ suggestion }) => subjectKey(suggestion.rule)).flatMap((verdict) =>
       targetsOf(verdict.suggestion, isPinned ? 'pinned' : 'anywhere', destination.config)
         .flatMap((target) => ofVersions(target, verdict, table))
+        .map((target) => (isShared && target !== 'global' ? { ...target, isolate: false } : target))
         .flatMap((target) => additionsOf(verdict, target, destination)),
     );
   });

@@ -156,11 +156,11 @@ class Planner {
   /** The table may have just been pruned. */
   isolateOld({ keys: [section, key] }: Origin): void {
     if (this.config.tables.some((table) => table.section === section && table.key === key))
-      this.isolate([String(section), String(key)]);
+      this.setIsolate([String(section), String(key)], true);
   }
 
-  private isolate(keys: readonly string[]): void {
-    tableIn(this.patch, keys).members.set('isolate', { kind: 'value', value: true });
+  private setIsolate(keys: readonly string[], value: boolean): void {
+    tableIn(this.patch, keys).members.set('isolate', { kind: 'value', value });
   }
 
   private write(keys: string[], rule: NewRule, comment: string | undefined): void {
@@ -180,7 +180,7 @@ class Planner {
       writeScope(tableIn(this.patch, destination.keys), target.scope);
       if (target.reason !== undefined)
         tableIn(this.patch, destination.keys).members.set('reason', { kind: 'value', value: target.reason });
-      if (target.section === 'proc-macros') this.isolate(destination.keys);
+      if (target.section === 'proc-macros') this.setIsolate(destination.keys, target.isolate ?? true);
     }
     return destination;
   }

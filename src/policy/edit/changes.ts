@@ -2,7 +2,9 @@
 import type { Level, Origin, Scope, Section } from '../config.ts';
 
 /** With a `reason`, only a table that gives that one will do. */
-export type Target = { section: Section; name: string; scope: Scope; reason?: string } | 'global';
+/** `reason` and `isolate` are for a table that is new. A macro's is isolated unless this says otherwise. */
+export type Target =
+  { section: Section; name: string; scope: Scope; reason?: string; isolate?: boolean } | 'global';
 
 export type NewRule =
   | {

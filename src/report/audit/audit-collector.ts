@@ -76,7 +76,7 @@ export class AuditCollector {
       this.units.clear();
     } else if (record.type === 'unit') this.open(record);
     else if (record.type === 'directive') this.addDirective(record);
-    else if (record.type !== 'end') {
+    else if (record.type === 'access' || record.type === 'process') {
       const unit = this.units.get(record.unit);
       if (unit && record.pid !== undefined) unit.pids.add(record.pid);
       if (unit && record.type === 'access') this.addAccess(unit, record);

@@ -56,7 +56,7 @@ export class Review {
       }
       earlier.push(now);
       if (Array.isArray(outcome)) {
-        pending.unshift(...outcome);
+        pending.unshift(...outcome.map((other) => ({ ...other, staysInCompiler: next.staysInCompiler })));
         continue;
       }
       answered++;

@@ -154,7 +154,7 @@ export class UnitPlanner {
   }
 
   private startRun(
-    { runId, spawn, role, project, identity, onExit }: Draft,
+    { runId, spawn, role, project, identity, command, onExit }: Draft,
     policy: UnitPolicy,
     { record, partOf }: Pick<UnitFacts, 'record' | 'partOf'>,
   ): UnitRun {
@@ -163,7 +163,8 @@ export class UnitPlanner {
     const secrets = isConfined
       ? this.options.secrets.withheldFrom(policy, spawn.env)
       : this.options.secrets.names;
-    const facts = { project, role, identity, policy, record, isConfined, secrets, partOf };
+    const given = mode === 'record' ? { ...spawn.env, ...command.variables } : undefined;
+    const facts = { project, role, identity, policy, record, isConfined, secrets, partOf, given };
     const run = new UnitRun(runId, facts, journal, redirection.relocate, onExit);
     if (partOf) return run;
     this.runs.push(run);

@@ -120,6 +120,10 @@ export class Journal {
     this.write({ type: 'directive', unit: unit.policy.unit.id, name, value });
   }
 
+  addMacroVariable(unit: UnitFacts, name: string): void {
+    this.write({ type: 'macro-variable', unit: unit.policy.unit.id, name });
+  }
+
   addLoss(unit: UnitFacts | undefined, reason: string, count = 1): void {
     this.lost += count;
     if (unit) this.options.results?.addLoss(unit.policy.unit.id);

@@ -2,6 +2,7 @@
 import type { Identity } from '../../cargo/spawns/identify.ts';
 import type { UnitRole } from '../../cargo/spawns/spawn.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Environment } from '../../system/user.ts';
 import type { Unit } from '../../trace/records.ts';
 import type { Project } from '../project/project.ts';
 
@@ -16,6 +17,8 @@ export interface UnitFacts {
   isConfined: boolean;
   /** Secrets that it would get, or did get, against the policy. */
   secrets: string[];
+  /** The variables that it was started with. Kept only for a trace that rules are learned from. */
+  given?: Environment;
   /** For an isolated macro or a linker: its compiler, under which the journal has its accesses. */
   partOf?: UnitFacts;
 }

@@ -1,6 +1,6 @@
 /** A unit while it runs: its launcher's questions get answers, and its events become records. */
 import { getSystemErrorName } from 'node:util';
-import { declaredVariables } from '../../cargo/spawns/declared-variables.ts';
+import { declaredVariables, variablesSetByMacros } from '../../cargo/spawns/declared-variables.ts';
 import { directivesOf } from '../../cargo/spawns/directives.ts';
 import { MadeNames } from '../../policy/evaluate/made-names.ts';
 import type { Own } from '../../policy/policy.ts';
@@ -99,6 +99,9 @@ export class UnitRun {
       for (const { name, value } of directivesOf(outDir))
         this.journal.addDirective(this.recorded, name, this.relocate(value));
     }
+    const { role, identity, given } = this.facts;
+    for (const name of given ? variablesSetByMacros(role, identity, given) : [])
+      this.journal.addMacroVariable(this.recorded, name);
     this.addDeclaredSecrets();
     const names = this.unreported.suspectsOf(this.waitStatus ?? 0);
     // The cures are a package's, and the probes of `doctor` have none.
