@@ -1,5 +1,5 @@
 /** The forms of a nightly Cargo that put files where a stable one does not. */
-import { readFileSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { TOOL, lit, needs, succeeded, test } from '../support/world.ts';
@@ -52,4 +52,11 @@ test('a single-file package runs, is edited, and reads nothing that lies beside 
   const nosy = w.file('downloads/nosy.rs', `fn main() { include_str!(${lit(beside)}); }`);
   expect(reported(await cargo('check', '--manifest-path', nosy))).toEqual([`read ${beside}`]);
   succeeded(await w.cargo('+nightly', '-Zscript', 'check', '--manifest-path', nosy));
+});
+
+test("rustdoc's JSON is written", async ({ w, skip }) => {
+  w.env.RUSTUP_AUTO_INSTALL = '0';
+  if ((await w.cargo('+nightly', '-V')).status !== 0) skip('needs a nightly tool chain');
+  succeeded(await w.tool('+nightly', 'rustdoc', '-Zunstable-options', '--output-format', 'json'));
+  expect(readdirSync(join(w.app, 'target/doc'))).toContain('app.json');
 });

@@ -4,9 +4,9 @@
  * claim. What counts is the working directory, Cargo's own arguments and the directories that Cargo has made.
  */
 import { basename, dirname, join, resolve } from 'node:path';
-import { realPath } from '../../system/files.ts';
+import { linkStatOf, realPath } from '../../system/files.ts';
 import { isBelow } from '../../system/paths.ts';
-import { type OutputDir, asOutputDir } from '../build-layout.ts';
+import { type OutputDir, asOutputDir, scriptOutputFiles } from '../build-layout.ts';
 import type { Invocation } from '../invocation.ts';
 import { isScriptPackage } from '../packages/embedded-manifest.ts';
 import { packageNameIn, targetsIn } from '../packages/manifest.ts';
@@ -148,6 +148,15 @@ function identifyCompiler(
 
   const found = compiledPackage(spawn, args, nameByHash, invocation);
   const sideOutputs = tool === 'rustdoc' ? sideOutputsOf(args, spawn.cwd, build_dir) : [];
+  // For JSON, Cargo gives rustdoc a directory of its own, and copies the file from there.
+  const own = outputDir(named, spawn.cwd, invocation);
+  if (
+    found &&
+    own?.packageName === found.name &&
+    !scriptOutputFiles(own.path).some(linkStatOf) &&
+    basename(own.path) === 'out'
+  )
+    sideOutputs.push(own.path);
   if (found && fixServers(spawn).length > 0 && isScriptPackage(found.dir)) sideOutputs.push(found.dir);
   return { package: found, outputs, sideOutputs, profileDir, hash };
 }
