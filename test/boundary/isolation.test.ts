@@ -47,7 +47,7 @@ describe('an isolated macro alone gets its table', () => {
   });
 
   test('under clippy', async ({ w, skip }) => {
-    if ((await w.cargo('clippy', '--version')).status !== 0) skip('needs clippy');
+    needs({ skip }, (await w.cargo('clippy', '--version')).status === 0, 'clippy');
     neighbours(w);
     w.configure(table(true));
     expect(verdicts(succeeded(await w.tool('clippy')))).toBe('GRANTED=allowed OTHER=refused');
@@ -65,10 +65,8 @@ describe('an isolated macro alone gets its table', () => {
   });
 
   test('with a nightly compiler, in the other layout', async ({ w, skip }) => {
-    if (
-      (await w.run(['rustc', '+nightly', '-V'], { env: { ...w.env, RUSTUP_AUTO_INSTALL: '0' } })).status !== 0
-    )
-      skip('needs a nightly tool chain');
+    w.env.RUSTUP_AUTO_INSTALL = '0';
+    needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly tool chain');
     Object.assign(w.env, { RUSTUP_TOOLCHAIN: 'nightly', CARGO_UNSTABLE_BUILD_DIR_NEW_LAYOUT: 'true' });
     neighbours(w);
     w.configure(table(true));

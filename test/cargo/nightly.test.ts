@@ -6,6 +6,7 @@ import { TOOL, lit, needs, succeeded, test } from '../support/world.ts';
 import { expectQuiet, notesOf, readsNotes, reported } from './nosy.ts';
 
 async function needsNightly(w, skip) {
+  w.env.RUSTUP_AUTO_INSTALL = '0';
   needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly tool chain');
 }
 
@@ -55,8 +56,7 @@ test('a single-file package runs, is edited, and reads nothing that lies beside 
 });
 
 test("rustdoc's JSON is written", async ({ w, skip }) => {
-  w.env.RUSTUP_AUTO_INSTALL = '0';
-  if ((await w.cargo('+nightly', '-V')).status !== 0) skip('needs a nightly tool chain');
+  await needsNightly(w, skip);
   succeeded(await w.tool('+nightly', 'rustdoc', '-Zunstable-options', '--output-format', 'json'));
   expect(readdirSync(join(w.app, 'target/doc'))).toContain('app.json');
 });
