@@ -32,15 +32,15 @@ export function suggestCommand(trace: string | undefined): string {
   return commandLine(['suggest', ...(trace === undefined ? [] : [trace])]);
 }
 
-/** Not for a subcommand, whose words may be any. A program's own arguments are left out. */
+/** The same build, less the programs that it would run. Not for an alias or a subcommand, whose words may be any. */
 function learnCommand({ typed, command = '' }: Invocation): string | undefined {
-  const words = typed.withWords(typed.ownWords).args;
   const isPlain =
-    (isBuiltIn(command) || command === 'clippy') &&
-    !words.some((word) => /^--(?:config|token)|:\/\//.test(word));
-  return isPlain
-    ? commandLine(['learn', '--confined', ...(words.join() === 'build' ? [] : words)])
-    : undefined;
+    (isBuiltIn(command) || command === 'clippy') && [command, command[0]].includes(typed.command);
+  if (!isPlain || typed.ownWords.some((word) => /^--(?:config|token)|:\/\//.test(word))) return undefined;
+  const own = typed.withWords(typed.ownWords);
+  const testsRun = (command === 'test' || command === 'bench') && !own.has('--no-run', '--doc');
+  const { args } = own.expanded(testsRun ? [command, '--no-run'] : [command === 'run' ? 'build' : command]);
+  return commandLine(['learn', '--confined', ...(args.join() === 'build' ? [] : args)]);
 }
 
 export async function enforce(

@@ -113,6 +113,7 @@ test('it is recorded before the program starts', async ({ w }) => {
   const running = w.start([TOOL, 'run']);
   w.cleanups.push(() => running.child.kill() && running.done);
   await expect.poll(() => running.output.stderr, { timeout: 120_000 }).toContain('STARTED');
+  expect(running.output.stderr).toContain('or `cargo-sandbox learn --confined`');
   const beside = await w.tool('build');
   expect([isFresh(beside), reported(beside)]).toEqual([true, [`read ${notesOf(w)}`]]);
   w.configure(MAY_READ);
