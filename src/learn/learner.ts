@@ -20,6 +20,7 @@ import { type DiskFacts, FileView } from './generalize/file-view.ts';
 import { type Destination, accepted, editsOf } from './propose/edits.ts';
 import { mergeSuggestions } from './propose/merge.ts';
 import { networkSuggestions } from './propose/network-suggestions.ts';
+import { ownSuggestions, usesOfOthersNames } from './propose/own-suggestions.ts';
 import { pathSuggestions } from './propose/path-suggestions.ts';
 import { preferPresets } from './propose/presets.ts';
 import type { Site, Suggestion, Unmet } from './suggestion.ts';
@@ -90,8 +91,8 @@ export class Learner {
     } else if (record.type === 'access') {
       const actor = this.actors?.of(record.unit, record);
       if (actor && isBeyondRules(record)) return this.beyondRules.add(actor, record);
-      if (actor) this.collector.add(actor, record);
-      if (actor) this.ruleUse?.add(actor, record);
+      const own = actor && this.collector.add(actor, record);
+      if (actor) this.ruleUse?.add(actor, { ...record, own });
     }
   }
 
@@ -99,12 +100,18 @@ export class Learner {
     const groups = this.collector.needs;
     const toolchain = liftToolchainNeeds(groups).map((needs) => this.siteOf(needs));
     const sites = groups.filter((needs) => !needs.isEmpty).map((needs) => this.siteOf(needs));
+    const dead = sites.flatMap((site) => usesOfOthersNames(site, this.collector.madeUp));
+    const own = [...toolchain, ...sites].flatMap(ownSuggestions);
     const network = sites.map(networkSuggestions);
     const ofPackages = [
       ...sites.flatMap(pathSuggestions),
       ...network.flatMap(({ suggestions }) => suggestions),
     ];
-    const merged = mergeSuggestions([...toolchain.flatMap(pathSuggestions), ...withPairedRisks(ofPackages)]);
+    const merged = mergeSuggestions([
+      ...own,
+      ...toolchain.flatMap(pathSuggestions),
+      ...withPairedRisks(ofPackages),
+    ]);
     const proposed = warnOfWarmCaches(preferPresets(merged, this.policy, this.setup.presets));
     const { suggestions, unmet } = this.verified(
       this.lessTracked(proposed).map((one) => this.sharedTables.marked(one)),
@@ -113,7 +120,7 @@ export class Learner {
     return {
       suggestions,
       upheld: this.collector.upheld,
-      unmet: [...this.beyondRules.unmet, ...network.flatMap((found) => found.unmet), ...unmet],
+      unmet: [...this.beyondRules.unmet, ...dead, ...network.flatMap((found) => found.unmet), ...unmet],
       unused: this.ruleUse?.unused(this.policy.config.tables.filter(isOwn)) ?? [],
       shared: this.sharedTables.found.filter(isOwn),
     };

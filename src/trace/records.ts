@@ -158,6 +158,7 @@ export type Operation = (typeof OPERATIONS)[number];
  * `rename-from` and `rename-to` are the ends of a rename; `link` gives an existing file a second name;
  * `metadata` changes mode, owner, times or attributes; `datagram` marks a UDP socket's `connect` or `bind`;
  * `absent` marks a `syscall` that we failed as a machine without that feature would.
+ * `option` marks as a `bind` a socket option that reaches other hosts, such as joining a multicast group.
  */
 export type Action =
   | 'list'
@@ -170,6 +171,7 @@ export type Action =
   | 'link'
   | 'metadata'
   | 'datagram'
+  | 'option'
   | 'absent';
 
 /** What the evaluator needs to know of an access. */
@@ -200,6 +202,8 @@ export interface Access extends Request, Part {
   unit: number;
   /** The bytes of a target that is not UTF-8; `target` then has U+FFFD in their place. */
   target_hex?: string;
+  /** A new name was asked for as `mkstemp` and `mkdtemp` do: exclusively, and for the owner alone. */
+  private?: boolean;
   program?: string;
   pid?: number;
   /** `ok` or an errno name. */

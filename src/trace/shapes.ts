@@ -134,6 +134,7 @@ const ACCESS: Shape<Access> = {
   action: optional(string),
   host: optional(string),
   target_hex: optional(hex),
+  private: optional(boolean),
   program: optional(string),
   pid: optional(integer),
   macro: optional(string),
@@ -170,6 +171,7 @@ export function isPlainAccess(fields: Fields): boolean {
     (verdict === undefined || verdict === 'warn' || verdict === 'deny') &&
     fields.count === undefined &&
     fields.host === undefined &&
+    fields.private === undefined &&
     fields.linker === undefined &&
     fields.target_hex === undefined
   );
@@ -198,5 +200,6 @@ export const KNOWN_ACTIONS: ReadonlySet<string> = new Set<Action>([
   'link',
   'metadata',
   'datagram',
+  'option',
   'absent',
 ]);

@@ -6,6 +6,7 @@ import { Twins, type Who } from './twins.ts';
 
 const EXPECTED = `\
 files: text text 0o100640 inner
+file_with_a_rule_to_write: text
 files_with_no_name: unnamed ok
 moved_in_and_out: ran echo
 programs: 90 30
@@ -22,6 +23,7 @@ test.for<Who>(['root', 'a user in a container'])('its own things work for %s', a
   twins.add('situation.py');
   const commands = `export OUT_DIR=\${OUT_DIR:-${twins.held}}\n/usr/bin/python3 -B ${twins.add('own.py')} ${shared}`;
   twins.rules = `[build-scripts.dep.network]\nlisten = ["127.0.0.1:0"]\n${pathRule(shared, { own: 'allow' })}`;
+  twins.rules += pathRule(`${shared}/writable`, { write: 'allow' });
   w.env.TMPDIR = w.root;
   twins.setUp.push(`chmod 1777 ${w.root}`);
 

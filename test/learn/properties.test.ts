@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { DecisionCache } from '../../src/learn/collect/decision-cache.ts';
 import { accepted } from '../../src/learn/propose/edits.ts';
 import { Evaluator } from '../../src/policy/evaluate/evaluate.ts';
+import { MadeNames } from '../../src/policy/evaluate/made-names.ts';
 import { memoized } from '../../src/system/lazy.ts';
 import * as made from './fixture.ts';
 
@@ -85,7 +86,8 @@ function judged(traced, text) {
   const evaluator = new Evaluator(policyWith(text), { roots: rootsAt(HOME) });
   return traced.flatMap(({ unit, accesses }) => {
     const policyOf = memoized((macro) => evaluator.forUnit(unit, { macro }));
-    return accesses.map((access) => ({ access, ...policyOf(access.macro).decide(access) }));
+    const names = new MadeNames();
+    return accesses.map((access) => ({ access, ...names.judge(policyOf(access.macro), access).decision }));
   });
 }
 
@@ -96,8 +98,10 @@ test('the suggestions cover the trace', () => {
   fc.assert(
     fc.property(units, config, (traced, text) => {
       const learned = learn(traced, { text });
-      expect(learned.unmet).toEqual([]);
-      expect(judged(traced, learned.text).filter(happened).filter(isMissing)).toEqual([]);
+      expect(learned.unmet.filter(({ why }) => !why.startsWith('another unit made it'))).toEqual([]);
+      const isUnmet = ({ access }) => learned.unmet.some(({ need }) => need.target === access.target);
+      const missing = judged(traced, learned.text).filter(happened).filter(isMissing);
+      expect(missing.filter((one) => !isUnmet(one))).toEqual([]);
     }),
     RUNS,
   );
@@ -112,7 +116,10 @@ test('none can be dropped', () => {
         const rest = suggestions.filter((other) => other !== dropped && !other.risk === !dropped.risk);
         const wasInferred = dropped.meets.every(({ needs }) => needs.every(({ count }) => count === 0));
         const missingWith = (kept) => judged(traced, textAfter(kept.map(accepted))).filter(isMissing).length;
-        if (!wasInferred)
+        // A name that may or may not come again gets both `own` and a rule of its own.
+        const isHedged = ({ needs }) =>
+          rest.some(({ meets }) => meets.some((met) => met.needs.some((need) => needs.includes(need))));
+        if (!wasInferred && !dropped.meets.some(isHedged))
           expect(missingWith(rest), JSON.stringify(dropped.rule)).toBeGreaterThan(
             missingWith([...rest, dropped]),
           );

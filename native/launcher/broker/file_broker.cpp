@@ -80,9 +80,13 @@ void FileBroker::Handle(const Request& request, const Syscall& syscall) {
 // Whose the file is counts only where its path alone does not do.
 Verdict FileBroker::Judge(const Task& caller, FileCall& call, const Access& access) {
   const Verdict by_path = policy_.OnFile(access);
-  if (by_path == Verdict::kAllow) return by_path;
   Location interpreter;
   Location* file = access.target == call.new_file.path ? &call.new_file : &call.file;
+  if (by_path == Verdict::kAllow) {
+    // What a rule lets it make, `own` may let it read or run.
+    file->is_own |= access.op == op::kWrite && !file->Exists() && grants_.OwnMayAdd(access.target);
+    return by_path;
+  }
   if (access.op == op::kExec && access.target != file->path)
     file = &(interpreter = Resolve(caller, {.path = access.target}));
   Own own = own_.StandingOf(caller, *file);

@@ -3,12 +3,14 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "common/error.h"
 #include "common/files.h"
 
 namespace sandbox {
 
-Grants::Grants(const Plan& plan) : staging_(plan) {
+Grants::Grants(const Plan& plan) : own_directories_(plan.own_directories), staging_(plan) {
   if (plan.landlock_abi > 0) ruleset_.emplace(plan.landlock_abi);
   for (const Grant& grant : plan.grants) {
     Entry& entry = by_path_[grant.path] = {&grant};
@@ -63,6 +65,11 @@ Rights Grants::InKernel(std::string_view path, ino_t inode) const {
   return Collect(path, [&](const Entry& entry) {
     return entry.has_rule && entry.file.value_or(inode) == inode ? entry.grant->permitted : 0;
   });
+}
+
+bool Grants::OwnMayAdd(std::string_view path) const {
+  return std::ranges::any_of(own_directories_, [&](const std::string& own) { return IsWithin(path, own); }) &&
+         (Silent(path) & right::kExec) == 0;
 }
 
 void Grants::NoteRemoved(std::string_view path) {

@@ -26,6 +26,9 @@ class Grants {
   // The rights at `path` that Landlock will give. `inode` is that of the file there now.
   [[nodiscard]] Rights InKernel(std::string_view path, ino_t inode) const;
 
+  // Whether a file that the unit makes at `path` may have rights beyond the grants.
+  [[nodiscard]] bool OwnMayAdd(std::string_view path) const;
+
   // A Landlock rule hangs on an inode, so these keep track of which paths still have theirs.
   void NoteRemoved(std::string_view path);
   void NotePlaced(std::string_view path);
@@ -46,6 +49,7 @@ class Grants {
 
   std::unordered_map<std::string_view, Entry> by_path_;
   std::optional<LandlockRuleset> ruleset_;
+  const std::vector<std::string>& own_directories_;
   Staging staging_;
   ExecReserve reserve_;
 };

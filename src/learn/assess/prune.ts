@@ -2,7 +2,8 @@
 import { type Origin, type Table, canonicalName } from '../../policy/config.ts';
 import type { NewRule } from '../../policy/edit/changes.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
-import type { Access, Request } from '../../trace/records.ts';
+import type { Question } from '../../policy/policy.ts';
+import type { Access } from '../../trace/records.ts';
 import type { Actor } from '../collect/actors.ts';
 
 export interface UnusedRule {
@@ -24,9 +25,9 @@ export class RuleUse {
   }
 
   /** Failed accesses count too: the file that a rule is for may be there next time. */
-  add(actor: Actor, access: Access): void {
+  add(actor: Actor, access: Access & Question): void {
     if (access.verdict === 'deny') for (const table of actor.policy.tables) this.unknown.add(table);
-    const requests: Request[] = access.op === 'exec' ? [access, { ...access, op: 'read' }] : [access];
+    const requests: Question[] = access.op === 'exec' ? [access, { ...access, op: 'read' }] : [access];
     for (const policy of this.policiesOf(actor)) {
       for (const request of requests) {
         const { origin } = policy.decide(request);
@@ -86,7 +87,7 @@ function grantsOf({ paths, network }: Table): Omit<UnusedRule, 'table'>[] {
     if (setting?.value === 'allow')
       grants.push({ rule: { kind: 'network', key, level: 'allow' }, origin: setting.origin });
   }
-  for (const { value, origin } of network.connect)
-    grants.push({ rule: { kind: 'connect', address: value }, origin });
+  for (const kind of ['connect', 'listen'] as const)
+    for (const { value, origin } of network[kind]) grants.push({ rule: { kind, address: value }, origin });
   return grants;
 }

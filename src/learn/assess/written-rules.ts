@@ -10,6 +10,7 @@ import {
 } from '../../policy/config.ts';
 import type { MachinePolicy, UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { LEVEL_KEYS } from '../../policy/parse/parse.ts';
+import { isTemporaryDirectory } from '../generalize/file-view.ts';
 import { isShared } from '../generalize/portable.ts';
 import { SECRET_VARIABLE } from './access-risk.ts';
 import { type Grant, RiskMap, namedRisk } from './risk.ts';
@@ -106,6 +107,7 @@ class Assessor {
       case 'env':
         return this.policy.evaluator.isSecret(subject) ? SECRET_VARIABLE : undefined;
       case 'connect':
+      case 'listen':
         return this.ofAddress(subject);
       case 'path':
         return this.ofPath(subject, levels);
@@ -136,7 +138,7 @@ class Assessor {
 
   private ofPath(written: string, levels: Record<string, string>): string | undefined {
     const grants: [Grant, (string | undefined)[]][] = [
-      ['write', [levels.write ?? levels.default, levels.own]],
+      ['write', [levels.write ?? levels.default, isTemporaryDirectory(written) ? undefined : levels.own]],
       ['read', [levels.read ?? levels.default, levels.exec]],
       ['list', [levels.list]],
     ];

@@ -1,9 +1,14 @@
 /** What one access of a trace means for learning. */
 import { isUtf8 } from 'node:buffer';
-import type { Access } from '../../trace/records.ts';
-import { ACTION_MARKS, Mark, type Need, type Needs, has } from './needs.ts';
+import type { Question } from '../../policy/policy.ts';
+import { parentOf } from '../../system/paths.ts';
+import type { Access, Action } from '../../trace/records.ts';
+import { isTemporaryDirectory } from '../generalize/file-view.ts';
+import { isMadeUp, lastName } from '../generalize/names.ts';
 import { isShared } from '../generalize/portable.ts';
+import { ACTION_MARKS, Mark, type Need, type Needs, has } from './needs.ts';
 
+const MAKING = new Set<Action | undefined>(['create', 'mkdir', 'symlink', 'rename-to']);
 const OTHER_PROCESS = /^\/proc\/(\d+)(?=\/|$)/;
 
 /** The nearest directory above a name that is not UTF-8. */
@@ -13,13 +18,29 @@ export function spellableAncestor(hex: string): string {
   return bytes.toString() || '/';
 }
 
-export function marksOf({ op, action, verdict }: Access, need: Need): number {
-  const marks = Mark.Real | (verdict === 'deny' ? Mark.Refused : 0) | (ACTION_MARKS.get(action) ?? 0);
+/** 1 for an access that makes a name, and -1 for one that takes it away. */
+export function changeOf({ op, action }: Access): number {
+  if (action === 'remove' || action === 'rename-from') return -1;
+  return Number(op === 'bind' || MAKING.has(action));
+}
+
+export function isMadeUpInTemp({ op, target }: Access, { pids }: Needs): boolean {
+  return op === 'write' && isTemporaryDirectory(parentOf(target) ?? '/') && isMadeUp(lastName(target), pids);
+}
+
+function originMarks(access: Access & Question): number {
+  if (!access.own) return Mark.Foreign;
+  return changeOf(access) > 0 ? Mark.Created | (access.private ? Mark.Private : 0) : 0;
+}
+
+export function marksOf(access: Access & Question, need: Need): number {
+  const { op, action, verdict } = access;
+  const refused = verdict === 'deny' ? Mark.Refused : 0;
+  const marks = Mark.Real | refused | originMarks(access) | (ACTION_MARKS.get(action) ?? 0);
   if (op === 'exec') return marks | Mark.Executed;
   if (op === 'read') return marks | (action === 'list' ? Mark.Listed : Mark.Opened);
   if (op !== 'write') return marks;
-  const isGone = action === 'remove' || action === 'rename-from';
-  return marks | (!isGone ? Mark.Fresh : has(need, Mark.Fresh) ? Mark.Transient : 0);
+  return marks | (changeOf(access) >= 0 ? Mark.Fresh : has(need, Mark.Fresh) ? Mark.Transient : 0);
 }
 
 /** Failures that tell something later: where a refused `mkdir` was going, a file missed and then made, a port. */

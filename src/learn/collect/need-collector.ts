@@ -1,11 +1,20 @@
 /** Sifts accesses: most are allowed or need no rule, some the user has denied, and the rest are needs. */
 import type { Origin } from '../../policy/config.ts';
-import type { Decision } from '../../policy/policy.ts';
+import type { Decision, Own, Question } from '../../policy/policy.ts';
 import type { Access } from '../../trace/records.ts';
+import { isTemporaryDirectory } from '../generalize/file-view.ts';
 import { isInProject, spelled } from '../generalize/portable.ts';
 import { sortedBy } from '../order.ts';
 import { type Owner, ownerKey } from '../owner.ts';
-import { failureMarks, marksOf, needOp, spellableAncestor, understood } from './access-marks.ts';
+import {
+  changeOf,
+  failureMarks,
+  isMadeUpInTemp,
+  marksOf,
+  needOp,
+  spellableAncestor,
+  understood,
+} from './access-marks.ts';
 import type { Actor } from './actors.ts';
 import { DecisionCache } from './decision-cache.ts';
 import { FloodLimit } from './flood-limit.ts';
@@ -23,6 +32,8 @@ export interface Upheld {
 }
 
 export class NeedCollector {
+  /** The names that units made up in the temporary directories, whether or not the policy let them. */
+  readonly madeUp = new Map<string, Needs>();
   private readonly groups = new Map<string, Needs>();
   private readonly groupOfActor = new WeakMap<Actor, Needs>();
   private readonly decisions = new DecisionCache();
@@ -50,23 +61,29 @@ export class NeedCollector {
     this.groupOf(actor).pids.add(pid);
   }
 
-  add(actor: Actor, traced: Access): void {
+  /** Says whether the target was the unit's own, where that can matter. */
+  add(actor: Actor, traced: Access): Own | undefined {
     const group = this.groupOf(actor);
     if (traced.pid !== undefined) group.pids.add(traced.pid);
     if (traced.op === 'exec' && isCheckoutsTool(actor, traced.target)) group.runsCheckoutsTool = true;
 
     const isReal = traced.outcome === 'ok' || traced.verdict === 'deny';
     const failure = isReal ? 0 : failureMarks(traced);
-    if (failure === undefined) return;
+    if (failure === undefined) return undefined;
     const access = understood(traced, group);
-    const { decision } = actor.made.judge(actor.policy, access, this.decisions.decide(actor.policy, access));
-    if (decision.level === 'allow') return;
-    if (decision.quiet)
-      return isReal && !decision.final ? this.refreshes.add(group, access, decision) : undefined;
+    const byName = this.decisions.decide(actor.policy, access);
+    const { decision, own } = actor.made.judge(actor.policy, access, byName);
+    if (own === 'new' && isReal && isMadeUpInTemp(access, group)) this.madeUp.set(access.target, group);
+    if (decision.level === 'allow') return own;
+    if (decision.quiet) {
+      if (isReal && !decision.final) this.refreshes.add(group, access, decision);
+      return own;
+    }
     if (decision.final) {
       if (isReal) this.addUpheld(actor, access, decision.origin);
-    } else if (isReal) this.addNeed(group, access, decision);
-    else this.addFailure(group, access, decision, failure);
+    } else if (isReal) this.addNeed(group, own ? { ...access, own } : access, byName);
+    else this.addFailure(group, access, byName, failure);
+    return own;
   }
 
   /** A file that one trace wrote and another removed was not temporary. */
@@ -83,17 +100,20 @@ export class NeedCollector {
     if (!has(need, Mark.Real)) need.marks |= marks | (layer === 'default' ? 0 : Mark.Ruled);
   }
 
-  private addNeed(group: Needs, access: Access, { layer }: Decision): void {
+  private addNeed(group: Needs, access: Access & Question, { layer }: Decision): void {
     const need = this.needFor(group, access, layer === 'default' ? 0 : Mark.Ruled);
-    need.count += access.count ?? 1;
+    const count = access.count ?? 1;
+    need.count += count;
+    if (access.own) need.standing = (need.standing ?? 0) + changeOf(access) * count;
     if (access.program !== undefined) addPrograms(need, this.programList(access.program));
   }
 
-  private needFor(group: Needs, access: Access, ruled: number): Need {
+  private needFor(group: Needs, access: Access & Question, ruled: number): Need {
     const { target, target_hex: hex, action } = access;
     const op = needOp(access);
     const isFile = op === 'read' || op === 'write';
-    if (isFile && hex !== undefined) {
+    // An `own` entry has no need to spell the name.
+    if (isFile && hex !== undefined && !(access.own && isTemporaryDirectory(spellableAncestor(hex)))) {
       const need = group.at(op, spellableAncestor(hex));
       need.marks |= Mark.Real | Mark.Opened | Mark.Unspellable | ruled;
       return need;

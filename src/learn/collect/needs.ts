@@ -1,5 +1,7 @@
 /** What one owner's code did that the policy does not allow, kept once for each distinct target. */
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { Question } from '../../policy/policy.ts';
+import { parentOf } from '../../system/paths.ts';
 import type { Action, Operation, Request } from '../../trace/records.ts';
 import type { Owner } from '../owner.ts';
 
@@ -29,6 +31,14 @@ export const Mark = {
   Symlink: 1 << 13,
   RenamedFrom: 1 << 14,
   RenamedTo: 1 << 15,
+  /** The unit made a file of this name. */
+  Created: 1 << 16,
+  /** It asked for that file as `mkstemp` or `mkdtemp` do. */
+  Private: 1 << 17,
+  /** It used a file of this name that it had not made. */
+  Foreign: 1 << 18,
+  /** A socket's option, which `listen` does not cover. */
+  Option: 1 << 19,
 } as const;
 
 export interface Need {
@@ -38,12 +48,22 @@ export interface Need {
   host?: string;
   marks: number;
   count: number;
+  /** How many files of this name the unit made, less those that it took away. */
+  standing?: number;
   /** Never changed in place: needs share these lists. */
   programs: readonly string[];
 }
 
 export function has(need: Need | undefined, marks: number): boolean {
   return need !== undefined && (need.marks & marks) !== 0;
+}
+
+export function directoriesAbove(needs: readonly Need[]): Set<string> {
+  const above = new Set<string>();
+  for (const { target } of needs) {
+    for (let at = parentOf(target); at !== undefined && !above.has(at); at = parentOf(at)) above.add(at);
+  }
+  return above;
 }
 
 /** The actions that the evaluator judges in a way of their own. */
@@ -53,10 +73,16 @@ export const ACTION_MARKS = new Map<Action | undefined, number>([
   ['rename-from', Mark.RenamedFrom],
   ['rename-to', Mark.RenamedTo],
   ['datagram', Mark.Datagram],
+  ['option', Mark.Option],
 ]);
 
 /** The requests that a policy must allow for this need to be met. */
-export function requestsOf(need: Need): Request[] {
+export function requestsOf(need: Need): Question[] {
+  const isOwn = need.count > 0 && !has(need, Mark.Foreign);
+  return requestsByName(need).map((request) => (isOwn ? { ...request, own: 'made' } : request));
+}
+
+function requestsByName(need: Need): Request[] {
   const { op, target, host } = need;
   if (op !== 'read') {
     const actions = [...ACTION_MARKS].filter(([, mark]) => has(need, mark)).map(([action]) => action);
@@ -113,6 +139,11 @@ export class Needs {
     return this.others.get(otherKey(op, target));
   }
 
+  drop({ op, target, host }: Need): void {
+    if (op === 'read' || op === 'write') this.files(op).delete(target);
+    else this.others.delete(otherKey(op, target, host));
+  }
+
   /** Moves file needs here from another owner. */
   takeFrom(other: Needs, needs: readonly Need[]): void {
     if (needs.length === 0) return;
@@ -123,6 +154,7 @@ export class Needs {
       if (has(need, Mark.Real) === has(joint, Mark.Real)) joint.marks |= need.marks;
       else if (has(need, Mark.Real)) joint.marks = need.marks;
       joint.count += need.count;
+      if (need.standing !== undefined) joint.standing = (joint.standing ?? 0) + need.standing;
       addPrograms(joint, need.programs);
     }
     for (const pid of other.pids) this.pids.add(pid);

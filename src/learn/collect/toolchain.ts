@@ -2,11 +2,10 @@
 import { ancestry, isWithin, parentOf } from '../../system/paths.ts';
 import type { Unit } from '../../trace/records.ts';
 import { lastName, programName } from '../generalize/names.ts';
-import { Mark, type Need, Needs, has } from './needs.ts';
+import { isInProject, isShared } from '../generalize/portable.ts';
 import { groupedBy } from '../order.ts';
 import { EVERY_UNIT } from '../owner.ts';
-import { isInProject, isShared } from '../generalize/portable.ts';
-import { directoriesAbove } from '../generalize/wanted.ts';
+import { Mark, type Need, Needs, directoriesAbove, has } from './needs.ts';
 
 const COMPILERS = new Set(['rustc', 'rustdoc', 'clippy-driver']);
 /** What a package hands to the linker is that package's data. */

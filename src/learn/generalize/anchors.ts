@@ -1,35 +1,42 @@
 /** Finds where the path of a need stops being the same from build to build. A rule must stand there or above. */
-import { parentOf } from '../../system/paths.ts';
-import { isMadeUp, isStaging, isVersioned, lastName, looksRandom } from './names.ts';
-import { Mark, type Needs, has } from '../collect/needs.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
+import { child, parentOf } from '../../system/paths.ts';
 import type { Grant } from '../assess/risk.ts';
+import { Mark, type Needs, directoriesAbove, has } from '../collect/needs.ts';
 import type { FileView, WideningNeed } from './file-view.ts';
+import { fateOf } from './made-files.ts';
+import { isDated, isShardOf, isStaging, isVersioned, lastName, withoutNumbers } from './names.ts';
+import { cacheAbove, toolDirectoryOf } from './tool-directories.ts';
 
 /** Why a rule is for a whole directory. */
 export type Breadth =
-  'new' | 'names-vary' | 'versioned' | 'repository' | 'link' | 'much-used' | 'unspellable' | 'chosen';
+  | 'new'
+  | 'names-vary'
+  | 'versioned'
+  | 'repository'
+  | 'link'
+  | 'much-used'
+  | 'unspellable'
+  | 'cache'
+  | 'chosen';
 
 export interface Anchor {
   root: string;
   breadth: Breadth;
 }
 
-/** Whether a name that the unit wrote will be another next time, as far as the name shows. */
+/** Whether a name that the unit wrote may be another next time. */
 export function isOneOff(path: string, needs: Needs): boolean {
   const written = needs.writes.get(path);
-  if (!has(written, Mark.Real)) return false;
-  const name = lastName(path);
-  return (
-    isMadeUp(name, needs.pids) ||
-    needs.served.has(name.replace(/\..*/s, '').replaceAll('-', '_')) ||
-    isVersioned(name, 'file') ||
-    (has(written, Mark.Transient) && looksRandom(name))
-  );
+  return written !== undefined && has(written, Mark.Real) && fateOf(written, needs) !== 'lasts';
 }
 
 export class Anchors {
   private readonly ofDirectories = new Map<string, Anchor | undefined>();
   private readonly widenable = new Map<string, boolean>();
+  private readonly writtenIn = lazy(() =>
+    directoriesAbove([...this.needs.writes.values()].filter((need) => has(need, Mark.Real))),
+  );
 
   constructor(
     private readonly needs: Needs,
@@ -41,8 +48,35 @@ export class Anchors {
     private readonly ceiling: string | undefined,
   ) {}
 
-  /** The topmost reason on the way down to a path. */
   of(path: string, kind: 'directory' | 'file'): Anchor | undefined {
+    const tool = this.ceiling === undefined ? toolDirectoryOf(path)?.root : undefined;
+    // Its files are other people's packages, so a name like a key's says nothing.
+    if (tool !== undefined && this.fileView.mayWiden(tool, this.grant, 'tidy'))
+      return { root: tool, breadth: 'cache' };
+    const anchor = this.topmost(path, kind);
+    return anchor && this.ceiling === undefined ? this.wholeCache(this.aboveShards(anchor, path)) : anchor;
+  }
+
+  /** The next build's digests will fall into other shards. */
+  private aboveShards(anchor: Anchor, path: string): Anchor {
+    const parent = parentOf(anchor.root);
+    const isShard = isShardOf(lastName(anchor.root), path.slice(anchor.root.length + 1));
+    return isShard && parent !== undefined && this.mayWiden(parent, 'versioned')
+      ? this.aboveShards({ root: parent, breadth: 'versioned' }, path)
+      : anchor;
+  }
+
+  /** A unit that adds to a warm cache gets what it would have got for making it. */
+  private wholeCache(anchor: Anchor): Anchor {
+    if (this.grant !== 'write' || anchor.breadth === 'new') return anchor;
+    const cache = cacheAbove(anchor.root, this.needs.policy.evaluator.machine.roots.home);
+    return cache !== undefined && this.mayWiden(cache, 'tidy') && !this.fileView.holdsSecrets(cache)
+      ? { root: cache, breadth: 'cache' }
+      : anchor;
+  }
+
+  /** The topmost reason on the way down to a path. */
+  private topmost(path: string, kind: 'directory' | 'file'): Anchor | undefined {
     const parent = parentOf(path);
     if (parent === undefined || path === this.ceiling) return this.at(path);
     // What lies above a variable's directory is not part of the rule.
@@ -65,7 +99,7 @@ export class Anchors {
 
   private ofDirectory(directory: string): Anchor | undefined {
     if (this.ofDirectories.has(directory)) return this.ofDirectories.get(directory);
-    const anchor = this.of(directory, 'directory');
+    const anchor = this.topmost(directory, 'directory');
     this.ofDirectories.set(directory, anchor);
     return anchor;
   }
@@ -80,14 +114,31 @@ export class Anchors {
     const version = this.needs.policy.unit.version;
     if (isVersioned(name, isDirectory ? 'directory' : 'file', version) && this.mayWiden(parent, 'versioned'))
       return { root: parent, breadth: 'versioned' };
-    if (!has(written, Mark.Real)) return undefined;
+    // An earlier build made today's directory.
+    if (isDirectory && isDated(name) && this.writtenIn().has(path) && this.mayWiden(parent, 'made-up'))
+      return { root: parent, breadth: 'names-vary' };
+    if (!written || !has(written, Mark.Real)) return undefined;
     if (has(written, Mark.Symlink) && this.mayWiden(parent, 'versioned'))
       return { root: parent, breadth: 'link' };
     // A lock file is made and removed too, but it would be no lock if its name varied.
     const isTemporary = (has(written, Mark.Transient) && !name.endsWith('.lock')) || isStaging(name);
-    const why = isOneOff(path, this.needs) ? 'made-up' : isTemporary ? 'tidy' : undefined;
-    return why && this.mayWiden(parent, why) ? { root: parent, breadth: 'names-vary' } : undefined;
+    const fate = fateOf(written, this.needs);
+    if (fate === 'varies' || isVersioned(name, 'file'))
+      return this.mayWiden(parent, 'made-up') ? { root: parent, breadth: 'names-vary' } : undefined;
+    const mayVary = isTemporary || fate === 'unsure';
+    if (!mayVary && !(has(written, Mark.Created) && /\d/.test(name))) return undefined;
+    return this.mayWiden(parent, 'tidy') && (mayVary || this.earlierSeries(parent).has(withoutNumbers(name)))
+      ? { root: parent, breadth: 'names-vary' }
+      : undefined;
   }
+
+  /** The numbered names that earlier builds have left in a directory, less their numbers. */
+  private readonly earlierSeries = memoized((directory: string): ReadonlySet<string> => {
+    const earlier = this.fileView
+      .namesIn(directory)
+      .filter((name) => !this.needs.writes.has(child(directory, name)));
+    return new Set(earlier.map(withoutNumbers));
+  });
 
   /** A reason to take all of this directory. */
   private at(path: string): Anchor | undefined {

@@ -24,11 +24,11 @@ export interface TreeSize {
 
 /**
  * How much a directory is wanted in place of its files. `tidy`: it would only make the rules fewer or sturdier.
- * `versioned` and `made-up`: a rule for the file would not match in a later build.
+ * `versioned` and `made-up`: a rule for the file would not match in a later build. `chosen`: the reviewer asks for it.
  */
-export type WideningNeed = 'tidy' | 'versioned' | 'made-up';
+export type WideningNeed = 'tidy' | 'versioned' | 'made-up' | 'chosen';
 
-const TEMPORARY_DIRECTORIES = new Set(['/tmp', '/var/tmp', '/dev/shm']);
+const TEMPORARY_DIRECTORIES = new Set(['/tmp', '/var/tmp', '/dev/shm', '/run/shm', '/run/lock']);
 
 export const RIGHTS_OF: Record<Grant, readonly Right[]> = {
   list: ['list'],
@@ -108,7 +108,7 @@ export class FileView {
   mayWiden(directory: string, grant: Grant, why: WideningNeed): boolean {
     if (this.isShared(directory) || this.risks.touchesCredentials(directory)) return false;
     if (this.isDenied(directory, grant)) return false;
-    if (isTemporaryDirectory(directory)) return why === 'made-up';
+    if (isTemporaryDirectory(directory)) return why === 'chosen';
     if (grant === 'write' && lastName(directory) === '.git') return false;
     if (why !== 'tidy') return true;
     const deniesInside = this.entriesBelow(directory, grant).some(({ levels }) =>
@@ -120,6 +120,12 @@ export class FileView {
   /** Whether the tree, as it is on this disk now, has a file that is named like a secret. */
   holdsSecrets(tree: string): boolean {
     return this.summaryOf(tree)?.hasSecrets ?? false;
+  }
+
+  /** Those that are or hold files, as far as this machine can tell. */
+  namesIn(directory: string): string[] {
+    const files = this.disk.listTree?.(directory)?.files ?? [];
+    return [...new Set(files.map((file) => file.slice(directory.length + 1).split('/', 1)[0] ?? ''))];
   }
 
   sizeOf(tree: string): TreeSize | undefined {

@@ -1,8 +1,10 @@
 /** The file needs that rules must meet: the traced ones that call for a rule, and those that the next build will have. */
-import { ancestry, parentOf } from '../../system/paths.ts';
-import type { Cover } from './cover.ts';
-import { Mark, type Need, type Needs, has } from '../collect/needs.ts';
+import { ancestry, isBelow } from '../../system/paths.ts';
+import { Mark, type Need, type Needs, directoriesAbove, has } from '../collect/needs.ts';
 import type { Site } from '../suggestion.ts';
+import type { Cover } from './cover.ts';
+import { lastName } from './names.ts';
+import { toolDirectoryOf } from './tool-directories.ts';
 
 export function wantedWrites(site: Site): Need[] {
   const { writes } = site.needs;
@@ -12,7 +14,8 @@ export function wantedWrites(site: Site): Need[] {
       need.marks |= Mark.Real;
   }
   const real = [...writes.values()].filter((need) => has(need, Mark.Real));
-  return withoutSteps(real, site).concat(real.flatMap((need) => indexOfLock(need, site.needs)));
+  const inferred = [...real.flatMap((need) => indexOfLock(need, site.needs)), ...laterWrites(site)];
+  return withoutSteps(real, site).concat(inferred);
 }
 
 export function wantedReads({ needs }: Site, written: readonly Cover[]): Need[] {
@@ -27,18 +30,28 @@ export function wantedReads({ needs }: Site, written: readonly Cover[]): Need[] 
 /** A write rule lets its missing ancestors be made, so one that cannot be taken whole needs no rule of its own. */
 function withoutSteps(writes: readonly Need[], { fileView }: Site): Need[] {
   const above = directoriesAbove(writes);
+  const tools = [...new Set(writes.flatMap(({ target }) => toolDirectoryOf(target)?.root ?? []))];
+  const isTakenWhole = (directory: string): boolean =>
+    fileView.mayWiden(directory, 'write', 'tidy') && !tools.some((tool) => isBelow(tool, directory));
   return writes.filter(
-    (need) =>
-      !has(need, Mark.Mkdir) || !above.has(need.target) || fileView.mayWiden(need.target, 'write', 'tidy'),
+    (need) => !has(need, Mark.Mkdir) || !above.has(need.target) || isTakenWhole(need.target),
   );
 }
 
-export function directoriesAbove(needs: readonly Need[]): Set<string> {
-  const above = new Set<string>();
-  for (const { target } of needs) {
-    for (let at = parentOf(target); at !== undefined && !above.has(at); at = parentOf(at)) above.add(at);
+/** A tool that found all that it wanted in its cache will add to it once a source changes. */
+function laterWrites({ needs, fileView }: Site): Need[] {
+  const writers = new Map<string, readonly string[]>();
+  for (const need of needs.reads.values()) {
+    const tool = has(need, Mark.Real) ? toolDirectoryOf(need.target) : undefined;
+    const programs = need.programs.filter((program) => lastName(program) === tool?.writer);
+    if (tool && programs.length > 0) writers.set(tool.root, programs);
   }
-  return above;
+  const marks = Mark.Real | Mark.Whole | Mark.Ruled;
+  return [...writers]
+    .filter(([target]) => fileView.mayWiden(target, 'write', 'tidy'))
+    .flatMap(([target, programs]) =>
+      unlessDecided({ op: 'write', target, marks, count: 0, programs }, needs),
+    );
 }
 
 /** Git renames `index.lock` over `index` only when it finds the index stale, which another build will. */
@@ -52,7 +65,9 @@ function indexOfLock(lock: Need, needs: Needs): Need[] {
 /** A unit that fills a directory of its own will, once it is warm, read it. */
 function readOfOwnDirectory({ root, breadth, needs: written }: Cover, needs: Needs): Need[] {
   const isOwn =
-    breadth === 'new' || (breadth === 'versioned' && written.some((need) => has(need, Mark.Mkdir)));
+    breadth === 'new' ||
+    breadth === 'cache' ||
+    (breadth === 'versioned' && written.some((need) => has(need, Mark.Mkdir)));
   const marks = Mark.Real | Mark.Opened | Mark.Whole | Mark.Ruled;
   return isOwn ? unlessDecided({ op: 'read', target: root, marks, count: 0, programs: [] }, needs) : [];
 }

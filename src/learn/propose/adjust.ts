@@ -44,7 +44,8 @@ function partsOf({ site, needs, place }: MetNeeds): Suggestion[] {
 
 /** The directory above, or all of the address's side of the network. */
 export function widened(suggestion: Suggestion): Adjusted<Suggestion[]> {
-  return suggestion.rule.kind === 'connect' ? widenedToSide(suggestion) : widenedToParent(suggestion);
+  const { kind } = suggestion.rule;
+  return kind === 'connect' || kind === 'listen' ? widenedToSide(suggestion) : widenedToParent(suggestion);
 }
 
 function widenedToSide({ meets, risk }: Suggestion): Adjusted<Suggestion[]> {
@@ -73,7 +74,7 @@ function widenedToParent({ meets }: Suggestion): Adjusted<Suggestion[]> {
       return { impossible: `only a rule at or below ${fileView.spell(place.ceiling)} opens it` };
     if (
       fileView.headOf(place.root).directory === place.root ||
-      !fileView.mayWiden(root, place.grant, 'made-up')
+      !fileView.mayWiden(root, place.grant, 'chosen')
     )
       return { impossible: `${fileView.spell(root)} holds too much to open` };
     parts.push(pathSuggestion({ ...place, root, breadth: 'chosen', needs: [...needs] }, place.grant, site));
@@ -91,7 +92,8 @@ export function denial({ owner, rule, meets }: Suggestion): Adjusted<NewRule> {
     const places = meets.flatMap(({ site, place }) => (place ? [{ ...place, fileView: site.fileView }] : []));
     if (places.some(({ fileView, root, grant }) => fileView.allowsAnyBelow(root, grant)))
       return { impossible: 'a deny here would also close what the build is allowed below it' };
-    return { done: { ...rule, levels: Object.fromEntries(places.map(({ grant }) => [grant, 'deny'])) } };
+    const denied = [...places.map(({ grant }) => grant), ...(rule.levels.own ? ['own' as const] : [])];
+    return { done: { ...rule, levels: Object.fromEntries(denied.map((key) => [key, 'deny'])) } };
   }
   const key = rule.kind === 'network' ? rule.key : commonSide(meets.flatMap(({ needs }) => needs));
   if (!key || rule.kind === 'include' || owner.section === 'global')

@@ -1,14 +1,15 @@
 /** Turns one owner's sockets, name lookups and variables into suggestions. */
 import { canonicalHost, isHostName, parseAddress } from '../../policy/address.ts';
 import type { NewRule } from '../../policy/edit/changes.ts';
-import { parentOf } from '../../system/paths.ts';
+import { FIRST_PICKED_PORT } from '../../policy/evaluate/network-rules.ts';
+import { ancestry, parentOf } from '../../system/paths.ts';
 import { SECRET_VARIABLE } from '../assess/access-risk.ts';
 import { namedRisk } from '../assess/risk.ts';
 import { RISKY_SOCKETS } from '../assess/risky-places.ts';
 import { EVERY_HOST } from '../assess/secret-and-network.ts';
 import { Mark, type Need, has } from '../collect/needs.ts';
 import { ASSUMED_PORT, Lookups } from '../generalize/lookups.ts';
-import { isMadeUp, lastName } from '../generalize/names.ts';
+import { fateOf } from '../generalize/made-files.ts';
 import { sideOf } from '../generalize/network-sides.ts';
 import { lastingPart } from '../generalize/portable.ts';
 import { sortedBy } from '../order.ts';
@@ -40,15 +41,21 @@ export function networkSuggestions(site: Site): { suggestions: Suggestion[]; unm
 }
 
 export function networkSuggestion(rule: NewRule, needs: readonly Need[], site: Site): Suggestion {
-  const isEverywhere = rule.kind === 'network' && rule.key === 'external';
   return {
     owner: site.needs.owner,
     rule,
     guards: [],
     risk: riskOf(rule, needs, site) ?? riskOfOwner(site),
-    cautions: isEverywhere ? ['this also lets it connect to any host'] : [],
+    cautions: cautionsOf(rule, needs),
     meets: [{ site, needs }],
   };
+}
+
+function cautionsOf(rule: NewRule, needs: readonly Need[]): string[] {
+  if (rule.kind === 'network' && rule.key === 'external') return ['this also lets it connect to any host'];
+  return rule.kind === 'listen' && needs.some((need) => sideOf(need) === 'external')
+    ? ['other hosts can reach it there']
+    : [];
 }
 
 /** What a program does before it sends a datagram. Any network rule allows it. */
@@ -64,17 +71,24 @@ function ruleFor(need: Need, site: Site): NewRule | undefined {
   if (address.kind === 'abstract') return { kind: 'connect', address: need.target };
   if (address.kind === 'unix') {
     if (!address.path.startsWith('/')) return undefined;
-    return { kind: 'connect', address: `unix:${site.fileView.spell(socketRoot(address.path, need, site))}` };
+    const path = site.fileView.spell(socketRoot(address.path, need, site));
+    return { kind: need.op === 'bind' ? 'listen' : 'connect', address: `unix:${path}` };
   }
-  if (need.op === 'bind')
-    return {
-      kind: 'network',
-      key: isEphemeralBind(need) ? 'local' : (sideOf(need) ?? 'external'),
-      level: 'allow',
-    };
+  if (has(need, Mark.Option)) return { kind: 'network', key: 'external', level: 'allow' };
   const literal =
     address.kind === 'host' ? address.host : address.ip.includes(':') ? `[${address.ip}]` : address.ip;
+  if (need.op === 'bind') {
+    // Which of the two a program gets for that name differs between machines.
+    const host = LOCALHOST.includes(literal) ? 'localhost' : literal;
+    return { kind: 'listen', address: `${host}:${listenedPort(address.port, site)}` };
+  }
   return { kind: 'connect', address: `${hostOf(need, literal, address.port, site)}:${address.port}` };
+}
+
+/** To find a free port, a program has the kernel pick one, and then binds that by its number. */
+function listenedPort(port: number, { needs }: Site): number {
+  const isPicking = (need: Need): boolean => need.op === 'bind' && need.target.endsWith(':0');
+  return port >= FIRST_PICKED_PORT && [...needs.others.values()].some(isPicking) ? 0 : port;
 }
 
 function hostOf(need: Need, literal: string, port: number, { needs }: Site): string {
@@ -88,23 +102,26 @@ function hostOf(need: Need, literal: string, port: number, { needs }: Site): str
 function socketRoot(path: string, need: Need, { needs, fileView }: Site): string {
   const mayStopAt = (directory: string): boolean => fileView.mayWiden(directory, 'write', 'versioned');
   const lasting = lastingPart(path, fileView.headOf(path), needs.policy.unit.version, mayStopAt);
-  const parent = parentOf(path) ?? path;
   // Only a socket that the unit made can be named for its run: a server's number is its port.
-  const isOwn = need.op === 'bind' || needs.other('bind', need.target) !== undefined;
-  return lasting === path && isOwn && isMadeUp(lastName(path), needs.pids) && mayStopAt(parent)
-    ? parent
-    : lasting;
+  if (need.op !== 'bind') return lasting;
+  const varies = (name: string): boolean => {
+    const made = name === path ? need : needs.writes.get(name);
+    return made !== undefined && has(made, Mark.Real) && fateOf(made, needs) !== 'lasts';
+  };
+  const above = ancestry(lasting).filter(varies).map(parentOf);
+  return above.findLast((directory) => directory !== undefined && mayStopAt(directory)) ?? lasting;
 }
 
 function riskOf(rule: NewRule, needs: readonly Need[], { fileView }: Site): string | undefined {
   if (rule.kind === 'env') return SECRET_VARIABLE;
   if (rule.kind === 'network' && rule.key === 'external') return EVERY_HOST;
-  if (rule.kind !== 'connect') return undefined;
+  if (rule.kind !== 'connect' && rule.kind !== 'listen') return undefined;
   const texts = needs.map(({ target }) => target).concat(rule.address);
   const named = texts.map((text) => namedRisk(RISKY_SOCKETS, text)).find(Boolean);
   const paths = needs.flatMap(({ target }) =>
     target.startsWith('unix:/') ? [target.slice('unix:'.length)] : [],
   );
+  if (named && rule.kind === 'listen') return 'listens where other programs expect a service that they trust';
   if (named || paths.length === 0) return named;
   if (paths.some((path) => fileView.isShared(path))) return 'covers sockets that control this machine';
   return paths.some((path) => fileView.risks.touchesCredentials(path))

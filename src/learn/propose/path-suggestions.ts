@@ -80,7 +80,7 @@ function guardsOf(root: string, grant: Grant, fileView: FileView): NewRule[] {
 function riskOf({ root, breadth, needs }: Cover, grant: Grant, fileView: FileView): string | undefined {
   const risk = fileView.risks.of(root, grant)?.reason;
   // What a unit keeps in a directory that it made is its own, whatever the names.
-  if (risk !== undefined || breadth === undefined || breadth === 'new') return risk;
+  if (risk !== undefined || breadth === undefined || breadth === 'new' || breadth === 'cache') return risk;
   const reasons = new Set<string>();
   for (const { target } of needs) reasons.add(riskOfName(target, grant) ?? '');
   return [...reasons].sort().at(-1) || undefined;

@@ -14,11 +14,14 @@ const BREADTHS: Record<Breadth, string> = {
   link: 'making a symlink takes `write` on its directory',
   'much-used': 'much of this tree is used',
   unspellable: 'a name in it is not UTF-8',
+  cache: 'a cache holds other files in each build',
   chosen: 'chosen in review',
 };
 
 /** Why the rule is for a whole directory, if it is. */
-export function breadthOf({ meets }: Suggestion): string | undefined {
+export function breadthOf({ meets, rule }: Suggestion): string | undefined {
+  if (rule.kind === 'path' && rule.levels.own)
+    return 'the names vary, and `own` opens only those that it makes';
   const breadth = meets.find(({ place }) => place?.breadth)?.place?.breadth;
   return breadth && BREADTHS[breadth];
 }

@@ -1,7 +1,4 @@
-/**
- * What a unit has made, as far as its accesses tell. A broker knows by the inodes; a trace has only names.
- * It mirrors the broker in that only what the policy does not otherwise allow is kept.
- */
+/** What a unit has made, as far as its accesses tell. A broker knows by the inodes; a trace has only names. */
 import { parentOf } from '../../system/paths.ts';
 import type { Access } from '../../trace/records.ts';
 import { isLoopback, isUnspecified, parseAddress } from '../address.ts';
@@ -36,8 +33,10 @@ export class MadeNames {
   /** Takes a unit's accesses in their order. `byName` is what the policy says with no regard to who made what. */
   judge(policy: UnitPolicy, access: Access, byName = policy.decide(access)): Judged {
     if (access.outcome === 'ok') this.noteEndpoint(access);
-    const own = byName.level === 'allow' ? undefined : this.standingOf(access);
-    if (!own) return { decision: byName };
+    // What a rule of the user's lets it make, `own` may let it read.
+    const isNoted = byName.level !== 'allow' || (access.op === 'write' && byName.layer !== 'baseline');
+    const own = isNoted ? this.standingOf(access) : undefined;
+    if (!own || byName.level === 'allow') return { decision: byName };
     return { own, decision: loosest([byName, policy.decide({ ...access, own })]) };
   }
 

@@ -82,8 +82,7 @@ export class MergedNetwork {
     const named = this.named.findLast((entry) => covers(entry.address, address, host));
     if (named && (request.op === 'connect' || address.kind !== 'ip')) return named.decision;
     // An option can also send by way of another host, which is more than listening.
-    const listened =
-      request.op === 'bind' && (request.action as string) !== 'option' && this.listenedAt(address);
+    const listened = request.op === 'bind' && request.action !== 'option' && this.listenedAt(address);
     if (listened) return listened.decision;
     switch (address.kind) {
       case 'unix':

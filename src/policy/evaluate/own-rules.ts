@@ -27,7 +27,7 @@ type Subject = Pick<Question, 'target' | 'own'>;
 
 const isUsers = (layer: Layer): boolean => layer === 'global' || layer === 'package';
 
-function isNewNameRefused(name: string): boolean {
+export function isNewNameRefused(name: string): boolean {
   return OBEYED_FROM_ABOVE.test(name) || hasProtectedName(name);
 }
 

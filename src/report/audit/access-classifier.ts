@@ -1,5 +1,6 @@
 /** Says how each access of one trace stands with the policy, and where its target lies. */
 import { AccessRisks } from '../../learn/assess/access-risk.ts';
+import { MadeNames } from '../../policy/evaluate/made-names.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Machine } from '../../policy/evaluate/variables.ts';
 import { isWithin } from '../../system/paths.ts';
@@ -21,6 +22,7 @@ const isFileAccess = ({ op }: Access): boolean => op === 'read' || op === 'write
 export class AccessClassifier {
   private readonly machine: Machine;
   private readonly buildTrees: string[];
+  private readonly made = { bare: new MadeNames(), withRules: new MadeNames() };
   readonly risks: AccessRisks;
 
   constructor(
@@ -43,13 +45,14 @@ export class AccessClassifier {
   }
 
   standingOf(access: Access): Standing {
-    const bare = this.bare.decide(access);
+    const bare = this.made.bare.judge(this.bare, access).decision;
+    const withRules = this.made.withRules.judge(this.withRules, access).decision;
     if (bare.quiet) return 'baseline';
     if (access.verdict === 'deny') return 'denied';
     // Looking for a key is worth a mention even where there is none.
     const seeksSecret = bare.layer === 'closed' && access.op === 'read';
     if (isFileAccess(access) && FOUND_NOTHING.has(access.outcome) && !seeksSecret) return 'probe';
-    if (this.withRules.decide(access).level !== 'allow') return 'uncovered';
+    if (withRules.level !== 'allow') return 'uncovered';
     return bare.level === 'allow' ? 'baseline' : 'allowed';
   }
 

@@ -134,6 +134,7 @@ export class UnitRun {
     verdict,
     program = '',
     library,
+    isPrivate,
   ]: string[]): void {
     this.add({
       type: 'access',
@@ -142,6 +143,7 @@ export class UnitRun {
       action: (action || undefined) as Action | undefined,
       target: this.relocate(target),
       host: host || undefined,
+      private: isPrivate ? true : undefined,
       program: wellFormed(this.relocate(program)),
       pid: Number(pid),
       macro: library ? this.facts.project.macros.ownerOf(library) : undefined,

@@ -44,6 +44,13 @@ def files():
 
 
 @situation
+def file_with_a_rule_to_write():
+    with open(f'{SHARED}/writable', 'w') as file:
+        file.write('text')
+    return [open(f'{SHARED}/writable').read()]
+
+
+@situation
 def files_with_no_name():
     unnamed = os.open(SHARED, os.O_TMPFILE | os.O_RDWR)
     os.fchmod(unnamed, 0o600)

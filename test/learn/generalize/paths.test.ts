@@ -86,8 +86,8 @@ describe('files and directories', () => {
     ['a name with the pid', [create('~/spool/job812', { pid: 812 })], ['write ~/spool']],
     ['a name with another number', [create('~/spool/h264', { pid: 812 })], ['write ~/spool/h264']],
     ['write, then rename', [create('~/d/a.new'), rename('~/d/a.new', '~/d/a')], ['read, write ~/d']],
-    ['a fixed name in /tmp', [create('/tmp/probe'), remove('/tmp/probe')], ['write /tmp/probe']],
-    ['a random name in /tmp', [create('/tmp/ccQx1zBk.s'), remove('/tmp/ccQx1zBk.s')], ['write /tmp']],
+    ['a fixed name in /tmp', [create('/tmp/probe'), remove('/tmp/probe')], ['own /tmp']],
+    ['a random name in /tmp', [create('/tmp/ccQx1zBk.s'), remove('/tmp/ccQx1zBk.s')], ['own /tmp']],
     [
       'a new cache',
       [mkdir('~/.cache'), mkdir('~/.cache/x'), mkdir('~/.cache/x/v1'), create('~/.cache/x/v1/a')],
@@ -167,7 +167,7 @@ describe('files and directories', () => {
     (directory) => {
       const names = times(40, (n) => `${directory}/.tmpA1b2C${n}`);
       const rules = rulesFor(names.map((path) => [create(path), read(path), remove(path)]));
-      expect(rules.map((rule) => rule.replace(/^!?read, write /, '')).sort()).toEqual(names.sort());
+      expect(rules).toEqual([`!own ${directory || '/'}`]);
     },
   );
 

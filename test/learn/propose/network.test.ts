@@ -45,8 +45,20 @@ test.each([
     ['connect unix:/run/postgresql/.s.PGSQL.5432', 'connect unix:@name'],
   ],
   ['a socket in the checkout', [connect(`unix:${APP}/db.sock`)], ['connect unix:$WORKSPACE/db.sock']],
-  ['a server of its own', [bind('127.0.0.1:0'), connect('127.0.0.1:40123')], ['local network (loopback)']],
-  ['a public listener', [bind('0.0.0.0:8000')], ['!external network']],
+  ['a server of its own', [bind('127.0.0.1:0'), connect('127.0.0.1:40123')], ['listen localhost:0']],
+  ['a port that it found free', [bind('127.0.0.1:0'), bind('127.0.0.1:40123')], ['listen localhost:0']],
+  [
+    'a server of its own, and another',
+    [bind('127.0.0.1:0'), connect('127.0.0.1:5432')],
+    ['connect 127.0.0.1:5432', 'listen localhost:0'],
+  ],
+  ['an abstract socket of its own', [bind('unix:@helper-7'), connect('unix:@helper-7')], []],
+  [
+    'a multicast group',
+    [bind('0.0.0.0:0', { action: 'option', ...REFUSED })],
+    [expect.stringContaining('external network')],
+  ],
+  ['a public listener', [bind('0.0.0.0:8000')], ['listen 0.0.0.0:8000']],
   ['a datagram', [bind('0.0.0.0:0', udp), connect('198.51.100.7:123', udp)], ['connect 198.51.100.7:123']],
   ['a declared secret', [env('SDK_TOKEN'), env('CC')], ['!env SDK_TOKEN']],
 ])('%s', (_, accesses, rules) => {

@@ -30,7 +30,8 @@ class SetAside {
   [[nodiscard]] UniqueFd Handle() const { return Checked(HandleIn(entry_.parent, name_), name_); }
 
  private:
-  int Rename(const std::string& from, const std::string& to) {
+  // NOLINTNEXTLINE(modernize-use-nodiscard): the destructor can do nothing about a failure.
+  int Rename(const std::string& from, const std::string& to) const {
     return renameat2(entry_.parent.Get(), from.c_str(), entry_.parent.Get(), to.c_str(), RENAME_NOREPLACE);
   }
 
@@ -123,7 +124,9 @@ void OwnFiles::Move(const Request& request, FileCall& call, Modes modes) {
   if (exchanges && from.is_own != to.is_own) return request.Fail(EINVAL);
   if (renames && to.is_own && !to.Exists()) call.flags |= RENAME_NOREPLACE;
   if (!from.is_own && (renames || from.type != S_IFDIR)) Adopt(HandleOf(from));
-  if (!renames || to.is_own) return sandbox::Perform(request, call, grants_, modes);
+  const bool opens_it = !to.is_own || (grants_.Silent(to.path) & right::kRead) != 0;
+  if (!renames || exchanges || !from.is_own || !opens_it)
+    return sandbox::Perform(request, call, grants_, modes);
 
   const SetAside aside(from);
   if (!made_.Has(aside.Handle())) throw SystemError("renameat2", from.path, EACCES);

@@ -1,0 +1,128 @@
+/** Meets with `own` the names that a unit makes for one run, in directories that hold other programs' files too. */
+import type { NewRule } from '../../policy/edit/changes.ts';
+import { isNewNameRefused } from '../../policy/evaluate/own-rules.ts';
+import { ancestry, isWithin, parentOf } from '../../system/paths.ts';
+import { Mark, type Need, type Needs, has } from '../collect/needs.ts';
+import { isTemporaryDirectory } from '../generalize/file-view.ts';
+import { type Fate, fateOf, isGone } from '../generalize/made-files.ts';
+import { isUnwordly, lastName } from '../generalize/names.ts';
+import { groupedBy, sortedBy } from '../order.ts';
+import { type Site, type Suggestion, type Unmet, riskOfOwner } from '../suggestion.ts';
+
+/** A name in such a directory, with the needs at and below it. */
+interface MadeName {
+  path: string;
+  directory: string;
+  fate: Fate;
+  needs: Need[];
+}
+
+/** It takes the needs that it meets out of the sites, so that no rule is written for a name that will not come again. */
+export function ownSuggestions(site: Site): Suggestion[] {
+  const names = madeNamesOf(site);
+  for (const { fate, needs } of names) if (fate === 'varies') for (const need of needs) site.needs.drop(need);
+  return groupedBy(names, ({ directory }) => directory).map((here) => suggestionFor(here, site));
+}
+
+const pathOf = ({ target }: Need): string => target.replace(/^unix:/, '');
+
+function pathNeeds({ reads, writes, others }: Needs): Need[] {
+  const sockets = [...others.values()].filter(({ target }) => target.startsWith('unix:/'));
+  return [...writes.values(), ...reads.values(), ...sockets];
+}
+
+function madeNamesOf(site: Site): MadeName[] {
+  const { writes, others } = site.needs;
+  const found = new Map<string, MadeName>();
+  for (const need of [...writes.values(), ...others.values()]) {
+    const name = has(need, Mark.Created) ? madeNameOf(need, site) : undefined;
+    if (name && found.get(name.path)?.fate !== 'varies') found.set(name.path, name);
+  }
+  if (found.size === 0) return [];
+  const isTree = (path: string): boolean => found.has(path) && found.get(path)?.directory !== path;
+  for (const need of pathNeeds(site.needs)) {
+    const path = pathOf(need);
+    const top = ancestry(path).findLast(isTree) ?? path.replace(/\/#\d+$/, '');
+    // To list a directory is no use of the files that have no name in it.
+    if (isTree(top) || !has(need, Mark.Listed)) found.get(top)?.needs.push(need);
+  }
+  return sortedBy(found.values(), ({ path }) => path).filter((name) => isWhollyOwn(name, site));
+}
+
+function madeNameOf(need: Need, { needs, fileView }: Site): MadeName | undefined {
+  const path = pathOf(need);
+  // A file that is made with no name shows as its directory.
+  if (isTemporaryDirectory(path) && !has(need, Mark.Mkdir))
+    return { path, directory: path, fate: 'varies', needs: [] };
+  const directory = parentOf(path) ?? path;
+  const name = lastName(path);
+  if (isNewNameRefused(name) || fileView.isDenied(directory, 'read')) return undefined;
+  const isRemoved = isGone(needs.writes.get(path) ?? need) || isRemovedSocket(need, needs);
+  let fate = fateOf(need, needs);
+  if (isTemporaryDirectory(directory)) {
+    // A lock is for others to find.
+    if (isRemoved && !name.endsWith('.lock')) fate = 'varies';
+    else if (fate === 'lasts' && isUnwordly(name)) fate = 'unsure';
+  } else if (fate !== 'varies' || fileView.mayWiden(directory, 'write', isRemoved ? 'tidy' : 'made-up')) {
+    return undefined;
+  }
+  return fate === 'lasts' ? undefined : { path, directory, fate, needs: [] };
+}
+
+function isRemovedSocket(need: Need, { writes }: Needs): boolean {
+  const written = need.op === 'bind' ? writes.get(pathOf(need)) : undefined;
+  return written !== undefined && (written.standing ?? 0) < 0;
+}
+
+function isWhollyOwn({ path, directory, needs }: MadeName, { fileView }: Site): boolean {
+  const isTree = needs.some((need) => need.target === path && has(need, Mark.Mkdir | Mark.RenamedTo));
+  if (!isTree && needs.some((need) => has(need, Mark.Created) && pathOf(need) !== path)) return false;
+  const isClosed = (need: Need): boolean =>
+    has(need, Mark.Ruled) &&
+    !isWithin(directory, fileView.closedRootOf(pathOf(need), need.op === 'read' ? 'read' : 'write') ?? '/');
+  return needs.length > 0 && !needs.some((need) => has(need, Mark.Foreign) || isClosed(need));
+}
+
+function suggestionFor(names: readonly [MadeName, ...MadeName[]], site: Site): Suggestion {
+  const { needs, fileView } = site;
+  const { directory } = names[0];
+  const path = fileView.spell(directory);
+  // The entry also lets its directory be made.
+  const steps = ancestry(directory)
+    .flatMap((above) => needs.writes.get(above) ?? [])
+    .filter((need) => has(need, Mark.Mkdir) && has(need, Mark.Created) && fileView.isShared(need.target));
+  for (const step of steps) needs.drop(step);
+  const guards: NewRule[] = fileView.isDenied(directory, 'exec')
+    ? [{ kind: 'path', path, levels: { exec: 'deny' } }]
+    : [];
+  const risk = isTemporaryDirectory(directory)
+    ? undefined
+    : `can make any new name in ${path}, where other programs look for their settings`;
+  const isUnsure = names.every(({ fate }) => fate === 'unsure');
+  return {
+    owner: needs.owner,
+    rule: { kind: 'path', path, levels: { own: 'allow' } },
+    guards,
+    risk: risk ?? riskOfOwner(site),
+    cautions: isUnsure ? ['this is in case the name is another in the next build'] : [],
+    meets: [
+      {
+        site,
+        needs: [...names.flatMap((name) => name.needs), ...steps].filter((need) => has(need, Mark.Real)),
+      },
+    ],
+  };
+}
+
+/** What one unit made under a name of the moment, no rule can open to another. These too leave the site. */
+export function usesOfOthersNames({ needs }: Site, madeUp: ReadonlyMap<string, Needs>): Unmet[] {
+  if (madeUp.size === 0) return [];
+  const isOthers = (path: string): boolean =>
+    (madeUp.get(path) ?? needs) !== needs && !has(needs.writes.get(path), Mark.Created);
+  const uses = pathNeeds(needs).filter(
+    (need) => has(need, Mark.Foreign) && ancestry(pathOf(need)).some(isOthers),
+  );
+  for (const need of uses) needs.drop(need);
+  const why = 'another unit made it, under a name that will be another in the next build';
+  return sortedBy(uses, ({ op, target }) => op + target).map((need) => ({ owner: needs.owner, need, why }));
+}
