@@ -33,6 +33,6 @@ test.for<Who>(['root', 'a user in a container'])(
     expect(plain.match(/: ok$/gm), plain).toHaveLength(ATTEMPTS);
     const { printed, report } = await twins.confined(probe);
     expect(printed).toBe(plain.replace('link it: ok', 'link it: EXDEV').replaceAll(': ok', ': EACCES'));
-    expect(report).toContain(`${shared}/file`);
+    expect(report).toContain('shared/file');
   },
 );
