@@ -10,7 +10,7 @@ export const TOOL = join(ROOT, 'bin/cargo-sandbox');
 const SBE_VERSION = '0.4.3';
 const SBE = process.env.SBE ?? join(ROOT, 'build/sbe/bin/sbe');
 
-// Its profile looks for the tool chain in the home, and this home is a temporary one.
+// Its profile looks for the toolchain in the home, and this home is a temporary one.
 const SBE_ACCESS = [
   ...[
     realpathSync(execFileSync('which', ['cargo'], { encoding: 'utf8' }).trim()),

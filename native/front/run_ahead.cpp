@@ -138,7 +138,7 @@ class Run {
         ++answered_;
         return Tell(*spawn);
       }
-      // rustup has chosen another tool chain.
+      // rustup has chosen another toolchain.
       unlink(check_.file.c_str());
     }
     is_needed_ = true;

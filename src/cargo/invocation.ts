@@ -115,7 +115,7 @@ export class Invocation {
     return this.buildDirSetting === undefined && !(isIncluded && this.targetDirSetting?.layer.file);
   }
 
-  /** `env` adds variables. It does not start a Cargo that a checkout's tool chain file has chosen. */
+  /** `env` adds variables. It does not start a Cargo that a checkout's toolchain file has chosen. */
   askCargo(env: Environment = {}): Metadata | { complaint: string } {
     const cargo = findCargo(this.user);
     try {

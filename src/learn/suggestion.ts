@@ -13,7 +13,7 @@ export interface Site {
   fileView: FileView;
 }
 
-/** A rule at the top level is safe only where the user's own tool chain is known to need it. */
+/** A rule at the top level is safe only where the user's own toolchain is known to need it. */
 export function riskOfOwner({ needs }: Site): string | undefined {
   return needs.owner.section === 'global' && !needs.isToolchain
     ? 'opens this to every package, for a program that belongs to none'

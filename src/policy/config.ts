@@ -74,7 +74,7 @@ export interface Config {
   file: string;
   global: Rules;
   include: Setting<string>[];
-  /** Directories whose Cargo config and tool chain files count as the user's own. */
+  /** Directories whose Cargo config and toolchain files count as the user's own. */
   trust: Setting<string>[];
   /** Protections that the user does without where the machine lacks them. */
   waive: Setting<Waivable>[];

@@ -194,7 +194,7 @@ test("a module that the user's NODE_OPTIONS names is not taken from the checkout
   expect(existsSync(escaped(w))).toBe(true);
 });
 
-test('a tool chain that is not installed is refused, unless the user names another', async ({ w }) => {
+test('a toolchain that is not installed is refused, unless the user names another', async ({ w }) => {
   config(w, '1.2.3\n', 'rust-toolchain');
   expect(await w.tool('check')).toMatchObject({
     status: 2,

@@ -184,7 +184,7 @@ test("a script hides no directory of its own in an isolated macro's `LD_LIBRARY_
   const mark = lit(`${w.home}/private/intruder`);
   const source = `__attribute__((constructor)) static void go(void) { fopen(${mark}, "w"); }`;
   compileC(w.file(join(w.app, 'mine/libplugin.so.1')), source, '-shared', '-fPIC');
-  // The loader splits at a semicolon too, and as a whole this leads into the tool chain.
+  // The loader splits at a semicolon too, and as a whole this leads into the toolchain.
   symlinkSync(succeeded(await w.run(['rustc', '--print', 'sysroot'])).stdout.trim(), join(w.app, 'mine;'));
   const build = project(w, [`rustc-env=LD_LIBRARY_PATH=${w.app}/mine;/lib`], LOADS_PLUGIN);
   w.configure(`[proc-macros.granted]\nisolate = true\n${RULE}`);

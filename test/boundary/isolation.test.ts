@@ -66,7 +66,7 @@ describe('an isolated macro alone gets its table', () => {
 
   test('with a nightly compiler, in the other layout', async ({ w, skip }) => {
     w.env.RUSTUP_AUTO_INSTALL = '0';
-    needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly tool chain');
+    needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly toolchain');
     Object.assign(w.env, { RUSTUP_TOOLCHAIN: 'nightly', CARGO_UNSTABLE_BUILD_DIR_NEW_LAYOUT: 'true' });
     neighbours(w);
     w.configure(table(true));

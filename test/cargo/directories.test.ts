@@ -62,7 +62,7 @@ describe('where Cargo builds', () => {
   });
 
   test('the layout with a directory for each unit', async ({ w, skip }) => {
-    needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly tool chain');
+    needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly toolchain');
     nosy(w);
     generator(w);
     w.file(join(w.app, 'src/lib.rs'), '/// ```\n/// app::f();\n/// ```\npub fn f() {}');

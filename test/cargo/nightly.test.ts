@@ -7,7 +7,7 @@ import { expectQuiet, notesOf, readsNotes, reported } from './nosy.ts';
 
 async function needsNightly(w, skip) {
   w.env.RUSTUP_AUTO_INSTALL = '0';
-  needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly tool chain');
+  needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly toolchain');
 }
 
 test('rustdoc writes its other outputs', async ({ w, skip }) => {

@@ -38,7 +38,7 @@ describe('which Cargo', () => {
     expect(await version('cargo')).toBe(await version(which('cargo')));
   });
 
-  test('a tool chain that rustup only links to is open, and the rest of its directory is not', async ({
+  test('a toolchain that rustup only links to is open, and the rest of its directory is not', async ({
     w,
   }) => {
     const rustc = w.file('rust/bin/rustc');

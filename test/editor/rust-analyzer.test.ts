@@ -117,7 +117,7 @@ describe('the macro server', () => {
     });
   });
 
-  test("runs no compiler that a checkout's tool chain file names", async ({ w, skip }) => {
+  test("runs no compiler that a checkout's toolchain file names", async ({ w, skip }) => {
     needs({ skip }, (await w.run(['sh', '-c', 'command -v rustup'])).status === 0, 'rustup');
     const mark = join(w.home, 'mark');
     w.file(join(w.app, 'own/bin/rustc'), `#!/bin/sh\ntouch ${mark}\n`, 0o755);

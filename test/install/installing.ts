@@ -15,7 +15,7 @@ export async function moveIn({ w, skip }, user, ...paths) {
   w.script(`fs::read(${lit(w.file('sdk/header.h'))})?`, { tag: 'SCRIPT' });
   w.macro(`TcpStream::connect(${lit(server.address)})?`, { tag: 'MACRO' });
   if (user === 'root') return;
-  // Root's own tool chain is out of another user's reach.
+  // Root's own toolchain is out of another user's reach.
   needs({ skip }, existsSync('/usr/bin/cargo'), "the distribution's Cargo");
   w.env.PATH = `${dirname(process.execPath)}:/usr/bin:/bin`;
   delete w.env.RUSTUP_HOME;

@@ -29,7 +29,7 @@ function vetFile(file: string, checkout: string, rustupHome: string): void {
   const contents = contentsOf(textOf(file) ?? '[');
   if (!contents) throw refusal(file, 'cannot be read, so it cannot be checked', checkout, 'mend it');
   const channel = stringAt(contents, 'toolchain', 'channel');
-  const otherwise = 'choose a tool chain yourself, as in `cargo-sandbox +stable check`';
+  const otherwise = 'choose a toolchain yourself, as in `cargo-sandbox +stable check`';
   if (valueAt(contents, 'toolchain', 'path') !== undefined || channel?.includes('/')) {
     const key = channel?.includes('/') ? 'channel' : 'path';
     throw refusal(
@@ -50,7 +50,7 @@ function vetFile(file: string, checkout: string, rustupHome: string): void {
   }
 }
 
-/** Throws if the file in force names a path or would install a tool chain. True if it is a checkout's. */
+/** Throws if the file in force names a path or would install a toolchain. True if it is a checkout's. */
 export function vetToolchainFile({
   typed,
   call,

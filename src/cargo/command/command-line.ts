@@ -20,7 +20,7 @@ function takesNextWord(word: string): boolean {
 export class CommandLine {
   /** Without its `+`. */
   readonly toolchain: string | undefined;
-  /** Every word but the tool chain. */
+  /** Every word but the toolchain. */
   readonly words: readonly string[];
   /** Where the command stands in `words`; their length if there is none. */
   readonly commandIndex: number;

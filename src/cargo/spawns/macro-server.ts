@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import { BadInput } from '../../system/failure.ts';
 import { namesIn, realPath, statOf } from '../../system/files.ts';
 import type { Environment } from '../../system/user.ts';
-import { manifestIn } from '../packages/manifest.ts';
 import { findProgram } from '../command/find-program.ts';
+import { manifestIn } from '../packages/manifest.ts';
 import { nearestManifestDir, workspaceRootOf } from '../packages/workspace.ts';
 
 const SERVER = 'rust-analyzer-proc-macro-srv';
 
-/** It must come from the tool chain that compiles the macros. */
+/** It must come from the toolchain that compiles the macros. */
 export function findMacroServer(env: Environment): string {
   const rustc = findProgram(env.RUSTC || 'rustc', env);
   const asked =
@@ -26,8 +26,8 @@ export function findMacroServer(env: Environment): string {
   const server = ['libexec', 'lib'].map((part) => join(sysroot, part, SERVER)).find(statOf);
   if (server !== undefined) return realPath(server);
   throw new BadInput(
-    `the tool chain in ${sysroot} has no ${SERVER}`,
-    "install your distribution's rust-analyzer package, or use a tool chain of rustup's",
+    `the toolchain in ${sysroot} has no ${SERVER}`,
+    "install your distribution's rust-analyzer package, or use a toolchain of rustup's",
   );
 }
 

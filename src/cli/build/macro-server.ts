@@ -18,7 +18,7 @@ export async function serveMacros(
   const { user, terminal } = context;
   const manifest = manifestPath ?? editedManifest(user.cwd);
   const { policy, invocation } = policyFor(context, ['check', '--manifest-path', manifest]);
-  // Before rustc is asked anything: a checkout's tool chain file says which rustc that is.
+  // Before rustc is asked anything: a checkout's toolchain file says which rustc that is.
   const variables = vetCheckout(invocation, findCargo(user), 'enforce', policy);
   const program = findMacroServer({ ...user.env, ...variables });
   const { exit } = await runSession(invocation, {

@@ -33,7 +33,7 @@ function splitOptions(program: Command, args: readonly string[]): Split {
 function withCargoWordsApart(program: Command, args: readonly string[]): string[] {
   const { ours, cargos, rest } = splitOptions(program, args);
   if (rest[0] === '--') rest.shift();
-  // rustup takes a tool chain only as the very first word.
+  // rustup takes a toolchain only as the very first word.
   const toolchain = rest[0]?.startsWith('+') ? rest.splice(0, 1) : [];
   const cargoWords = [...toolchain, ...cargos, ...rest];
   return cargoWords.length > 0 ? [...ours, '--', ...cargoWords] : ours;

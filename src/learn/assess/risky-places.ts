@@ -39,7 +39,7 @@ export const RISKY_WRITES: readonly RiskyPlace[] = [
     reason: 'writes to a directory on your PATH',
     paths: ['$PATH', '$PATH_LIBS', '$CARGO_HOME/bin', ...inHome('bin .local/bin')],
   },
-  { reason: 'writes to the tool chain', paths: ['$TOOLCHAIN', '$PROGRAMS', '~/.rustup'] },
+  { reason: 'writes to the toolchain', paths: ['$TOOLCHAIN', '$PROGRAMS', '~/.rustup'] },
   { reason: "writes git's config, which can name programs to run", paths: inHome('.gitconfig .config/git') },
   {
     reason: "writes Cargo's config, which can name programs to run",

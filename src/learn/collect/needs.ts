@@ -103,11 +103,11 @@ export class Needs {
   readonly others = new Map<string, Need>();
   /** The processes of the units, since temporary files are often named for them. */
   readonly pids = new Set<number>();
-  /** For the tool chain: the crates that it worked for, since it may name its files for them. */
+  /** For the toolchain: the crates that it worked for, since it may name its files for them. */
   readonly served = new Set<string>();
   /** Whether the compiler was, or started, a program that the checkout supplied. */
   runsCheckoutsTool = false;
-  /** Whether these are the needs of the user's own tool chain. */
+  /** Whether these are the needs of the user's own toolchain. */
   isToolchain = false;
 
   constructor(

@@ -1,4 +1,4 @@
-/** Tells what the user's own tool chain needs for every crate from what one package needs. */
+/** Tells what the user's own toolchain needs for every crate from what one package needs. */
 import { ancestry, isWithin, parentOf } from '../../system/paths.ts';
 import type { Unit } from '../../trace/records.ts';
 import { lastName, programName } from '../generalize/names.ts';
@@ -16,7 +16,7 @@ const OWN_DIRECTORIES = new Map([['ccache', /\/\.?ccache(?:-tmp)?(?:\/|$)/]]);
 const ENOUGH_PACKAGES = 3;
 
 /**
- * Moves the tool chain's needs out of the packages' groups, and gives them as groups of their own.
+ * Moves the toolchain's needs out of the packages' groups, and gives them as groups of their own.
  * A tool that the checkout supplied is not the user's, so nothing of a group that ran one is moved.
  */
 export function liftToolchainNeeds(groups: readonly Needs[]): Needs[] {

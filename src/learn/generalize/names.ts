@@ -19,7 +19,7 @@ const COUNTER = /^(?:\D*[-_.#( ]|(?:run|log|job|build|out|te?mp|try|session))?\d
 const SHARD = /^[0-9a-f]{1,2}$/;
 const WORDS_LIKE_SHARDS = new Set(['ad', 'ca', 'cc', 'db', 'dd', 'de']);
 
-/** Whether the name changes with the machine, the tool chain or the crate's version. */
+/** Whether the name changes with the machine, the toolchain or the crate's version. */
 export function isVersioned(name: string, kind: 'directory' | 'file', crateVersion?: string): boolean {
   return (
     HASH.test(name) ||

@@ -1,9 +1,9 @@
-/** Offers a preset in place of the tool chain's rules, where one covers them. */
+/** Offers a preset in place of the toolchain's rules, where one covers them. */
 import type { Config } from '../../policy/config.ts';
 import type { Policy } from '../../policy/policy.ts';
+import { PolicyTrial } from '../assess/policy-trial.ts';
 import { EVERY_UNIT } from '../owner.ts';
 import type { Suggestion } from '../suggestion.ts';
-import { PolicyTrial } from '../assess/policy-trial.ts';
 
 export function preferPresets(
   suggestions: Suggestion[],

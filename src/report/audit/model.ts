@@ -8,7 +8,7 @@ import type { Header, Operation, UnitKind } from '../../trace/records.ts';
 export const STANDINGS = ['denied', 'uncovered', 'allowed', 'probe', 'baseline'] as const;
 export type Standing = (typeof STANDINGS)[number];
 
-/** `build` is the project, its dependencies, its artifacts and the tool chain. */
+/** `build` is the project, its dependencies, its artifacts and the toolchain. */
 export const AREAS = ['build', 'system', 'home', 'programs', 'network', 'variables', 'directives'] as const;
 export type Area = (typeof AREAS)[number];
 

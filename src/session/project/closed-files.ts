@@ -72,7 +72,7 @@ export class ClosedFiles {
     if (isEnvTemplate(found) && linkStatOf(found)?.isFile()) return;
     this.secrets.push(found);
     const target = linkTarget(found) === undefined ? undefined : realPath(found);
-    // A checkout must not close /dev/null or the tool chain by linking to it.
+    // A checkout must not close /dev/null or the toolchain by linking to it.
     if (
       target &&
       statOf(target)?.isFile() &&

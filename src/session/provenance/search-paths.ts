@@ -26,7 +26,7 @@ export function loaderPathWithin(
 
 /** rustc takes a dependency's dependency from any file whose name begins with the right one. */
 export class LookAlikes {
-  /** `sysroots` gives the tool chains whose own libraries are looked for in the same way. */
+  /** `sysroots` gives the toolchains whose own libraries are looked for in the same way. */
   constructor(private readonly sysroots: () => string[]) {}
 
   private readonly ofToolchain = lazy(() => {

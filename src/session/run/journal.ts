@@ -68,7 +68,7 @@ export class Journal {
     const { project, record } = unit;
     this.begin(project);
     const { roots, places } = project.machine();
-    // A second Cargo may have directories and a tool chain of its own.
+    // A second Cargo may have directories and a toolchain of its own.
     this.write(
       project === this.first ? record() : { ...record(), roots, places: { ...places, ...record().places } },
     );

@@ -51,7 +51,7 @@ export function requireProtections(user: User, config: Config): number {
 
 /** What to do about a launcher's failure, by the mode of the plan that it could not carry out. */
 const CURES: Partial<Record<LaunchPlan['mode'], string>> = {
-  intercept: "use a build of it that is linked with glibc, as rustup's `-gnu` tool chains are",
+  intercept: "use a build of it that is linked with glibc, as rustup's `-gnu` toolchains are",
   trace:
     'detach any debugger, set kernel.yama.ptrace_scope to 0 or 1, and in a container allow ptrace; ' +
     'or learn without tracing, by `cargo-sandbox enforce` and then `cargo-sandbox suggest`',

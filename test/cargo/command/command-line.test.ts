@@ -14,7 +14,7 @@ function settings(users: string, checkouts = '', env = {}) {
 }
 
 describe("Cargo's command line", () => {
-  test('the command follows the tool chain and the options that take a value', () => {
+  test('the command follows the toolchain and the options that take a value', () => {
     expect(line('+nightly -Z build-std --config a=1 -v run x')).toMatchObject({
       toolchain: 'nightly',
       command: 'run',

@@ -89,7 +89,7 @@ describe('scope', () => {
   });
 });
 
-describe("the user's tool chain", () => {
+describe("the user's toolchain", () => {
   const linker = { program: `${HOME}/tools/link/bin/ld` };
   const linking = (name) => [
     exec(linker.program, { program: '/usr/bin/rustc' }),

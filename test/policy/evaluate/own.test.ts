@@ -35,7 +35,7 @@ test.for([
     making(`${ROOTS.home}/.config`, 'rename-to'),
     'deny',
   ],
-  ["a tool chain's file", OWN, making('/tmp/rust-toolchain.toml'), 'deny'],
+  ["a toolchain's file", OWN, making('/tmp/rust-toolchain.toml'), 'deny'],
   ['a missing directory above', entry('/srv/a/b', 'own = "allow"'), making('/srv/a', 'mkdir'), 'allow'],
   ['a socket', OWN, { op: 'bind', target: 'unix:/tmp/a', own: 'new' }, 'allow'],
   [
