@@ -184,8 +184,8 @@ void HoldWrites(const char* session_dir, char* grants_text) {
   if (error == 0) error = InstallTrapFilter(grants.HoldsReads());
   if (error == 0) return;
   char cause[256];
-  static_cast<void>(
-      std::snprintf(cause, sizeof cause, "Cargo's own writes cannot be held: %s", std::strerror(error)));
+  static_cast<void>(std::snprintf(cause, sizeof cause, "Cargo's own writes cannot be held by seccomp: %s",
+                                  std::strerror(error)));
   NodeAllows(session, {"error", cause});
   _exit(kStopped);
 }
