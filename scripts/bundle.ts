@@ -58,10 +58,13 @@ async function bundle(name: string, compile: Compile): Promise<void> {
   replace(`dist/cli/${name}.js`, source);
 }
 
-/** To a shell `':'` does nothing, whatever follows it. To Node it is a string, and what follows a comment. */
+/**
+ * To a shell `':'` does nothing, whatever follows it. To Node it is a string, and what follows a comment.
+ * `set -f` keeps the shell from taking the comment's start for a pattern, and listing the root.
+ */
 function forShellAndNode(javascript: string): string {
   const [interpreter, ...shell] = readFileSync('scripts/start.sh', 'utf8').split('\n');
-  return `${interpreter}\n':' /*\n${shell.join('\n')}*/\n${javascript}`;
+  return `${interpreter}\n':' //; set -f\n':' /*\n${shell.join('\n')}*/\n${javascript}`;
 }
 
 mkdirSync('dist/cli', { recursive: true });
