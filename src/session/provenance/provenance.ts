@@ -20,7 +20,7 @@ import { CheckoutReach } from './checkout-reach.ts';
 import { Leftovers } from './leftovers.ts';
 import { forgetUnseen, forgetUnvouched } from './rebuild.ts';
 import { RuledPackages } from './ruled-packages.ts';
-import { LookAlikes, loaderPathWithin } from './search-paths.ts';
+import { LookAlikes, loaderPathWithin, offersLibraries } from './search-paths.ts';
 import { compilerInputs, isSameProgram, scriptInputs } from './unit-inputs.ts';
 
 export interface Assessment {
@@ -75,8 +75,13 @@ export class Provenance {
     if (profileDir !== undefined)
       this.profileDirs.add(profileDir).add(hostProfileOf(profileDir, this.invocation.roots().build_dir));
     const isRecorded = this.mode === 'enforce' && this.ruled.isRecorded(found);
-    if (!isRecorded && this.reach.isEmpty)
-      return { variables: this.isOtherProject(found) ? this.ownLoaderPath(spawn, []) : {} };
+    if (!isRecorded && this.reach.isEmpty) {
+      // With no rule at stake, the variable stays Cargo's for as long as it leads to nothing.
+      const isExposed =
+        this.isOtherProject(found) &&
+        offersLibraries(spawn.env.LD_LIBRARY_PATH, this.invocation.roots().build_dir);
+      return { variables: isExposed ? this.ownLoaderPath(spawn, []) : {} };
+    }
 
     const inputs =
       role.kind === 'compiler'

@@ -24,6 +24,18 @@ export function loaderPathWithin(
   return kept?.length ? kept.join(':') : undefined;
 }
 
+/** A library under a name that a program may ask for, or a directory that the loader searches by itself. */
+const LOADABLE =
+  /^lib(?:std|test|rustc_driver)-.*\.so$|(?<!-[0-9a-f]{16})\.so$|\.so\.|^(?:glibc-hwcaps|tls|x86_64|haswell|xeon_phi|avx512_1|aarch64|atomics)$/s;
+
+/** Whether `LD_LIBRARY_PATH` leads to any such thing in the build directory. */
+export function offersLibraries(given: string | undefined, buildDir: string): boolean {
+  return (given ?? '')
+    .split(/[:;]/)
+    .filter((entry) => isWithin(entry, buildDir) || isWithin(realPath(entry), buildDir))
+    .some((directory) => namesIn(directory).some((name) => LOADABLE.test(name)));
+}
+
 /** rustc takes a dependency's dependency from any file whose name begins with the right one. */
 export class LookAlikes {
   /** `sysroots` gives the toolchains whose own libraries are looked for in the same way. */
