@@ -76,8 +76,8 @@ std::string Answer(std::string_view question, const std::string& path) {
   }
   struct stat of {};
   if (fstatat(AT_FDCWD, path.c_str(), &of, question == "lstat" ? AT_SYMLINK_NOFOLLOW : 0) < 0) return "";
-  const std::string stamp = std::to_string(of.st_mode) + " " + std::to_string(of.st_uid) + " " +
-                            std::to_string(of.st_gid) + " " + std::to_string(of.st_ino);
+  std::string stamp = std::to_string(of.st_mode) + " " + std::to_string(of.st_uid) + " " +
+                      std::to_string(of.st_gid) + " " + std::to_string(of.st_ino);
   if (question != "read") return stamp;
   return stamp + " " + std::to_string(of.st_size) + " " + Time(of.st_mtim) + " " + Time(of.st_ctim);
 }

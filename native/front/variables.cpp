@@ -71,11 +71,13 @@ void ChangeVariable(const std::string& change) {
 }
 
 void PutNodesVariablesAside() {
-  for (const auto& [name, entry] : OwnVariables()) {
-    if (std::ranges::none_of(kNodes, [&](std::string_view prefix) { return name.starts_with(prefix); }))
-      continue;
-    ChangeVariable(std::string(kAside) + entry);
-    ChangeVariable(name);
+  for (const auto& variable : OwnVariables()) {
+    const auto is_prefix = [&variable](std::string_view prefix) {
+      return variable.first.starts_with(prefix);
+    };
+    if (std::ranges::none_of(kNodes, is_prefix)) continue;
+    ChangeVariable(std::string(kAside) + variable.second);
+    ChangeVariable(variable.first);
   }
 }
 
