@@ -60,8 +60,10 @@ void CopyControl(const Task& caller, const Socket& socket, const msghdr& from, M
   if (from.msg_controllen > kMaxControl) throw SystemError("send", "ancillary data", ENOBUFS);
   const std::string bytes =
       caller.ReadBytes(reinterpret_cast<uint64_t>(from.msg_control), from.msg_controllen);
-  for (size_t at = 0; const auto header = ValueAt<ControlHeader>(bytes, at);
-       at += CMSG_ALIGN(header->length)) {
+  for (size_t at = 0, next = 0;; at = next) {
+    const auto header = ValueAt<ControlHeader>(bytes, at);
+    if (!header) return;
+    next = at + CMSG_ALIGN(header->length);
     if (header->length < sizeof(ControlHeader) || header->length > bytes.size() - at)
       throw SystemError("send", "ancillary data", EINVAL);
     std::string body = bytes.substr(at + sizeof(ControlHeader), header->length - sizeof(ControlHeader));
