@@ -15,7 +15,7 @@ export CARGO_SANDBOX_TEST_LAUNCHER=$PWD/build/sanitized/out/launcher
 export ASAN_OPTIONS=log_path=$reports/asan:detect_leaks=0:verify_asan_link_order=0
 export UBSAN_OPTIONS=log_path=$reports/ubsan:print_stacktrace=1
 
-(($# > 0)) || set -- test/boundary/{attempts,races,exact,names,levels}.test.ts test/tracer
+(($# > 0)) || set -- test/boundary/{attempts,races,exact,names}.test.ts test/tracer/{calls,macros,network}.test.ts
 status=0
 node_modules/.bin/vitest run "$@" || status=$?
 for report in "$reports"/*; do

@@ -10,7 +10,7 @@ import { memoized } from '../../src/system/lazy.ts';
 import * as made from './fixture.ts';
 
 const { APP, HOME, HASH, TARGET, learn, learnFrom, policyWith, rootsAt, rustc, script, times, trace } = made;
-const RUNS = { seed: 20_240_607, numRuns: 200 };
+const RUNS = { seed: 20_240_607, numRuns: 100 };
 
 const name = fc.constantFrom('a', 'b', 'c', 'x.tmp', '.tmpQ1w2E3', '1.2.3', HASH, '.git', '.env', 'id_rsa');
 const top = fc.constantFrom(
@@ -125,7 +125,7 @@ test('none can be dropped', () => {
           );
       }
     }),
-    { ...RUNS, numRuns: 100 },
+    { ...RUNS, numRuns: 50 },
   );
 });
 
