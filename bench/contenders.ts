@@ -23,6 +23,13 @@ const SBE_ACCESS = [
 const CONTENDERS = {
   cargo: (args) => ['cargo', ...args],
   enforce: (args) => [TOOL, 'enforce', ...args],
+  'enforce, with NODE_EXTRA_CA_CERTS': (args) => [
+    'env',
+    'NODE_EXTRA_CA_CERTS=/etc/ssl/certs/ca-certificates.crt',
+    TOOL,
+    'enforce',
+    ...args,
+  ],
   'learn, eBPF': (args) => [TOOL, 'learn', '--backend', 'ebpf', '--dry-run', ...args],
   'learn, ptrace': (args) => [TOOL, 'learn', '--backend', 'ptrace', '--dry-run', ...args],
   strace: (args) => [

@@ -44,23 +44,29 @@ function whole(command: string): void {
 
 function incremental(title: string, change: (dir: string) => void, rounds: number): void {
   const dir = realProject();
-  const names = chosen(['enforce', 'enforce, 1,000 packages in the config']);
+  const names = chosen([
+    'enforce',
+    'enforce, with NODE_EXTRA_CA_CERTS',
+    'enforce, 1,000 packages in the config',
+  ]);
   prepareContenders(names);
   timed(['cargo', 'check', '--offline'], { cwd: dir, env });
+  const dirOf = (name: Contender) =>
+    name === 'cargo' ? dir : `${dir}-${names.findIndex((other) => other === name)}`;
   const run = (name: Contender | 'node') => {
     if (name === 'node') return timed(['node', '-e', ''], { cwd: dir, env });
-    change(dir);
-    return timed(commandOf(name, ['check', '--offline'], dir), { cwd: dir, env });
+    change(dirOf(name));
+    return timed(commandOf(name, ['check', '--offline'], dirOf(name)), { cwd: dirOf(name), env });
   };
+  // Each contender has a copy, as each user has one config. The first rounds leave it as everyday use would.
+  for (const name of names.filter((one) => !existsSync(dirOf(one))))
+    cpSync(dir, dirOf(name), { recursive: true, preserveTimestamps: true });
+  interleave(names, run, 4);
   const results = interleave(['cargo', ...names, 'node'], run, rounds);
   const node = spread(results, (round) => round.node.wall, 3);
-  report(
-    `${title} (an empty Node takes ${node} s)`,
-    'Node starts added',
-    results,
-    names,
-    (time, name) => (time(name) - time('cargo')) / time('node'),
-  );
+  const heading = `${title} (an empty Node takes ${node} s)`;
+  report(heading, 'ms added', results, names, (time, name) => (time(name) - time('cargo')) * 1000, 0);
+  report(heading, '× plain', results, names, (time, name) => time(name) / time('cargo'));
 }
 
 function perUnit(count: number, names: Contender[], rounds: number): void {
