@@ -116,6 +116,8 @@ function isolation(): void {
   run('cargo');
   const rounds = interleave(['cargo', ...names], run, roundsOr(11));
   report('400 derives', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
+  if (names.includes('enforce'))
+    report('400 derives', '× enforce', rounds, names, (time, name) => time(name) / time('enforce'), 3);
 }
 
 function suggest(): void {
