@@ -55,7 +55,7 @@ std::string Time(const timespec& time) {
   return std::to_string(time.tv_sec * kNanoseconds + time.tv_nsec);
 }
 
-// As src/system/watched-inputs.ts has each.
+// As src/system/disk/watched-inputs.ts has each.
 std::string Answer(std::string_view question, const std::string& path) {
   if (question == "realpath") {
     char real[PATH_MAX];

@@ -3,7 +3,7 @@ import { Terminal, printable } from '../report/terminal.ts';
 import type { Exit } from '../session/run/cargo-process.ts';
 import { addon } from '../system/addon.ts';
 import { Failure, errorMessage } from '../system/failure.ts';
-import { shortageOf } from '../system/shortage.ts';
+import { shortageOf } from '../system/process/shortage.ts';
 
 /** An error that we did not foresee has stopped the build, like a missing protection. */
 const UNFORESEEN = 3;

@@ -12,8 +12,8 @@ import { type BackendChoice, openBackend } from '../session/backends/open-backen
 import { statusOf } from '../session/run/cargo-process.ts';
 import { availableLandlock, confinesBuilds, requireProtections } from '../session/run/protections.ts';
 import { type SessionOptions, invocationOf, runSession } from '../session/session.ts';
+import { withFileAdvice } from '../system/disk/file-failure.ts';
 import { Failure } from '../system/failure.ts';
-import { withFileAdvice } from '../system/file-failure.ts';
 import { textOf } from '../system/files.ts';
 import { type User, temporaryRoot } from '../system/user.ts';
 import { readTrace } from '../trace/read.ts';

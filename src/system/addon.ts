@@ -1,11 +1,11 @@
 /** The one file that loads native modules. The binding.cpp files in native/addon are its other side. */
 import { join } from 'node:path';
 import { fromBytes, toBytes } from './bytes.ts';
+import { noteUnwatchedInput } from './disk/watched-inputs.ts';
 import { Unprotected, errorMessage } from './failure.ts';
 import { statOf } from './files.ts';
 import { NATIVE_DIR } from './installation.ts';
 import { lazy } from './lazy.ts';
-import { noteUnwatchedInput } from './watched-inputs.ts';
 
 /** Each list holds shell patterns for one name, none beginning with a wildcard. */
 export interface TreeQuery {

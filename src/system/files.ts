@@ -13,8 +13,8 @@ import {
 } from 'node:fs';
 import { resolve } from 'node:path';
 import { fromBytes, hasRawBytes, toBytes } from './bytes.ts';
+import { walkPath } from './disk/path-walk.ts';
 import { errorCode } from './failure.ts';
-import { walkPath } from './path-walk.ts';
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EACCES', 'ELOOP', 'ENAMETOOLONG', 'EINVAL', 'EISDIR', 'ESRCH']);
 

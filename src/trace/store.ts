@@ -1,12 +1,12 @@
 /** Keeps the latest traces of each workspace, under `$CARGO_HOME/cargo-sandbox/traces`. */
 import { renameSync, rmSync, utimesSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { makeDirectories } from '../system/directories.ts';
+import { makeDirectories } from '../system/disk/directories.ts';
+import { withFileAdvice } from '../system/disk/file-failure.ts';
 import { BadInput } from '../system/failure.ts';
-import { withFileAdvice } from '../system/file-failure.ts';
 import { linkStatOf, namesIn } from '../system/files.ts';
 import { nameFor } from '../system/path-names.ts';
-import { isAbandoned, ownTag } from '../system/process-tag.ts';
+import { isAbandoned, ownTag } from '../system/process/process-tag.ts';
 import type { User } from '../system/user.ts';
 import { TRACE_ELSEWHERE } from './write.ts';
 

@@ -1,7 +1,7 @@
 /** Streams records into a trace file. */
 import { closeSync, fchmodSync, fstatSync, openSync, writeFileSync } from 'node:fs';
+import { withFileAdvice } from '../system/disk/file-failure.ts';
 import { BadInput } from '../system/failure.ts';
-import { withFileAdvice } from '../system/file-failure.ts';
 import { linkTarget, statOf } from '../system/files.ts';
 import type { TraceRecord } from './records.ts';
 

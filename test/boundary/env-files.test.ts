@@ -2,7 +2,7 @@
 import { readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { watchedAmong } from '../../src/system/git-index.ts';
+import { watchedAmong } from '../../src/system/git/index-file.ts';
 import { type World, succeeded, test } from '../support/world.ts';
 import { pathRule } from './range.ts';
 

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, vi } from 'vitest';
-import { ownTag } from '../../src/system/process-tag.ts';
+import { ownTag } from '../../src/system/process/process-tag.ts';
 import { currentUser } from '../../src/system/user.ts';
 import { TRACES_KEPT, WORKSPACES_KEPT, keepTrace, latestTrace, newTracePath } from '../../src/trace/store.ts';
 import { complaintOf } from '../support/failure.ts';

@@ -1,10 +1,10 @@
 /** Asks Cargo itself for a workspace's layout. That Cargo builds nothing, writes nothing and may start no wrapper. */
 import { spawnSync } from 'node:child_process';
 import { dirname, join } from 'node:path';
+import { noteInputsOfProgram } from '../../system/disk/watched-inputs.ts';
 import { realPath } from '../../system/files.ts';
 import { ancestry } from '../../system/paths.ts';
 import type { Environment } from '../../system/user.ts';
-import { noteInputsOfProgram } from '../../system/watched-inputs.ts';
 import type { Expansion } from '../command/aliases.ts';
 import { listOf, stringAt, valueAt } from '../toml-data.ts';
 

@@ -1,7 +1,7 @@
 /** A workspace, read from its manifests where they are plain: `cargo metadata` costs more than the rest of our start. */
 import { join, resolve } from 'node:path';
+import { expandGlob } from '../../system/disk/glob.ts';
 import { linkTarget, realPath } from '../../system/files.ts';
-import { expandGlob } from '../../system/glob.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';

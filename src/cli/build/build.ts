@@ -11,7 +11,7 @@ import { type Exit, inheritedDescriptors, runInOurPlace, statusOf } from '../../
 import { type Outcome, runSession } from '../../session/session.ts';
 import { addon } from '../../system/addon.ts';
 import { Unprotected } from '../../system/failure.ts';
-import { front } from '../../system/startup.ts';
+import { front } from '../../system/process/startup.ts';
 import { type Context, withCargoSettings } from '../context.ts';
 import { policyFor } from '../policies.ts';
 

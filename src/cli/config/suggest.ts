@@ -12,8 +12,8 @@ import { printSuggestions, printUnlearned, printUnused } from '../../report/revi
 import { counted } from '../../report/review/wording.ts';
 import { type Terminal, printable } from '../../report/terminal.ts';
 import { trustedDirectory } from '../../session/session.ts';
+import { checkoutExists } from '../../system/git/worktree.ts';
 import type { User } from '../../system/user.ts';
-import { checkoutExists } from '../../system/worktree.ts';
 import { latestTrace } from '../../trace/store.ts';
 import { FINDINGS } from '../build/build.ts';
 import type { Context } from '../context.ts';

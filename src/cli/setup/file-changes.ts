@@ -2,9 +2,9 @@
 import { chmodSync, readFileSync, renameSync, rmSync, rmdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fromBytes, toBytes } from '../../system/bytes.ts';
-import { makeDirectories } from '../../system/directories.ts';
+import { makeDirectories } from '../../system/disk/directories.ts';
+import { withFileAdvice } from '../../system/disk/file-failure.ts';
 import { BadInput } from '../../system/failure.ts';
-import { withFileAdvice } from '../../system/file-failure.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
 import { ancestry } from '../../system/paths.ts';
 import type { User } from '../../system/user.ts';

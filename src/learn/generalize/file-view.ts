@@ -2,8 +2,8 @@
 import type { Right } from '../../policy/config.ts';
 import { type PathRule, PathRules } from '../../policy/evaluate/path-rules.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import type { TreeListing } from '../../system/disk/tree-listing.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
-import type { TreeListing } from '../../system/tree-listing.ts';
 import type { Request } from '../../trace/records.ts';
 import { type Grant, RiskMap, riskOfName } from '../assess/risk.ts';
 import { lastName } from './names.ts';

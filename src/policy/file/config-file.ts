@@ -15,14 +15,14 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
-import { makeDirectories } from '../../system/directories.ts';
+import { makeDirectories } from '../../system/disk/directories.ts';
+import { withFileAdvice } from '../../system/disk/file-failure.ts';
 import { BadInput, errorCode } from '../../system/failure.ts';
-import { withFileAdvice } from '../../system/file-failure.ts';
 import { realPath, statOf } from '../../system/files.ts';
-import { type Draft, withSoleDraft } from './draft.ts';
-import { decode, encode, encodingOf } from './encoding.ts';
 import { parseConfig } from '../parse/parse.ts';
 import { MAX_CONFIG_BYTES, tooLarge } from '../toml/data.ts';
+import { type Draft, withSoleDraft } from './draft.ts';
+import { decode, encode, encodingOf } from './encoding.ts';
 
 const OTHERWISE = 'name another config with `--policy FILE`';
 

@@ -7,7 +7,7 @@
 import { closeSync, openSync, readdirSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { BadInput } from '../../system/failure.ts';
-import { isAbandoned, ownTag } from '../../system/process-tag.ts';
+import { isAbandoned, ownTag } from '../../system/process/process-tag.ts';
 
 export interface Draft {
   path: string;

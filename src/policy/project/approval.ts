@@ -4,13 +4,13 @@
  */
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { makeDirectories } from '../../system/directories.ts';
+import { makeDirectories } from '../../system/disk/directories.ts';
+import { withFileAdvice } from '../../system/disk/file-failure.ts';
 import { BadInput } from '../../system/failure.ts';
-import { withFileAdvice } from '../../system/file-failure.ts';
 import { linkStatOf, statOf, textOf } from '../../system/files.ts';
+import { inRepository } from '../../system/git/worktree.ts';
 import { nameFor } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';
-import { inRepository } from '../../system/worktree.ts';
 import type { Policy } from '../policy.ts';
 import { projectFile, readProjectText, withProject } from './project-file.ts';
 

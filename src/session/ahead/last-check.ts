@@ -7,13 +7,13 @@ import { join } from 'node:path';
 import { isRealCargo, isRustupProxy } from '../../cargo/command/find-program.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { addon } from '../../system/addon.ts';
-import { makeDirectories } from '../../system/directories.ts';
+import { makeDirectories } from '../../system/disk/directories.ts';
+import { type Input, WatchedInputs } from '../../system/disk/watched-inputs.ts';
 import { errorCode } from '../../system/failure.ts';
 import { linkStatOf, namesIn } from '../../system/files.ts';
 import { INSTALL_ROOT, NATIVE_DIR } from '../../system/installation.ts';
-import { type Front, frontsEnvironment } from '../../system/startup.ts';
+import { type Front, frontsEnvironment } from '../../system/process/startup.ts';
 import { type Environment, type User, currentUser } from '../../system/user.ts';
-import { type Input, WatchedInputs } from '../../system/watched-inputs.ts';
 import { type LaunchPlan, planFields } from '../launchers/launch-plan.ts';
 import { encodeFrame } from '../launchers/launcher-link.ts';
 

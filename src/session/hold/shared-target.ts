@@ -10,7 +10,7 @@ import { mayBuild } from '../../cargo/command/aliases.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import type { CargoSetting } from '../../cargo/settings/settings.ts';
 import { type Terminal, printable } from '../../report/terminal.ts';
-import { makeDirectories } from '../../system/directories.ts';
+import { makeDirectories } from '../../system/disk/directories.ts';
 import { errorCode } from '../../system/failure.ts';
 import { statOf, textOf } from '../../system/files.ts';
 import { nameFor } from '../../system/path-names.ts';

@@ -2,7 +2,7 @@
 import type { CargoCalls } from '../../cargo/checkout/cargo-calls.ts';
 import type { Starter } from '../../cargo/spawns/relays.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
-import { parentPidOf, startTimeOf } from '../../system/process-tag.ts';
+import { parentPidOf, startTimeOf } from '../../system/process/process-tag.ts';
 import type { Project } from '../project/project.ts';
 
 export interface Intercepted extends Starter {

@@ -9,10 +9,10 @@ import { jobserverFifo } from '../../cargo/spawns/jobserver.ts';
 import { entriesAt, isTable } from '../../cargo/toml-data.ts';
 import { canonicalIp } from '../../policy/address.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
+import { inRepository } from '../../system/git/worktree.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
 import { lazy } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
-import { inRepository } from '../../system/worktree.ts';
 import type { Places } from '../../trace/records.ts';
 import type { GitSettings } from './git-settings.ts';
 

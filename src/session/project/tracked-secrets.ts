@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { basename, join, relative, resolve } from 'node:path';
 import { errorCode } from '../../system/failure.ts';
 import { linkStatOf, realPath, statOf, textOf } from '../../system/files.ts';
-import { watchedAmong } from '../../system/git-index.ts';
+import { watchedAmong } from '../../system/git/index-file.ts';
 import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
 import type { Places } from '../../trace/records.ts';
 

@@ -5,8 +5,8 @@
 import { lstatSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { addon } from '../../system/addon.ts';
-import { makeDirectories } from '../../system/directories.ts';
-import { withFileAdvice } from '../../system/file-failure.ts';
+import { makeDirectories } from '../../system/disk/directories.ts';
+import { withFileAdvice } from '../../system/disk/file-failure.ts';
 import { linkStatOf, namesIn, statOf, textOf } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
 import { hashOf, nameFor } from '../../system/path-names.ts';

@@ -5,7 +5,7 @@
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { addon } from '../../system/addon.ts';
-import { makeDirectories } from '../../system/directories.ts';
+import { makeDirectories } from '../../system/disk/directories.ts';
 import { namesIn, statOf, textOf } from '../../system/files.ts';
 import { nameFor } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';

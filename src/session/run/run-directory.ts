@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { addon } from '../../system/addon.ts';
 import { errorCode } from '../../system/failure.ts';
 import { linkStatOf, namesIn } from '../../system/files.ts';
-import { isAbandoned, ownTag } from '../../system/process-tag.ts';
+import { isAbandoned, ownTag } from '../../system/process/process-tag.ts';
 
 const DAY_MS = 24 * 60 * 60 * 1000;
 const OWNER = 'cargo-sandbox.';

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { openSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { addon } from '../../system/addon.ts';
-import { withFileAdvice } from '../../system/file-failure.ts';
+import { withFileAdvice } from '../../system/disk/file-failure.ts';
 import { NATIVE_DIR } from '../../system/installation.ts';
 import { lazy } from '../../system/lazy.ts';
 import { type User, temporaryRoot } from '../../system/user.ts';

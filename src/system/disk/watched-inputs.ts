@@ -6,7 +6,7 @@
 import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import { resolve } from 'node:path';
-import { isWithin } from './paths.ts';
+import { isWithin } from '../paths.ts';
 
 type Question = 'stat' | 'lstat' | 'read' | 'names' | 'realpath' | 'readlink' | 'text';
 export type Input = [question: Question, path: string, answer: string];

@@ -1,7 +1,7 @@
 /** A bounded look at what a directory tree holds. */
 import { type Dirent, readdirSync } from 'node:fs';
-import { errorCode } from './failure.ts';
-import { child } from './paths.ts';
+import { errorCode } from '../failure.ts';
+import { child } from '../paths.ts';
 
 export interface TreeListing {
   /** Everything but directories. Links are not followed. */

@@ -1,6 +1,6 @@
 /** A limit on descriptors or processes can strike at any call, here or in a launcher, and has one cure. */
-import { BadInput, Unprotected, errorMessage } from './failure.ts';
-import { textOf } from './files.ts';
+import { BadInput, Unprotected, errorMessage } from '../failure.ts';
+import { textOf } from '../files.ts';
 
 /** Node keeps about 20 for itself, and a build of one unit at a time takes most of the rest. */
 const FEWEST_DESCRIPTORS = 32;

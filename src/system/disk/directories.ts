@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
-import { errorCode } from './failure.ts';
-import { statOf } from './files.ts';
-import { ancestry } from './paths.ts';
+import { errorCode } from '../failure.ts';
+import { statOf } from '../files.ts';
+import { ancestry } from '../paths.ts';
 
 /**
  * Makes a directory with those above it, and gives the topmost that was missing.

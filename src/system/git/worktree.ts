@@ -1,8 +1,8 @@
 /** From a git worktree to the repository that it belongs to. */
 import { basename, dirname, join, resolve } from 'node:path';
-import { linkStatOf, realPath, statOf, textOf } from './files.ts';
-import { memoized } from './lazy.ts';
-import { ancestry, isBelow, rebase } from './paths.ts';
+import { linkStatOf, realPath, statOf, textOf } from '../files.ts';
+import { memoized } from '../lazy.ts';
+import { ancestry, isBelow, rebase } from '../paths.ts';
 
 const MAX_LINK_BYTES = 8192;
 

@@ -1,5 +1,5 @@
-import { namesIn, statOf } from './files.ts';
-import { child } from './paths.ts';
+import { namesIn, statOf } from '../files.ts';
+import { child } from '../paths.ts';
 
 function namePattern(part: string): RegExp {
   const source = part

@@ -1,5 +1,5 @@
 /** Names a file after the process that is writing it, so that a later run can tell a leftover from work in progress. */
-import { linkStatOf, linkTarget, textOf } from './files.ts';
+import { linkStatOf, linkTarget, textOf } from '../files.ts';
 
 const START_TIME_FIELD = 19;
 

@@ -1,5 +1,5 @@
 /** Turns a failed file operation into a message with its cause and its cure. */
-import { BadInput, errorCode, errorMessage } from './failure.ts';
+import { BadInput, errorCode, errorMessage } from '../failure.ts';
 
 const ADVICE: Record<string, readonly [cause: string, cure: string]> = {
   ENOSPC: ['the disk is full (no space left on device)', 'free some space'],
