@@ -13,7 +13,7 @@ import { sharingOf } from './hold/shared-target.ts';
 import { guardsCheckout } from './hold/vet-checkout.ts';
 import { macrosOf } from './isolation/server-macros.ts';
 import { Project } from './project/project.ts';
-import { invocationOf } from './session.ts';
+import { invocationOf } from './trust.ts';
 
 export interface Description {
   project: Project;

@@ -2,30 +2,23 @@
 import { findCargo } from '../cargo/command/find-program.ts';
 import { asksToRun } from '../cargo/command/runs.ts';
 import { Invocation } from '../cargo/invocation.ts';
-import { type IsTrusted, trustOf } from '../cargo/settings/settings.ts';
-import type { Policy } from '../policy/policy.ts';
-import { type Terminal, hasPrinted } from '../report/terminal.ts';
+import { hasPrinted } from '../report/terminal.ts';
 import { withoutWatching } from '../system/disk/watched-inputs.ts';
-import { realPath } from '../system/files.ts';
-import { inRepository } from '../system/git/worktree.ts';
-import { lazy, memoized } from '../system/lazy.ts';
-import { isWithin } from '../system/paths.ts';
+import { lazy } from '../system/lazy.ts';
 import { requireDescriptors } from '../system/process/shortage.ts';
 import type { User } from '../system/user.ts';
 import { followFront } from './ahead/front-link.ts';
-import type { LastCheck } from './ahead/last-check.ts';
-import type { Backend } from './backends/backend.ts';
 import { announceSharing, sharingOf } from './hold/shared-target.ts';
 import { guardsCheckout, vetCheckout } from './hold/vet-checkout.ts';
-import { Dispatcher, type Entry } from './launchers/dispatcher.ts';
+import { Dispatcher } from './launchers/dispatcher.ts';
 import { LauncherLink } from './launchers/launcher-link.ts';
 import { MessageRouter } from './launchers/message-router.ts';
+import type { Outcome, SessionOptions } from './options.ts';
 import { UnitPlanner } from './planning/unit-planner.ts';
 import { WithheldVariables } from './planning/withheld-variables.ts';
 import { Project } from './project/project.ts';
-import type { Unseen } from './results/directory-results.ts';
 import { Results } from './results/results.ts';
-import { type Exit, type Streams, runInOurPlace, statusOf } from './run/cargo-process.ts';
+import { type Exit, runInOurPlace, statusOf } from './run/cargo-process.ts';
 import { Journal } from './run/journal.ts';
 import { confinesAnything, requireProtections } from './run/protections.ts';
 import { type Redirection, redirectionFor } from './run/scratch.ts';
@@ -34,59 +27,6 @@ import type { UnitRun } from './unit/unit-run.ts';
 
 /** How long a launcher gets to end its unit and report, once Cargo has gone. */
 const PATIENCE_MS = 3000;
-
-export interface SessionOptions {
-  mode: 'record' | 'enforce';
-  user: User;
-  policy: Policy;
-  terminal: Terminal;
-  backend: Backend;
-  /** Descriptors above stderr that Cargo inherits. */
-  descriptors: readonly number[];
-  traceFile: string | undefined;
-  /** A program to run as the only unit, in place of Cargo. */
-  entry?: Entry;
-  /** Whether the first process gets our standard streams. It does unless this says otherwise. */
-  streams?: Streams;
-  /** The command that turns this run's denials into rules. Absent where they are not to be reported. */
-  suggestCommand: string | undefined;
-  /** The command that learns this build in the sandbox. */
-  learnCommand?: string;
-  /** Whether the denials are about to be reviewed, and so need no help. */
-  isReviewedNext?: boolean;
-  /** Whether results of unconfined builds will do. They do unless this says otherwise. */
-  unseen?: Unseen;
-  /** Given for a run that the front may go ahead of, this time or the next. */
-  lastCheck?: LastCheck;
-}
-
-export interface Outcome {
-  exit: Exit;
-  trace: string | undefined;
-  /** The denials that no `deny` of the user's upholds, and the events that may have been such. */
-  unexpected: number;
-}
-
-/** Where an entry of the config's `trust` leads. */
-export function trustedDirectory(entry: string, user: User): string {
-  return realPath(entry.replace(/^~|^\$CARGO_HOME/, (head) => (head === '~' ? user.home : user.cargoHome)));
-}
-
-/** A git worktree has the trust of its repository. */
-export function trustFor(user: User, { config }: Policy): IsTrusted {
-  const trees = config.trust.map(({ value }) => trustedDirectory(value, user));
-  const isTrusted = trustOf(user, trees);
-  if (trees.length === 0) return isTrusted;
-  return memoized((directory) => {
-    if (isTrusted(directory)) return true;
-    const same = inRepository(directory);
-    return same !== undefined && trees.some((tree) => isWithin(same, tree));
-  });
-}
-
-export function invocationOf(args: readonly string[], user: User, policy: Policy): Invocation {
-  return new Invocation({ args, cwd: user.cwd, env: user.env }, user, trustFor(user, policy));
-}
 
 export async function runSession(invocation: Invocation, options: SessionOptions): Promise<Outcome> {
   const { mode, user, policy } = options;

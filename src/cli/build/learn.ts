@@ -1,7 +1,7 @@
 /** `cargo-sandbox learn`: `record`, then `suggest` on that trace. */
 import { loadPolicy } from '../../policy/load.ts';
 import type { Exit } from '../../session/run/cargo-process.ts';
-import { invocationOf } from '../../session/session.ts';
+import { invocationOf } from '../../session/trust.ts';
 import { lazy } from '../../system/lazy.ts';
 import { editedConfig } from '../config/edited-config.ts';
 import { type SuggestOptions, suggest } from '../config/suggest.ts';

@@ -1,4 +1,5 @@
 /** Which names in a directory that all compilers share are one compiler's. INVARIANT(own-outputs) */
+import { isSearchedByLoader } from '../../system/loader.ts';
 import { isWithin } from '../../system/paths.ts';
 import type { Action, Unit } from '../../trace/records.ts';
 
@@ -17,9 +18,6 @@ export interface Ownership {
 }
 
 const HASH = /-[0-9a-f]{16}$/;
-/** The loader looks for these names, and in these directories, wherever Cargo has put `LD_LIBRARY_PATH`. */
-const LOADERS =
-  /\.so\.\d|^(?:glibc-hwcaps|tls|x86_64|haswell|xeon_phi|avx512_1|sse2|i[3-6]86|aarch64|atomics)$/;
 const LIBRARY_ENDING = /^(?:rlib|rmeta|so|a|dylib|dll\.a)(?:\.|$)/;
 /** What rustc, Cargo or a program's `dlopen` may take for some unit's output. */
 const LIKE_AN_OUTPUT =
@@ -46,7 +44,8 @@ function inDeps(directory: string, name: string, artifact: string, owner: string
   // Nobody looks for a hidden name, and mold writes under its output's with a dot before it.
   if (name.startsWith('.')) return temporary;
   if (HASH.test(artifact) && name.startsWith(`${artifact}.`)) return { prefix: `${directory}/${artifact}.` };
-  if (LOADERS.test(name)) return undefined;
+  // Cargo puts this directory in `LD_LIBRARY_PATH`.
+  if (isSearchedByLoader(name)) return undefined;
   if (isOutputOf(artifact, name)) return HASH.test(artifact) ? {} : named;
   if (LIKE_AN_OUTPUT.test(name) || (directory.endsWith('/examples') && !NO_EXAMPLE.test(name)))
     return undefined;

@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { namesIn, realPath } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
+import { isSearchedByLoader } from '../../system/loader.ts';
 import { isWithin } from '../../system/paths.ts';
 
 const LIBRARY = /^lib(.+?-[0-9a-f]{16})(.*)$/s;
@@ -24,16 +25,15 @@ export function loaderPathWithin(
   return kept?.length ? kept.join(':') : undefined;
 }
 
-/** A library under a name that a program may ask for, or a directory that the loader searches by itself. */
-const LOADABLE =
-  /^lib(?:std|test|rustc_driver)-.*\.so$|(?<!-[0-9a-f]{16})\.so$|\.so\.|^(?:glibc-hwcaps|tls|x86_64|haswell|xeon_phi|avx512_1|aarch64|atomics)$/s;
+/** A library under a name that a program may ask for. */
+const LOADABLE = /^lib(?:std|test|rustc_driver)-.*\.so$|(?<!-[0-9a-f]{16})\.so$|\.so\./s;
 
 /** Whether `LD_LIBRARY_PATH` leads to any such thing in the build directory. */
 export function offersLibraries(given: string | undefined, buildDir: string): boolean {
   return (given ?? '')
     .split(/[:;]/)
     .filter((entry) => isWithin(entry, buildDir) || isWithin(realPath(entry), buildDir))
-    .some((directory) => namesIn(directory).some((name) => LOADABLE.test(name)));
+    .some((directory) => namesIn(directory).some((name) => LOADABLE.test(name) || isSearchedByLoader(name)));
 }
 
 /** rustc takes a dependency's dependency from any file whose name begins with the right one. */

@@ -1,0 +1,41 @@
+/** What a session is given, and what it gives back. */
+import type { Policy } from '../policy/policy.ts';
+import { type Terminal } from '../report/terminal.ts';
+import type { User } from '../system/user.ts';
+import type { LastCheck } from './ahead/last-check.ts';
+import type { Backend } from './backends/backend.ts';
+import { type Entry } from './launchers/dispatcher.ts';
+import type { Unseen } from './results/directory-results.ts';
+import { type Exit, type Streams } from './run/cargo-process.ts';
+
+export interface SessionOptions {
+  mode: 'record' | 'enforce';
+  user: User;
+  policy: Policy;
+  terminal: Terminal;
+  backend: Backend;
+  /** Descriptors above stderr that Cargo inherits. */
+  descriptors: readonly number[];
+  traceFile: string | undefined;
+  /** A program to run as the only unit, in place of Cargo. */
+  entry?: Entry;
+  /** Whether the first process gets our standard streams. It does unless this says otherwise. */
+  streams?: Streams;
+  /** The command that turns this run's denials into rules. Absent where they are not to be reported. */
+  suggestCommand: string | undefined;
+  /** The command that learns this build in the sandbox. */
+  learnCommand?: string;
+  /** Whether the denials are about to be reviewed, and so need no help. */
+  isReviewedNext?: boolean;
+  /** Whether results of unconfined builds will do. They do unless this says otherwise. */
+  unseen?: Unseen;
+  /** Given for a run that the front may go ahead of, this time or the next. */
+  lastCheck?: LastCheck;
+}
+
+export interface Outcome {
+  exit: Exit;
+  trace: string | undefined;
+  /** The denials that no `deny` of the user's upholds, and the events that may have been such. */
+  unexpected: number;
+}
