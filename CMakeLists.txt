@@ -26,7 +26,7 @@ if(SANITIZE)
   set(SANITIZER_FLAGS -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
 endif()
 
-file(GLOB CORE_SOURCES CONFIGURE_DEPENDS native/common/*.cpp native/observe/*.cpp)
+file(GLOB_RECURSE CORE_SOURCES CONFIGURE_DEPENDS native/common/*.cpp native/observe/*.cpp)
 add_library(core STATIC ${CORE_SOURCES})
 target_compile_options(core PUBLIC ${SANITIZER_FLAGS})
 target_link_options(core PUBLIC ${SANITIZER_FLAGS})
@@ -46,7 +46,7 @@ if(NOT SANITIZE)
   target_link_options(front PRIVATE -static)
 endif()
 
-add_executable(prober native/prober/prober.cpp native/common/frame.cpp native/observe/syscall_table.cpp)
+add_executable(prober native/prober/prober.cpp native/common/frame.cpp native/observe/calls/syscall_table.cpp)
 target_link_options(prober PRIVATE -static)
 
 if(FUZZ)
@@ -62,7 +62,7 @@ endif()
 
 # It is loaded into Cargo, so it needs libc and nothing else.
 file(GLOB_RECURSE INTERCEPTOR_SOURCES CONFIGURE_DEPENDS native/interceptor/*.cpp)
-add_library(interceptor MODULE ${INTERCEPTOR_SOURCES} native/observe/syscall_table.cpp)
+add_library(interceptor MODULE ${INTERCEPTOR_SOURCES} native/observe/calls/syscall_table.cpp)
 set_target_properties(interceptor PROPERTIES PREFIX "" LINKER_LANGUAGE C)
 target_compile_options(interceptor PRIVATE -fno-exceptions -fno-rtti)
 # Before glibc 2.34, dlsym is in libdl. Newer ones keep an empty library of that name.

@@ -5,9 +5,9 @@
 
 #include "common/error.h"
 #include "common/files.h"
-#include "observe/interpreter.h"
+#include "observe/calls/socket_address.h"
 #include "observe/outcome.h"
-#include "observe/socket_address.h"
+#include "observe/paths/interpreter.h"
 
 namespace sandbox::ebpf {
 namespace {

@@ -8,7 +8,7 @@
 #include "ebpf/link_history.h"
 #include "ebpf/record.h"
 #include "observe/access.h"
-#include "observe/file_call.h"
+#include "observe/calls/file_call.h"
 
 namespace sandbox::ebpf {
 

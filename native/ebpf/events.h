@@ -29,7 +29,7 @@ enum Capture {
   kCaptureArgumentsIf,  // One of the call's conditions holds.
 };
 
-// A row of observe/syscall_table.h. Each position is an index into the call's arguments, or negative.
+// A row of observe/calls/syscall_table.h. Each position is an index into the call's arguments, or negative.
 struct CallShape {
   __u8 capture;
   __s8 dir;
@@ -39,7 +39,7 @@ struct CallShape {
   __s8 data;
 };
 
-// A row of observe/closed_calls.h that depends on an argument.
+// A row of observe/calls/closed_calls.h that depends on an argument.
 struct Condition {
   __u16 number;
   __s8 argument;

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "observe/location.h"
+#include "observe/paths/location.h"
 
 namespace sandbox::ebpf {
 

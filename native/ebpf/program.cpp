@@ -9,9 +9,9 @@
 #include <cstdlib>
 
 #include "common/error.h"
-#include "observe/closed_calls.h"
-#include "observe/process_calls.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/closed_calls.h"
+#include "observe/calls/process_calls.h"
+#include "observe/calls/syscall_table.h"
 
 asm(".pushsection .rodata\n"
     ".balign 8\n"

@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "common/error.h"
-#include "observe/beyond_rules.h"
 #include "observe/bytes.h"
-#include "observe/closed_calls.h"
+#include "observe/calls/beyond_rules.h"
+#include "observe/calls/closed_calls.h"
 #include "observe/outcome.h"
 
 namespace sandbox::ebpf {

@@ -11,7 +11,7 @@
 
 #include "ebpf/call_decoder.h"
 #include "ebpf/record.h"
-#include "observe/attribution.h"
+#include "observe/attribution/attribution.h"
 #include "observe/event_log.h"
 
 namespace sandbox::ebpf {

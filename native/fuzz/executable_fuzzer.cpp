@@ -1,7 +1,7 @@
 // `#!` lines, ELF headers and unwind tables: all of them files that a unit can write.
 #include "fuzz/input.h"
-#include "observe/interpreter.h"
-#include "observe/unwind_table.h"
+#include "observe/attribution/unwind_table.h"
+#include "observe/paths/interpreter.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace sandbox;

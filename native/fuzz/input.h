@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "observe/elf_file.h"
+#include "observe/attribution/elf_file.h"
 
 namespace sandbox {
 

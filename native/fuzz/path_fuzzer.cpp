@@ -1,7 +1,7 @@
 // Paths, and the lines of /proc/PID/maps that hold them.
 #include "fuzz/input.h"
-#include "observe/attribution.h"
-#include "observe/location.h"
+#include "observe/attribution/attribution.h"
+#include "observe/paths/location.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace sandbox;

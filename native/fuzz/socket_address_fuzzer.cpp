@@ -1,5 +1,5 @@
 #include "fuzz/input.h"
-#include "observe/socket_address.h"
+#include "observe/calls/socket_address.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace sandbox;

@@ -9,8 +9,8 @@
 #include <map>
 #include <vector>
 
-#include "observe/closed_calls.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/closed_calls.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox {
 

@@ -14,7 +14,7 @@
 #include "common/tag.h"
 #include "launcher/run_unit.h"
 #include "launcher/supervisor.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox {
 namespace {

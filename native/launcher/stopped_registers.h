@@ -6,8 +6,8 @@
 
 #include <optional>
 
-#include "observe/attribution.h"
-#include "observe/syscall_table.h"
+#include "observe/attribution/attribution.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox {
 

@@ -4,7 +4,7 @@
 #include <cerrno>
 #include <cstdint>
 
-#include "observe/syscall_table.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox {
 

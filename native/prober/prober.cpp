@@ -20,7 +20,7 @@
 #include <vector>
 
 #include "common/frame.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox {
 namespace {

@@ -13,7 +13,7 @@
 #include "interceptor/hold/own_call.h"
 #include "interceptor/hold/question.h"
 #include "interceptor/hold/trap_filter.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox::hold {
 namespace {

@@ -11,7 +11,7 @@
 
 #include "common/kernel.h"
 #include "interceptor/hold/own_call.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox::hold {
 namespace {

@@ -11,9 +11,9 @@
 #include "common/error.h"
 #include "common/kernel.h"
 #include "common/tag.h"
-#include "launcher/broker/process_broker.h"
+#include "launcher/broker/processes/process_broker.h"
 #include "launcher/broker/signals/blocking_calls.h"
-#include "observe/closed_calls.h"
+#include "observe/calls/closed_calls.h"
 
 namespace sandbox {
 

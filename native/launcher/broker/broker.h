@@ -3,10 +3,10 @@
 
 #include <mutex>
 
-#include "launcher/broker/file_broker.h"
+#include "launcher/broker/files/file_broker.h"
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/signals/call_restarter.h"
-#include "launcher/broker/socket_broker.h"
+#include "launcher/broker/sockets/socket_broker.h"
 
 namespace sandbox {
 

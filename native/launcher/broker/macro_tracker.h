@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "launcher/plan.h"
-#include "observe/attribution.h"
+#include "observe/attribution/attribution.h"
 
 namespace sandbox {
 

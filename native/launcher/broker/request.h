@@ -6,7 +6,7 @@
 
 #include "common/kernel.h"
 #include "common/unique_fd.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/syscall_table.h"
 #include "observe/task.h"
 
 namespace sandbox {

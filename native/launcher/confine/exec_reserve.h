@@ -3,6 +3,8 @@
 // and files, which take the place of those that the unit makes.
 #pragma once
 
+#include <sys/stat.h>
+
 #include <string>
 #include <vector>
 

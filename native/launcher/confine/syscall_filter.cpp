@@ -11,9 +11,9 @@
 #include <csignal>
 
 #include "common/kernel.h"
-#include "observe/closed_calls.h"
-#include "observe/process_calls.h"
-#include "observe/syscall_table.h"
+#include "observe/calls/closed_calls.h"
+#include "observe/calls/process_calls.h"
+#include "observe/calls/syscall_table.h"
 
 namespace sandbox {
 namespace {

@@ -14,10 +14,10 @@
 #include "common/files.h"
 #include "common/kernel.h"
 #include "launcher/stopped_registers.h"
-#include "observe/beyond_rules.h"
-#include "observe/file_call.h"
+#include "observe/calls/beyond_rules.h"
+#include "observe/calls/file_call.h"
+#include "observe/calls/socket_address.h"
 #include "observe/outcome.h"
-#include "observe/socket_address.h"
 
 namespace sandbox {
 namespace {

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "launcher/plan.h"
-#include "observe/attribution.h"
+#include "observe/attribution/attribution.h"
+#include "observe/calls/syscall_table.h"
 #include "observe/event_log.h"
-#include "observe/syscall_table.h"
 #include "observe/task.h"
 
 namespace sandbox {

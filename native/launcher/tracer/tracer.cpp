@@ -17,8 +17,8 @@
 #include "launcher/tracer/call_recorder.h"
 #include "launcher/tracer/lent_threads.h"
 #include "launcher/tracer/outer_listener.h"
-#include "observe/beyond_rules.h"
-#include "observe/process_calls.h"
+#include "observe/calls/beyond_rules.h"
+#include "observe/calls/process_calls.h"
 
 namespace sandbox {
 namespace {

@@ -5,8 +5,8 @@
 
 #include "common/error.h"
 #include "common/files.h"
-#include "launcher/broker/entry.h"
-#include "launcher/broker/perform_open.h"
+#include "launcher/broker/files/entry.h"
+#include "launcher/broker/files/perform_open.h"
 
 namespace sandbox {
 namespace {

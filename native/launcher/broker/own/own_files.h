@@ -1,9 +1,9 @@
 // Tells whether a file is the unit's own, and makes the calls that the policy allows only for that reason.
 #pragma once
 
+#include "launcher/broker/files/perform.h"
 #include "launcher/broker/own/made_files.h"
 #include "launcher/broker/own/terminals.h"
-#include "launcher/broker/perform.h"
 #include "launcher/broker/policy_client.h"
 
 namespace sandbox {

@@ -5,9 +5,9 @@
 #include <set>
 #include <string>
 
-#include "launcher/broker/held_sockets.h"
 #include "launcher/broker/own/made_files.h"
-#include "observe/socket_address.h"
+#include "launcher/broker/sockets/held_sockets.h"
+#include "observe/calls/socket_address.h"
 
 namespace sandbox {
 

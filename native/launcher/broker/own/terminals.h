@@ -5,7 +5,7 @@
 #include <map>
 
 #include "launcher/broker/request.h"
-#include "observe/location.h"
+#include "observe/paths/location.h"
 
 namespace sandbox {
 

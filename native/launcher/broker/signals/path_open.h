@@ -5,7 +5,7 @@
 
 #include <optional>
 
-#include "observe/file_call.h"
+#include "observe/calls/file_call.h"
 
 namespace sandbox {
 

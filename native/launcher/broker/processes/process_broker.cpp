@@ -1,0 +1,51 @@
+#include "launcher/broker/processes/process_broker.h"
+
+#include <sys/resource.h>
+#include <sys/syscall.h>
+
+#include <csignal>
+
+#include "common/tag.h"
+#include "observe/calls/process_calls.h"
+
+namespace sandbox {
+namespace {
+
+// The unit's process group may be Cargo's too, so its members are signalled one by one.
+void SignalGroup(const Request& request, pid_t named, int signal, uint64_t unit_tag) {
+  const pid_t caller = request.Caller().ProcessId();
+  const pid_t group = named == 0 ? getpgid(caller) : -named;
+  int error = ESRCH;
+  for (const pid_t member : TaggedProcesses({unit_tag, unit_tag})) {
+    if (named == -1 ? member == caller : getpgid(member) != group) continue;
+    error = kill(member, signal) == 0 ? 0 : errno;
+  }
+  request.Fail(error);
+}
+
+}  // namespace
+
+bool HandleProcessCall(const Request& request, uint64_t unit_tag, PolicyClient& policy,
+                       CallRestarter& restarter) {
+  const ProcessCall* call = FindProcessCall(request.Number());
+  if (call == nullptr) return false;
+  const pid_t pid = call->Target(request.Args());
+  const bool names_one = call->NamesOne(request.Args());
+
+  if (call->number == SYS_prlimit64 && request.IntArg(1) == RLIMIT_LOCKS && request.Args()[2] != 0) {
+    policy.ReportRefusal(request.Caller(), {op::kSyscall, action::kPlain, "setrlimit(RLIMIT_LOCKS)"});
+    request.Fail(EPERM);
+  } else if (call->number == SYS_kill && pid <= 0) {
+    SignalGroup(request, pid, request.IntArg(1), unit_tag);
+  } else if (names_one && (pid == 0 || request.Caller().SharesUnitWith(pid))) {
+    call->number == SYS_ptrace ? restarter.OnPtrace(request) : request.Continue();
+  } else if (names_one && pid > 0 && kill(pid, 0) < 0 && errno == ESRCH) {
+    request.Fail(ESRCH);
+  } else {
+    if (const auto access = call->OnOutsider(request.Args())) policy.ReportRefusal(request.Caller(), *access);
+    request.Fail(EPERM);
+  }
+  return true;
+}
+
+}  // namespace sandbox

@@ -1,0 +1,209 @@
+#include "observe/attribution/unwind_table.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "observe/bytes.h"
+
+namespace sandbox {
+namespace {
+
+#ifdef __x86_64__
+constexpr uint64_t kStackRegister = 7;
+constexpr uint64_t kFrameRegister = 6;
+#else
+constexpr uint64_t kStackRegister = 31;
+constexpr uint64_t kFrameRegister = 29;
+#endif
+
+constexpr size_t kMaxSegment = 32U << 20;
+// Version 1, then the encodings that every linker uses: a relative pointer, a count, and a table of 32-bit
+// offsets.
+constexpr uint32_t kUsualHeader = 0x3b031b01;
+
+// Throws std::out_of_range past the end: the file may be a unit's own.
+class Cursor {
+ public:
+  Cursor(std::string_view bytes, uint64_t at) : bytes_(bytes), at_(at) {}
+
+  template <typename Value>
+  Value Take() {
+    const auto value = ValueAt<Value>(bytes_, at_);
+    if (!value) throw std::out_of_range("unwind table");
+    at_ += sizeof(Value);
+    return *value;
+  }
+
+  uint64_t Unsigned() { return Leb128(0); }
+  uint64_t Signed() { return Leb128(0x40); }
+  void SkipBlock() {
+    const uint64_t length = Unsigned();
+    at_ += std::min<uint64_t>(length, bytes_.size());
+  }
+  // Reads a record's length, and ends the cursor where the record does.
+  void EnterRecord() {
+    const auto length = Take<uint32_t>();
+    bytes_ = bytes_.substr(0, at_ + length);
+  }
+  [[nodiscard]] uint64_t At() const { return at_; }
+  [[nodiscard]] bool AtEnd() const { return at_ >= bytes_.size(); }
+
+ private:
+  uint64_t Leb128(uint8_t sign_bit) {
+    uint64_t value = 0;
+    for (unsigned shift = 0; shift < 63;) {
+      const auto byte = Take<uint8_t>();
+      value |= static_cast<uint64_t>(byte & 0x7f) << shift;
+      shift += 7;
+      if ((byte & 0x80) == 0) return (byte & sign_bit) != 0 ? value | (~uint64_t{0} << shift) : value;
+    }
+    throw std::out_of_range("unwind table");
+  }
+
+  std::string_view bytes_;
+  uint64_t at_;
+};
+
+// Runs call frame instructions up to one instruction of a function. Arithmetic wraps, as DWARF's does.
+class RuleMachine {
+ public:
+  RuleMachine(Cursor common, uint64_t offset_in_function) : remaining_(offset_in_function) {
+    common.EnterRecord();
+    common.Take<uint32_t>();  // Identifier.
+    common.Take<uint8_t>();   // Version.
+    is_augmented_ = common.Take<char>() != '\0';
+    while (is_augmented_ && common.Take<char>() != '\0') continue;
+    code_unit_ = common.Unsigned();
+    data_unit_ = common.Signed();
+    return_register_ = common.Unsigned();
+    Run(common);
+  }
+
+  FrameRule Run(Cursor program) {
+    if (is_augmented_) program.SkipBlock();
+    while (!program.AtEnd() && Execute(program)) continue;
+    return rule_;
+  }
+
+ private:
+  // False once the instruction of interest is passed.
+  bool Execute(Cursor& in) {
+    const auto code = in.Take<uint8_t>();
+    const uint8_t operand = code & 0x3f;
+    switch (code > 0x3f ? code & 0xc0 : code) {
+      case 0x40: return Advance(operand);
+      case 0x02: return Advance(in.Take<uint8_t>());
+      case 0x03: return Advance(in.Take<uint16_t>());
+      case 0x04: return Advance(in.Take<uint32_t>());
+      case 0x80: Save(operand, Scaled(in.Unsigned())); break;
+      case 0xc0: Save(operand, std::nullopt); break;
+      case 0x05:    // offset_extended
+      case 0x11: {  // offset_extended_sf
+        const uint64_t which = in.Unsigned();
+        Save(which, Scaled(code == 0x05 ? in.Unsigned() : in.Signed()));
+        break;
+      }
+      case 0x06:                                            // restore_extended
+      case 0x07:                                            // undefined
+      case 0x08: Save(in.Unsigned(), std::nullopt); break;  // same_value
+      case 0x09:                                            // register
+        Save(in.Unsigned(), std::nullopt);
+        in.Unsigned();
+        break;
+      case 0x0a: remembered_.push_back(rule_); break;
+      case 0x0b:
+        rule_ = remembered_.at(remembered_.size() - 1);
+        remembered_.pop_back();
+        break;
+      case 0x0c: SetBase(in.Unsigned()); [[fallthrough]];
+      case 0x0e: rule_.frame_size = static_cast<int64_t>(in.Unsigned()); break;
+      case 0x0d: SetBase(in.Unsigned()); break;
+      case 0x2e: in.Unsigned(); break;  // GNU_args_size
+      case 0x00:                        // nop
+      case 0x2d: break;                 // AARCH64_negate_ra_state
+      default: throw std::out_of_range("an expression in an unwind table");
+    }
+    return true;
+  }
+
+  bool Advance(uint64_t units) {
+    const uint64_t distance = units * code_unit_;
+    if (distance > remaining_) return false;
+    remaining_ -= distance;
+    return true;
+  }
+
+  void Save(uint64_t which, std::optional<int64_t> where) {
+    if (which == return_register_) rule_.return_address = where;
+    if (which == kFrameRegister) rule_.frame_pointer = where;
+  }
+
+  void SetBase(uint64_t which) {
+    using enum FrameRule::Base;
+    rule_.base = which == kStackRegister ? kStackPointer : which == kFrameRegister ? kFramePointer : kOther;
+  }
+
+  [[nodiscard]] int64_t Scaled(uint64_t units) const { return static_cast<int64_t>(units * data_unit_); }
+
+  uint64_t remaining_;
+  bool is_augmented_ = false;
+  uint64_t code_unit_ = 1;
+  uint64_t data_unit_ = 1;
+  uint64_t return_register_ = 0;
+  FrameRule rule_;
+  std::vector<FrameRule> remembered_;
+};
+
+}  // namespace
+
+UnwindTable::UnwindTable(const ByteSource& file) : segments_(SegmentsOf(file)) {
+  const auto header = std::ranges::find(segments_, PT_GNU_EH_FRAME, &Elf64_Phdr::p_type);
+  if (header == segments_.end()) return;
+  for (const Elf64_Phdr& segment : segments_) {
+    if (segment.p_type != PT_LOAD || header->p_vaddr - segment.p_vaddr >= segment.p_filesz) continue;
+    bytes_ = file(segment.p_offset, std::min<uint64_t>(segment.p_filesz, kMaxSegment));
+    address_ = segment.p_vaddr;
+    header_ = header->p_vaddr - address_;
+    return;
+  }
+}
+
+std::optional<FrameRule> UnwindTable::RuleAt(uint64_t file_offset) const try {
+  const auto segment = std::ranges::find_if(segments_, [&](const Elf64_Phdr& candidate) {
+    return candidate.p_type == PT_LOAD && file_offset - candidate.p_offset < candidate.p_filesz;
+  });
+  if (segment == segments_.end()) return std::nullopt;
+  const auto from_header =
+      static_cast<int64_t>(file_offset - segment->p_offset + segment->p_vaddr - address_ - header_);
+
+  Cursor header(bytes_, header_);
+  if (header.Take<uint32_t>() != kUsualHeader) return std::nullopt;
+  header.Take<int32_t>();
+  uint64_t high = header.Take<uint32_t>();
+  struct Row {
+    int32_t function;
+    int32_t description;
+  };
+  const auto row_at = [&](uint64_t index) {
+    return Cursor(bytes_, header.At() + index * sizeof(Row)).Take<Row>();
+  };
+  uint64_t low = 0;
+  while (high - low > 1) {
+    const uint64_t middle = (low + high) / 2;
+    (row_at(middle).function <= from_header ? low : high) = middle;
+  }
+  const Row row = row_at(low);
+
+  Cursor description(bytes_, header_ + row.description);
+  description.EnterRecord();
+  const uint64_t here = description.At();
+  const Cursor common(bytes_, here - description.Take<uint32_t>());
+  description.Take<int32_t>();  // The function's address, again.
+  const uint64_t offset_in_function = static_cast<uint64_t>(from_header) - row.function;
+  if (offset_in_function >= description.Take<uint32_t>()) return std::nullopt;
+  return RuleMachine(common, offset_in_function).Run(description);
+} catch (const std::out_of_range&) {
+  return std::nullopt;
+}
+
+}  // namespace sandbox
