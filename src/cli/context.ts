@@ -4,6 +4,7 @@ import type { Invocation } from '../cargo/invocation.ts';
 import { nearestManifestDir, workspaceRootOf } from '../cargo/packages/workspace.ts';
 import { repeatPolicy } from '../report/next-command.ts';
 import { type ColorChoice, Terminal } from '../report/terminal.ts';
+import { abbreviateHome } from '../system/home.ts';
 import { type User, currentUser } from '../system/user.ts';
 
 /** What every command is given. */
@@ -61,6 +62,7 @@ export function contextOf(options: CommonOptions, cargoWords: readonly string[] 
   const named = options.policy ?? user.env.CARGO_SANDBOX_POLICY;
   const policyOption = named ? resolve(user.cwd, named) : undefined;
   repeatPolicy(policyOption);
+  abbreviateHome(user.home);
   return {
     user,
     terminal: terminalFor(user, new CommandLine(cargoArguments(options, cargoWords))),

@@ -46,7 +46,7 @@ class Examination {
 
   async *findings(): AsyncGenerator<Finding> {
     yield await this.attempt('Cargo is intercepted', 'missing', () => this.tryInterception());
-    const kernel = await this.attempt('Landlock and the broker', 'missing', () => this.describeKernel());
+    const kernel = await this.attempt('Landlock and seccomp', 'missing', () => this.describeKernel());
     yield kernel;
     if (kernel.state === 'ok') yield* this.tryBoundary();
     yield await this.attempt('tracing by ptrace', 'missing', () => this.tryBackend('ptrace'));
@@ -128,7 +128,7 @@ class Examination {
     const unix = createServer((client) => client.destroy()).listen(unixSocket);
     try {
       await Promise.all([once(tcp, 'listening'), once(unix, 'listening')]);
-      yield await this.attempt('a unit can do what the baseline allows', 'missing', async () => {
+      yield await this.attempt('build code can do what the baseline allows', 'missing', async () => {
         const status = await this.run([
           '/bin/sh',
           '-c',
@@ -143,10 +143,10 @@ class Examination {
         unixSocket,
         port: (tcp.address() as AddressInfo).port,
       })) {
-        yield await this.attempt(`a unit cannot ${trial.name}`, 'missing', () => this.tryRefusal(trial));
+        yield await this.attempt(`build code cannot ${trial.name}`, 'missing', () => this.tryRefusal(trial));
       }
       yield await this.attempt('a signal interrupts no file call', 'absent', () => this.tryRestarting());
-      yield await this.attempt('nothing outlives its unit', 'missing', () => this.tryOutliving());
+      yield await this.attempt('build code leaves no process behind', 'missing', () => this.tryOutliving());
     } finally {
       tcp.close();
       unix.close();

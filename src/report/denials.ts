@@ -1,19 +1,20 @@
 /** Explains what a build was refused, in bounded memory however much that was. */
 import { basename } from 'node:path';
 import { type Reach, SECRET_AND_NETWORK } from '../learn/assess/secret-and-network.ts';
+import { fromHome } from '../system/home.ts';
 import type { Access, Unit } from '../trace/records.ts';
 import { withPolicyRepeated } from './next-command.ts';
-import { type Output, type Terminal, fromHome, printable } from './terminal.ts';
+import { type Output, type Terminal, printable } from './terminal.ts';
 
 const MAX_LINES = 12;
 const MAX_GROUPS = 100;
 
 /** For the refusals that no rule can lift. */
 const NO_RULE: Record<string, string> = {
-  signal: 'a unit may signal only its own processes',
+  signal: 'a build script or macro may signal only its own processes',
   syscall: 'no rule allows such a call; only `default = "warn"` or `"allow"` for the package does',
   'late-exec':
-    'the rules allow that program, but it appeared after the unit had started, in a place where the kernel could be given no rule; build again, or give its directory a rule of its own',
+    'the rules allow that program, but it appeared after the build script or compiler had started, in a place where the kernel could be given no rule; build again, or give its directory a rule of its own',
 };
 
 const SUBCOMMAND_NOTE =

@@ -1,9 +1,10 @@
 /** What `status` finds. It is also the JSON format, as it stands. */
 import { groupedBy } from '../learn/order.ts';
 import type { ProjectState } from '../policy/project/approval.ts';
+import { fromHome } from '../system/home.ts';
 import { withPolicyRepeated } from './next-command.ts';
 import { counted } from './review/wording.ts';
-import { type Output, type Style, fromHome, printable } from './terminal.ts';
+import { type Output, type Style, printable } from './terminal.ts';
 
 export interface Status {
   version: 1;

@@ -2,7 +2,7 @@
 import { writeSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { BadInput, errorCode, errorMessage } from '../system/failure.ts';
-import { rebase } from '../system/paths.ts';
+import { withTilde } from '../system/home.ts';
 import { withPolicyRepeated } from './next-command.ts';
 
 export type ColorChoice = 'auto' | 'always' | 'never';
@@ -16,17 +16,16 @@ const LABELS = { error: 'red', warning: 'yellow', note: 'cyan', help: 'cyan' } a
  * Makes a name from a build safe to print: control characters, invisible ones and those that reorder text
  * become visible escapes. INVARIANT(names-are-text).
  */
-export function printable(text: string): string {
+export function escaped(text: string): string {
   return text.replace(
     /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu,
     (found) => `\\u{${found.codePointAt(0)?.toString(16)}}`,
   );
 }
 
-/** A path, or a Unix socket's address, with `~` for the home. */
-export function fromHome(path: string, home: string): string {
-  if (path.startsWith('unix:')) return `unix:${fromHome(path.slice('unix:'.length), home)}`;
-  return home === '/' ? path : rebase(path, home, '~');
+/** For every message: it is safe to print, and has `~` for the home. */
+export function printable(text: string): string {
+  return escaped(withTilde(text));
 }
 
 let hasWritten = false;
@@ -81,7 +80,7 @@ export class Output {
   /** `warning: text`, and the like. */
   labelled(label: keyof typeof LABELS, text: string): void {
     const whole = label === 'error' ? text : withPolicyRepeated(text, printable);
-    this.line(`${this.paint(LABELS[label], label)}${this.paint('bold', ':')} ${whole}`);
+    this.line(`${this.paint(LABELS[label], label)}${this.paint('bold', ':')} ${withTilde(whole)}`);
   }
 }
 

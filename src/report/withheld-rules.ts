@@ -52,7 +52,7 @@ function takenNameNote(policy: UnitPolicy, request: Request): string | undefined
   if (kind === undefined) return undefined;
   return kind === 'named'
     ? 'another package writes a file of that name there; give one of the two libraries another `name`'
-    : 'that name was there already, or is that of another unit; remove it with `cargo clean`, or allow the write by a rule';
+    : 'that name was there already, or belongs to another crate; remove it with `cargo clean`, or allow the write by a rule';
 }
 
 export function withheldRuleNote(policy: UnitPolicy, request: Request & Part): string | undefined {

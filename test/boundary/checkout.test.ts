@@ -127,7 +127,8 @@ test.for(Object.keys(CONFINED))('confined: %s', async (name, { w }) => {
 test.for(Object.keys(REFUSED))('refused: %s', async (name, { w }) => {
   const { status, stderr } = await tryCheckout(w, REFUSED[name]);
   expect(status).toBe(2);
-  for (const part of [name.split(',')[0], w.app, `trust = [${lit(w.app)}]`]) expect(stderr).toContain(part);
+  for (const part of [name.split(',')[0], ' ~/code/app', 'trust = ["~/code/app"]'])
+    expect(stderr).toContain(part);
 });
 
 /** Under plain Cargo these would reach a network, or need a nightly to do harm. */

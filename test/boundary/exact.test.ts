@@ -78,7 +78,7 @@ test('a program that appears beside a denied path is explained, and runs in the 
     rules,
   );
   expect(statuses).not.toEqual([0]);
-  expect(report).toContain('appeared after the unit had started');
+  expect(report).toContain('appeared after the build script or compiler had started');
   expect((await w.tool('check')).stderr).toContain('STATUS=0');
 });
 

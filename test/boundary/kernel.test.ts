@@ -17,8 +17,10 @@ test.for([0, 1])('Landlock ABI %i stops the build, unless it is waived by name',
 
 test('doctor tries each protection, and keeps no trace', async ({ w }) => {
   const { stdout, stderr } = succeeded(await w.tool('doctor'));
-  expect(stdout.match(/^ +ok {2}a unit cannot /gm)).toHaveLength(13);
-  expect(stdout).toMatch(/ok {2}nothing outlives its unit\n +ok {2}tracing by ptrace\n.*tracing by eBPF/);
+  expect(stdout.match(/^ +ok {2}build code cannot /gm)).toHaveLength(13);
+  expect(stdout).toMatch(
+    /ok {2}build code leaves no process behind\n +ok {2}tracing by ptrace\n.*tracing by eBPF/,
+  );
   expect([stderr, existsSync(join(w.cargoHome, 'cargo-sandbox'))]).toEqual(['', false]);
 });
 
@@ -36,6 +38,6 @@ test('doctor notices a launcher that does not confine', async ({ w }) => {
   const { status, stdout } = await w.tool('doctor');
   expect([status, stdout]).toEqual([
     3,
-    expect.stringContaining('missing  a unit cannot read a file: a confined probe did it'),
+    expect.stringContaining('missing  build code cannot read a file: a confined probe did it'),
   ]);
 });

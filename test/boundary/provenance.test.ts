@@ -72,7 +72,7 @@ const ownLow = (w) => w.crate(join(w.app, 'low'), 'low', { 'src/lib.rs': 'pub fn
 
 /** Each gives the key that the denial must name. */
 const INTERFERENCE = {
-  '[env]': (w) => (config(w, '\nenv.SDK = "x"'), '`env.SDK` in APP/.cargo/config.toml:2'),
+  '[env]': (w) => (config(w, '\nenv.SDK = "x"'), '`env.SDK` in ~/code/app/.cargo/config.toml:2'),
   'a wrapper': (w) => (config(w, `build.rustc-wrapper = ${passing(w, 'wrap')}`), '`build.rustc-wrapper`'),
   'a compiler': (w) => (config(w, `build.rustc = ${passing(w, 'compiler', 'exec rustc')}`), '`build.rustc`'),
   'a linker': (w) => (config(w, `target.'cfg(unix)'.linker = ${passing(w, 'cc', 'exec cc')}`), '.linker`'),
@@ -83,7 +83,7 @@ const INTERFERENCE = {
   'a patch': (w, { depend }) => (
     ownLow(w),
     depend('[patch.crates-io]\nlow.path = "low"'),
-    '`patch.crates-io.low` in APP/Cargo.toml:8'
+    '`patch.crates-io.low` in ~/code/app/Cargo.toml:8'
   ),
   'a replacement': (w, { depend }) => (
     ownLow(w),
@@ -105,10 +105,14 @@ describe.for(['build-scripts', 'proc-macros'] as const)('%s', (kind) => {
   const names = kind === 'build-scripts' ? Object.keys(INTERFERENCE) : ['[env]', 'a linker', 'a patch'];
   test.for(names)('the rule is withheld for %s, until the checkout is trusted', async (name, { w }) => {
     const project = await withRule(w, kind);
-    const cause = INTERFERENCE[name](w, project).replace('APP', w.app);
+    const cause = INTERFERENCE[name](w, project);
     const { hasRule, stderr } = await project.build();
     expect(hasRule).toBe(false);
-    for (const part of [`[${kind}.far] at ${w.configFile}:3 was withheld`, cause, 'cargo-sandbox trust'])
+    for (const part of [
+      `[${kind}.far] at ~/.cargo/cargo-sandbox.toml:3 was withheld`,
+      cause,
+      'cargo-sandbox trust',
+    ])
       expect(stderr).toContain(part);
     succeeded(await w.tool('trust', '--yes'));
     expect((await project.build()).hasRule).toBe(true);
@@ -318,7 +322,7 @@ describe('files that came in the build directory', () => {
     const planted = inApp(w, 'target/debug/deps/liblow-0123456789abcdef2.rlib', '');
     expect(await build()).toMatchObject({
       hasRule: false,
-      stderr: expect.stringContaining(`${planted} is found by a search`),
+      stderr: expect.stringContaining(`${planted.replace(w.home, '~')} is found by a search`),
     });
     rmSync(planted);
     expect((await build()).hasRule).toBe(true);

@@ -6,7 +6,8 @@ import { TOOL, succeeded, test } from '../support/world.ts';
 const config = (w, text) => w.file(join(w.app, '.cargo/config.toml'), text);
 
 test('it shows what the checkout asks for, and writes only when told to', async ({ w }) => {
-  const file = config(w, 'alias.xtask = "run --"\nenv.CC = "./cc"\nterm.color = "never"');
+  const file = '~/code/app/.cargo/config.toml';
+  config(w, 'alias.xtask = "run --"\nenv.CC = "./cc"\nterm.color = "never"');
   w.configure('# mine\n[run]\ndefault = "warn"\n');
   const { stdout, stderr } = succeeded(await w.tool('trust'));
   expect(stdout).toContain(`${file}:1: alias.xtask = "run --"\n    may stand for any command`);

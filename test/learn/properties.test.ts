@@ -98,7 +98,9 @@ test('the suggestions cover the trace', () => {
   fc.assert(
     fc.property(units, config, (traced, text) => {
       const learned = learn(traced, { text });
-      expect(learned.unmet.filter(({ why }) => !why.startsWith('another unit made it'))).toEqual([]);
+      expect(
+        learned.unmet.filter(({ why }) => !why.startsWith('another build script or compiler made it')),
+      ).toEqual([]);
       const isUnmet = ({ access }) => learned.unmet.some(({ need }) => need.target === access.target);
       const missing = judged(traced, learned.text).filter(happened).filter(isMissing);
       expect(missing.filter((one) => !isUnmet(one))).toEqual([]);

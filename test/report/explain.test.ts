@@ -29,7 +29,7 @@ async function explained(w: World, ...args: string[]): Promise<string> {
   w.macro('');
   w.configure(CONFIG);
   const { stdout } = succeeded(await w.tool('explain', ...args));
-  return stdout.replaceAll(`--> ${w.configFile}:`, '@').replace(/\s+/g, ' ');
+  return stdout.replaceAll('--> ~/.cargo/cargo-sandbox.toml:', '@').replace(/\s+/g, ' ');
 }
 
 test('the effective policy has the line of each part, and says why a table does not apply', async ({ w }) => {

@@ -87,7 +87,7 @@ test('`learn` says what no rule allows, fails `--check`, and is content with the
   expect(stderr).toMatch(
     /no rule lets the build script of `dep` .* call .*msgget.*System V IPC.*`default = "warn"`.*`\[build-scripts.dep\]`/,
   );
-  expect(stderr).toMatch(/no rule lets .* signal a process outside its unit/);
+  expect(stderr).toMatch(/no rule lets .* signal a process that it did not start/);
   expect(stderr).not.toContain('io_uring');
 
   w.configure('[build-scripts.dep]\ndefault = "warn"');

@@ -97,7 +97,7 @@ function* vetFiles(invocation: Invocation): Generator<BadInput> {
     if (file && checkout && outputs.some((tree) => isWithin(realPath(file), tree))) {
       yield refusal(
         `${file}, which ${checkout}/.cargo/config.toml is or includes,`,
-        'lies in the build directory, where units write',
+        'lies in the build directory, where build scripts and compilers write',
         checkout,
       );
     }

@@ -1,9 +1,10 @@
 import { BadInput } from '../../system/failure.ts';
+import { withTilde } from '../../system/home.ts';
 import type { CargoSetting } from '../settings/settings.ts';
 
 /** How a user takes these directories' files as their own. */
 function trustCure(directories: readonly string[]): string {
-  const entry = `trust = ${JSON.stringify(directories).replaceAll('","', '", "')}`;
+  const entry = `trust = ${JSON.stringify(directories.map(withTilde)).replaceAll('","', '", "')}`;
   return `if you have read the checkout's Cargo files and trust them, run \`cargo-sandbox trust\` (or put \`${entry}\` at the top of your cargo-sandbox.toml)`;
 }
 

@@ -53,7 +53,7 @@ export async function enforce(
   const descriptors = inheritedDescriptors();
   if (addon().isInsideUnit()) {
     context.terminal.note(
-      "cargo-sandbox is running inside a unit, so Cargo runs under the outer build's policy",
+      "cargo-sandbox is running inside another build, so Cargo runs under the outer build's policy",
     );
     return runInOurPlace([findCargo(user), ...args], { env: user.env, descriptors });
   }
@@ -90,7 +90,7 @@ export async function record(
   const descriptors = inheritedDescriptors();
   if (addon().isInsideUnit()) {
     throw new Unprotected(
-      `cannot ${options.purpose} inside a unit, which the outer build traces or confines already`,
+      `cannot ${options.purpose} inside another build, which is traced or confined already`,
       'run it outside the outer build',
     );
   }

@@ -166,7 +166,7 @@ export async function learnConfined(
   const descriptors = inheritedDescriptors();
   if (addon().isInsideUnit())
     throw new Unprotected(
-      'cannot learn inside a unit, which the outer build confines already',
+      'cannot learn inside another build, which is traced or confined already',
       'run it outside the outer build',
     );
   const { invocation } = policyFor(context, args, { mayBeMissing: true });

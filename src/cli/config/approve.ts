@@ -12,7 +12,7 @@ import {
 import { printDiff } from '../../report/review/diff.ts';
 import { counted } from '../../report/review/wording.ts';
 import { printRules, ruleWords, tableWords } from '../../report/rule-list.ts';
-import { fromHome, printable } from '../../report/terminal.ts';
+import { printable } from '../../report/terminal.ts';
 import { projectHere } from '../../session/describe.ts';
 import { BadInput } from '../../system/failure.ts';
 import type { Context } from '../context.ts';
@@ -61,7 +61,7 @@ async function withdraw(
   flags: EditFlags,
 ): Promise<number> {
   const { user, terminal } = context;
-  const file = printable(fromHome(projectFile(root), user.home));
+  const file = printable(projectFile(root));
   if (!approval?.text) {
     terminal.status('Finished', `${file} is not approved`);
     return 0;
@@ -82,7 +82,7 @@ export async function approve(context: Context, flags: EditFlags & { undo?: bool
   if (flags.undo) return withdraw(context, root, approval, flags);
   // It is read once, so that what is approved is what was shown.
   const text = readProjectText(root);
-  const file = printable(fromHome(projectFile(root), user.home));
+  const file = printable(projectFile(root));
   if (text === undefined && !approval?.text)
     throw new BadInput(`there is no ${projectFile(root)}`, 'make one with `cargo-sandbox learn --project`');
   if (policyOption !== undefined)

@@ -8,7 +8,7 @@ import { configPath, loadPolicy, policyOf } from '../../policy/load.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { approvalOf, canHavePolicy, setApproval, withApproved } from '../../policy/project/approval.ts';
 import { projectFile, readProjectText, withProject } from '../../policy/project/project-file.ts';
-import { fromHome, printable } from '../../report/terminal.ts';
+import { printable } from '../../report/terminal.ts';
 import { BadInput } from '../../system/failure.ts';
 import { linkStatOf } from '../../system/files.ts';
 import { ancestry } from '../../system/paths.ts';
@@ -32,7 +32,7 @@ export interface EditedConfig {
 
 /** Additions suit a config that another run has just changed. Removals name their rules by position, and do not. */
 function writeEdits(
-  { terminal, user }: Context,
+  { terminal }: Context,
   { file, text }: Pick<EditedConfig, 'file' | 'text'>,
   edits: readonly Edit[],
   show: Parameters<EditedConfig['write']>[1],
@@ -46,7 +46,7 @@ function writeEdits(
     return applyEdits(current, file, edits);
   });
   show?.(before, after);
-  terminal.status('Updated', printable(fromHome(file, user.home)));
+  terminal.status('Updated', printable(file));
   return { before, after };
 }
 

@@ -6,7 +6,7 @@ import { lineOf, placeOf } from '../../policy/parse/locate.ts';
 import { projectState } from '../../policy/project/approval.ts';
 import { printableJson } from '../../report/audit/json.ts';
 import { printRules, ruleWords } from '../../report/rule-list.ts';
-import { fromHome, printable } from '../../report/terminal.ts';
+import { printable } from '../../report/terminal.ts';
 import { projectHere } from '../../session/describe.ts';
 import { memoized } from '../../system/lazy.ts';
 import type { Context } from '../context.ts';
@@ -44,7 +44,7 @@ export function rules(
     });
     terminal.out.write(printableJson({ version: 1, rules: described }));
   } else {
-    printRules(terminal.out, listed, (origin) => fromHome(placeOf(textOf(origin.file), origin), user.home));
+    printRules(terminal.out, listed, (origin) => placeOf(textOf(origin.file), origin));
     if (listed.length === 0)
       terminal.note(
         printable(name === undefined ? 'there are no rules' : `\`${name}\` has no rules of its own`),

@@ -100,7 +100,7 @@ function warnOfGaps({ err }: Terminal, offer: Offer, { prune }: SuggestOptions):
     const pruning = prune ? ', and nothing is pruned on its word' : '';
     err.labelled('warning', `the traced build failed, so these rules may be incomplete${pruning}`);
   } else if (offer.refused && offer.suggestions.length > 0)
-    err.labelled('warning', 'a unit often stops at its first denial, so these rules may be incomplete');
+    err.labelled('warning', 'build code often stops at its first denial, so these rules may be incomplete');
 }
 
 function editsFor(

@@ -17,7 +17,7 @@ import { type EditFlags, offerEdits } from './config-edit.ts';
 import { editedConfig } from './edited-config.ts';
 
 const ALWAYS = [
-  "Cargo's own writes are no longer held, and a shared target directory is used as it is",
+  "Cargo's own writes are no longer checked, and a shared target directory is used as it is",
   'whatever lies in its build directory counts as built from the sources',
   'your Cargo subcommands may start your programs unconfined there',
 ];

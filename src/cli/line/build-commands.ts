@@ -43,11 +43,12 @@ export function addLearn(program: Command, finish: Finish): void {
 }
 
 export function addEnforce(program: Command, finish: Finish): void {
-  const command = add(program, 'enforce', 'Run Cargo with every unit confined, and explain each denial', [
+  const command = add(
+    program,
     'enforce',
-    'enforce --check build --locked',
-    'enforce --policy ci.toml --trace build.jsonl test',
-  ]);
+    'Run Cargo with every build script and compiler confined, and explain each denial',
+    ['enforce', 'enforce --check build --locked', 'enforce --policy ci.toml --trace build.jsonl test'],
+  );
   withCommon(command)
     .addOption(fileOption('--trace', 'write every access there, not only the denials'))
     .option('--check', 'exit 1 if the build succeeds with a denial that no `deny` of yours upholds')

@@ -41,7 +41,7 @@ function addSetup(program: Command, finish: Finish): void {
 }
 
 function addStatus(program: Command, finish: Finish): void {
-  const command = add(program, 'status', 'Say whether builds here are confined, and which denials stand', [
+  const command = add(program, 'status', 'Say whether builds here are confined, and what they were denied', [
     'status',
   ]);
   withFormat(withCommon(command)).action(async (options: CommonOptions & { format: 'table' | 'json' }) => {

@@ -11,7 +11,7 @@ const STYLES = { ok: 'green', absent: 'yellow', missing: 'red' } as const;
 export async function doctor(context: Context): Promise<number> {
   const { user, terminal } = context;
   if (addon().isInsideUnit())
-    throw new Unprotected('cannot examine the machine from inside a unit', 'run `doctor` outside the build');
+    throw new Unprotected('cannot examine the machine from inside a build', 'run `doctor` outside the build');
   const { out } = terminal;
   let missing = 0;
   for await (const finding of examine(user, policyHere(context), terminal)) {

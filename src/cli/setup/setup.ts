@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { findCargo, shimDirectory } from '../../cargo/command/find-program.ts';
 import { loadPolicy } from '../../policy/load.ts';
 import { printDiff } from '../../report/review/diff.ts';
-import { type Terminal, fromHome, printable } from '../../report/terminal.ts';
+import { type Terminal, printable } from '../../report/terminal.ts';
 import { confinesAnything, requireProtections } from '../../session/run/protections.ts';
 import { BadInput } from '../../system/failure.ts';
 import { linkStatOf, realPath } from '../../system/files.ts';
@@ -26,17 +26,16 @@ function effective(changes: readonly FileChange[]): FileChange[] {
   );
 }
 
-function show({ out }: Terminal, { home }: User, changes: readonly FileChange[]): void {
+function show({ out }: Terminal, changes: readonly FileChange[]): void {
   for (const { kind, path, text } of changes) {
     if (kind !== 'whole') printDiff(out, path, readBytes(path) ?? '', text ?? '');
-    else out.line(printable(`${text === undefined ? 'remove' : 'write'} ${fromHome(path, home)}`));
+    else out.line(printable(`${text === undefined ? 'remove' : 'write'} ${path}`));
   }
 }
 
-function announce(terminal: Terminal, { home }: User, changes: readonly FileChange[]): void {
+function announce(terminal: Terminal, changes: readonly FileChange[]): void {
   for (const { kind, path, text } of changes)
-    if (kind !== 'whole')
-      terminal.status(text === undefined ? 'Removed' : 'Updated', printable(fromHome(path, home)));
+    if (kind !== 'whole') terminal.status(text === undefined ? 'Removed' : 'Updated', printable(path));
 }
 
 function undoing({ kind, path, wasMissing, texts }: Touched, user: User): FileChange {
@@ -65,11 +64,11 @@ async function undo({ user, terminal }: Context, flags: EditFlags): Promise<numb
     terminal.status('Finished', 'nothing is set up');
     return 0;
   }
-  show(terminal, user, changes);
+  show(terminal, changes);
   const answer = await confirm(terminal, 'Undo the setup?', flags);
   if (answer !== 'yes') return answer === 'interrupted' ? INTERRUPTED : 0;
   files.undo(changes);
-  announce(terminal, user, changes);
+  announce(terminal, changes);
   terminal.note('`cargo` builds unconfined again; a shell that is open may need `hash -r`');
   return 0;
 }
@@ -106,10 +105,10 @@ export async function setup(
 
   const pending = steps.map(([question, all]) => ({ question, changes: effective(all) }));
   for (const { question, changes } of pending.filter((step) => step.changes.length > 0)) {
-    show(terminal, user, changes);
+    show(terminal, changes);
     const answer = await confirm(terminal, question, flags);
     if (answer === 'yes') files.apply(changes);
-    if (answer === 'yes') announce(terminal, user, changes);
+    if (answer === 'yes') announce(terminal, changes);
     if (answer === 'interrupted') return INTERRUPTED;
     // The rest names the files of the first step.
     if (answer === 'no' && changes === pending[0]?.changes) return 0;

@@ -40,7 +40,7 @@ export class BeyondRules {
     found.need.count += count;
     if (program !== undefined) addPrograms(found.need, [program]);
     if (found.names.size < MAX_NAMES)
-      found.names.add(op === 'signal' ? 'a process outside its unit' : target);
+      found.names.add(op === 'signal' ? 'a process that it did not start' : target);
   }
 
   get unmet(): Unmet[] {

@@ -123,6 +123,6 @@ export function usesOfOthersNames({ needs }: Site, madeUp: ReadonlyMap<string, N
     (need) => has(need, Mark.Foreign) && ancestry(pathOf(need)).some(isOthers),
   );
   for (const need of uses) needs.drop(need);
-  const why = 'another unit made it, under a name that will be another in the next build';
+  const why = 'another build script or compiler made it, under a name that will be another in the next build';
   return sortedBy(uses, ({ op, target }) => op + target).map((need) => ({ owner: needs.owner, need, why }));
 }

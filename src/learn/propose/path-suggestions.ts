@@ -94,8 +94,6 @@ function cautionsOf({ root, breadth, needs }: Cover, grant: Grant, site: Site): 
   if (isOneOff(root, site.needs))
     cautions.push('this name may be another in the next build, but its directory holds too much to open');
   if (breadth === undefined && needs.some((need) => has(need, Mark.Mkdir) && has(need, Mark.Refused)))
-    cautions.push(
-      'the unit was stopped as it made this directory, and probably needs only something inside it',
-    );
+    cautions.push('it was stopped as it made this directory, and probably needs only something inside it');
   return cautions;
 }

@@ -25,7 +25,7 @@ export function preferPresets(
       owner: EVERY_UNIT,
       rule: { kind: 'include', preset: name },
       guards: [],
-      cautions: [`every unit gets all of ${preset.file}`],
+      cautions: [`every package gets all of ${preset.file}`],
       meets: [...met].flatMap(({ meets }) => meets.map(({ site, needs }) => ({ site, needs }))),
     });
   }

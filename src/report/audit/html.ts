@@ -1,7 +1,7 @@
 /** An audit as one HTML page that loads nothing, and can be read without its script. */
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
-import { printable } from '../terminal.ts';
+import { escaped } from '../terminal.ts';
 import { SCRIPT, STYLE } from './html-assets.ts';
 import {
   AREAS,
@@ -30,7 +30,7 @@ type Part = string | number | Markup | readonly Markup[];
 function render(part: Part): string {
   if (part instanceof Markup) return part.text;
   if (typeof part === 'object') return part.map(render).join('');
-  return printable(String(part)).replace(/[&<>"']/g, (found) => `&#${found.charCodeAt(0)};`);
+  return escaped(String(part)).replace(/[&<>"']/g, (found) => `&#${found.charCodeAt(0)};`);
 }
 
 /** INVARIANT(names-are-text): whatever is put into this template is escaped, unless this template made it. */
@@ -113,7 +113,7 @@ function processTree(processes: readonly ProcessNode[]): Markup {
 function actorSection(actor: Actor, index: number, audit: Audit): Markup {
   const isOpen = actor.accesses.some((touch) => isNotable(touch, audit));
   return markup`<details id="p${index}"${isOpen ? ' open' : ''}><summary>${actorName(actor)}</summary>
-<div class="scroll"><table class="accesses"><thead><tr><th>standing</th><th>operation</th><th>target</th>
+<div class="scroll"><table class="accesses"><thead><tr><th>status</th><th>operation</th><th>target</th>
 <th class="number">times</th><th>program</th></tr></thead><tbody>\n${actor.accesses.map(accessRow)}</tbody></table></div>
 ${actor.processes.length > 0 ? processTree(actor.processes) : ''}</details>\n`;
 }

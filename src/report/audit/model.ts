@@ -99,11 +99,13 @@ export function targetLabel({ target, host }: Touch): string {
 }
 
 /** What a reader must know before trusting the audit to be whole. */
-export function caveatsOf({ traces, since }: Audit): string[] {
+export function caveatsOf({ traces, since }: Audit, parts = 'build scripts and compilers'): string[] {
   return [...traces, ...(since ? [since] : [])].flatMap(({ path, incomplete, skipped, coverage, status }) => [
     ...(skipped ? [skipped] : []),
     ...(incomplete ? [`the trace ${path} is incomplete: ${incomplete}`] : []),
-    ...(status ? [`the build of ${path} failed with status ${status}, so some units may not have run`] : []),
+    ...(status
+      ? [`the build of ${path} failed with status ${status}, so some ${parts} may not have run`]
+      : []),
     ...(coverage === 'refusals'
       ? [`${path} holds only what the policy did not allow; \`cargo-sandbox record\` traces every access`]
       : []),

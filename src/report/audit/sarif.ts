@@ -1,6 +1,6 @@
 /** An audit as SARIF 2.1.0, for code scanning. */
 import { createHash } from 'node:crypto';
-import { printable } from '../terminal.ts';
+import { escaped } from '../terminal.ts';
 import {
   type Actor,
   type Audit,
@@ -53,7 +53,7 @@ const HELP =
 
 /** INVARIANT(names-are-text): in a SARIF message `[text](uri)` is a link, and `{0}` a placeholder. */
 function messageOf(text: string): { text: string } {
-  return { text: printable(text).replaceAll('](', '\\] (').replace(/[{}]/g, '$&$&') };
+  return { text: escaped(text).replaceAll('](', '\\] (').replace(/[{}]/g, '$&$&') };
 }
 
 function locationOf(actor: Actor, { path, text }: Anchor): object {
@@ -65,7 +65,7 @@ function locationOf(actor: Actor, { path, text }: Anchor): object {
       artifactLocation: { uri: path.split('/').map(encodeURIComponent).join('/'), uriBaseId: '%SRCROOT%' },
       region: { startLine: index + 1 },
     },
-    logicalLocations: [{ name: printable(packageLabel(actor)), kind: 'package' }],
+    logicalLocations: [{ name: escaped(packageLabel(actor)), kind: 'package' }],
   };
 }
 
@@ -98,7 +98,8 @@ export function sarifOf(audit: Audit, anchor: Anchor, { all }: { all: boolean })
       return actor.accesses.filter(isReported).map((touch) => ({ actor, touch, location }));
     })
     .sort((a, b) => STANDINGS.indexOf(a.touch.standing) - STANDINGS.indexOf(b.touch.standing));
-  const caveats = caveatsOf(audit);
+  // Programs may match the released words.
+  const caveats = caveatsOf(audit, 'units');
   if (findings.length > MAX_RESULTS)
     caveats.push(`only the gravest ${MAX_RESULTS} of ${findings.length} results are given`);
   const rules = Object.values(RULES).map(({ id, title }) => ({

@@ -1,6 +1,6 @@
 /** A change to the config, as a unified diff. */
 import { structuredPatch } from 'diff';
-import { type Output, type Style, printable } from '../terminal.ts';
+import { type Output, type Style, escaped, printable } from '../terminal.ts';
 
 const STYLES: Partial<Record<string, Style>> = { '+': 'green', '-': 'red' };
 
@@ -11,7 +11,7 @@ function range(start: number, lines: number): string {
 /** Tabs and the file's own line ends and byte-order mark are not worth an escape, and `patch` needs them. */
 function printableLine(line: string): string {
   const [, start = '', text = '', end = ''] = /^(.?\uFEFF?)(.*?)(\r?)$/s.exec(line) ?? [];
-  return start + text.split('\t').map(printable).join('\t') + end;
+  return start + text.split('\t').map(escaped).join('\t') + end;
 }
 
 export function printDiff(out: Output, file: string, before: string, after: string): void {

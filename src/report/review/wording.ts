@@ -14,7 +14,7 @@ export function ownerWords({ section, name, source, onlyIn }: Owner): string {
   const from = source === undefined ? '' : ` (${source})`;
   switch (section) {
     case 'global':
-      return 'every unit';
+      return 'every package';
     case 'run':
       return 'the programs that you run';
     case 'build-scripts':

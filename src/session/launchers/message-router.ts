@@ -90,7 +90,7 @@ export class MessageRouter {
         if (!run || run.waitStatus !== undefined) return;
         // INVARIANT(nothing-outlives): its launcher was killed, so it falls to us.
         this.tempDirs.killUnit(run.id);
-        if (!this.failure) this.journal.addLoss(run.recorded, 'its launcher was killed');
+        if (!this.failure) this.journal.addLoss(run.recorded, 'the process that watched it was killed');
       },
     };
   }

@@ -33,7 +33,7 @@ export function requireProtections(user: User, config: Config): number {
   const error = addon().childMemoryError();
   if (error !== 0) {
     throw new Unprotected(
-      `this machine does not let a process read its children's memory (process_vm_readv: ${getSystemErrorName(-error)}), which the broker needs`,
+      `this machine does not let a process read its children's memory (process_vm_readv: ${getSystemErrorName(-error)}), which the sandbox needs`,
       'set kernel.yama.ptrace_scope to 0 or 1; in a container, allow process_vm_readv and process_vm_writev',
     );
   }

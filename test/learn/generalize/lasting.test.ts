@@ -78,7 +78,7 @@ describe('in a directory that everybody shares', () => {
     ]);
     expect(rules).toEqual(['own /tmp']);
     expect(unmet).toMatchObject([
-      { owner: { name: 'b' }, why: expect.stringContaining('another unit made it') },
+      { owner: { name: 'b' }, why: expect.stringContaining('another build script or compiler made it') },
     ]);
   });
 
