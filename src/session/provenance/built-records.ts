@@ -2,11 +2,10 @@
  * What we saw being built in one build directory. INVARIANT(known-builds): the records lie outside the checkout,
  * and each holds the identity of its files, which neither git nor an archive can reproduce.
  */
-import { lstatSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { addon } from '../../system/addon.ts';
-import { makeDirectories } from '../../system/disk/directories.ts';
+import { lstatSync } from 'node:fs';
+import { join } from 'node:path';
 import { withFileAdvice } from '../../system/disk/file-failure.ts';
+import { RecordDirectory } from '../../system/disk/record-directory.ts';
 import { linkStatOf, namesIn, statOf, textOf } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
 import { hashOf, nameFor } from '../../system/path-names.ts';
@@ -47,6 +46,8 @@ function identityOf(path: string): string {
 
 const stampOf = ({ files }: BuiltUnit): string => files.map(identityOf).join();
 
+const recordName = (key: string): string => `${nameFor(key)}.json`;
+
 function parse(text: string | undefined): Stored | undefined {
   try {
     const stored = JSON.parse(text ?? '{}') as Partial<Stored> | null;
@@ -58,13 +59,10 @@ function parse(text: string | undefined): Stored | undefined {
 }
 
 export class BuiltRecords {
-  private readonly directory: string;
+  private readonly directory: RecordDirectory;
 
-  constructor(
-    stateDir: string,
-    private readonly buildDir: string,
-  ) {
-    this.directory = join(stateDir, 'built', nameFor(buildDir));
+  constructor(stateDir: string, buildDir: string) {
+    this.directory = new RecordDirectory(join(stateDir, 'built'), buildDir);
   }
 
   /** Nothing unless the unit's files are as it left them. */
@@ -81,48 +79,33 @@ export class BuiltRecords {
 
   /** Intact or not. */
   all(): BuiltUnit[] {
-    return namesIn(this.directory).flatMap((name) =>
-      name.endsWith('.json') ? (parse(textOf(join(this.directory, name))) ?? []) : [],
-    );
+    return this.directory
+      .names()
+      .flatMap((name) => (name.endsWith('.json') ? (parse(textOf(this.directory.file(name))) ?? []) : []));
   }
 
   save(unit: BuiltUnit): void {
     const stored: Stored = { ...unit, format: FORMAT, stamp: stampOf(unit) };
-    this.write(this.fileOf(unit.key), JSON.stringify(stored));
+    this.write(recordName(unit.key), JSON.stringify(stored));
   }
 
   /** A name that the checkout cannot guess, and so cannot have brought a directory of. */
   readonly token = lazy((): string => {
-    const file = join(this.directory, 'token');
+    const file = this.directory.file('token');
     const token = textOf(file) ?? (textOf('/proc/sys/kernel/random/uuid') ?? String(Math.random())).trim();
-    if (!statOf(file)) this.write(file, token);
+    if (!statOf(file)) this.write('token', token);
     return token;
   });
 
   private fileOf(key: string): string {
-    return join(this.directory, `${nameFor(key)}.json`);
+    return this.directory.file(recordName(key));
   }
 
-  private write(file: string, text: string): void {
+  private write(name: string, text: string): void {
     withFileAdvice(
-      `record what was built in ${this.directory}`,
+      `record what was built in ${this.directory.path}`,
       'name the config with `--policy FILE`, which needs no such record',
-      () => {
-        if (!statOf(this.directory)) this.begin();
-        writeFileSync(`${file}.${process.pid}`, text);
-        renameSync(`${file}.${process.pid}`, file);
-      },
+      () => this.directory.write(name, text),
     );
-  }
-
-  /** The records of build directories that are gone make room for the new ones. */
-  private begin(): void {
-    const store = dirname(this.directory);
-    for (const name of namesIn(store)) {
-      const described = textOf(join(store, name, 'directory'));
-      if (described && !statOf(described)) addon().removeTree(join(store, name));
-    }
-    makeDirectories(this.directory, 0o700);
-    writeFileSync(join(this.directory, 'directory'), this.buildDir);
   }
 }

@@ -2,11 +2,9 @@
  * What we keep of one build directory, in the Cargo home: the denials behind its results, and what was last checked.
  * INVARIANT(denial-stands): neither a checkout nor a unit can change it.
  */
-import { renameSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { addon } from '../../system/addon.ts';
-import { makeDirectories } from '../../system/disk/directories.ts';
-import { namesIn, statOf, textOf } from '../../system/files.ts';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { RecordDirectory } from '../../system/disk/record-directory.ts';
 import { nameFor } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';
 import type { Access, Unit } from '../../trace/records.ts';
@@ -41,17 +39,18 @@ export interface Checked {
 }
 
 export class ResultStore {
-  private readonly directory: string;
+  private readonly directory: RecordDirectory;
 
   constructor(
     stateDir: string,
     private readonly buildDir: string,
   ) {
-    this.directory = join(stateDir, 'results', nameFor(buildDir));
+    this.directory = new RecordDirectory(join(stateDir, 'results'), buildDir);
   }
 
   standing(): Standing[] {
-    return namesIn(this.directory)
+    return this.directory
+      .names()
       .filter((name) => name.endsWith('.denied'))
       .flatMap((name) => this.read<Standing>(name) ?? []);
   }
@@ -61,7 +60,7 @@ export class ResultStore {
   }
 
   remove(fingerprint: string): void {
-    rmSync(join(this.directory, `${nameFor(fingerprint)}.denied`), { force: true });
+    rmSync(this.directory.file(`${nameFor(fingerprint)}.denied`), { force: true });
   }
 
   checked(): Checked | undefined {
@@ -74,29 +73,12 @@ export class ResultStore {
 
   /** Two directories can have one name here, since a checkout chooses part of the path that is hashed. */
   private read<T>(name: string): T | undefined {
-    const stored = readJson(join(this.directory, name)) as
+    const stored = readJson(this.directory.file(name)) as
       { format?: number; buildDir?: string; value: T } | undefined;
     return stored?.format === FORMAT && stored.buildDir === this.buildDir ? stored.value : undefined;
   }
 
   private write(name: string, value: unknown): void {
-    if (!statOf(this.directory)) this.begin();
-    const file = join(this.directory, name);
-    writeFileSync(
-      `${file}.${process.pid}`,
-      JSON.stringify({ format: FORMAT, buildDir: this.buildDir, value }),
-    );
-    renameSync(`${file}.${process.pid}`, file);
-  }
-
-  /** The records of build directories that are gone make room for the new ones. */
-  private begin(): void {
-    const store = dirname(this.directory);
-    for (const name of namesIn(store)) {
-      const described = textOf(join(store, name, 'directory'));
-      if (described && !statOf(described)) addon().removeTree(join(store, name));
-    }
-    makeDirectories(this.directory, 0o700);
-    writeFileSync(join(this.directory, 'directory'), this.buildDir);
+    this.directory.write(name, JSON.stringify({ format: FORMAT, buildDir: this.buildDir, value }));
   }
 }
