@@ -142,12 +142,14 @@ test("listed-worktree: a worktree has its repository's rules, trust and approval
   cpSync(w.app, join(w.home, 'code/forged'), { recursive: true });
   expect(await inherited('code/forged')).toEqual(['deny', 'deny', false]);
 
-  // What a build script of the trusted project could have left.
-  w.file('code/app/target/CACHEDIR.TAG');
-  w.file('code/app/target/out/.git/HEAD');
-  const listing = w.file('code/app/target/out/.git/worktrees/x/gitdir', `${w.app}/.git\n`);
-  w.file('code/forged/.git', `gitdir: ${join(listing, '..')}\n`);
-  expect(await inherited('code/forged')).toEqual(['deny', 'deny', false]);
+  // What a dependency of the trusted project could have left, or brought along.
+  for (const planted of ['target/out/.git', 'vendor/dep/data']) {
+    w.file(`code/app/${planted}/HEAD`);
+    const listing = w.file(`code/app/${planted}/worktrees/x/gitdir`, `${w.app}/.git\n`);
+    w.file('code/forged/.git', `gitdir: ${join(listing, '..')}\n`);
+    const { workspace } = JSON.parse((await w.tool('status', '--format', 'json')).stdout);
+    expect(workspace.trusted, planted).toBe(false);
+  }
 
   w.app = join(w.home, 'code/fix');
   w.file('code/fix/.cargo/cargo-sandbox.toml', rule('~/branch'));

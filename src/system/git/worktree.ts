@@ -15,6 +15,18 @@ function pathIn(file: string, prefix: string): string | undefined {
 }
 
 /**
+ * A dependency can lay out what looks like a repository inside a project that is trusted: in its vendored sources, its
+ * outputs, or wherever a rule lets it write. Cargo tags only a target directory that it has made itself.
+ */
+function mayBePlanted(repository: string): boolean {
+  return ancestry(repository).some(
+    (directory) =>
+      statOf(join(directory, 'CACHEDIR.TAG')) ??
+      (directory !== repository && statOf(join(directory, 'Cargo.toml'))),
+  );
+}
+
+/**
  * The main work tree, or a bare repository itself.
  * INVARIANT(listed-worktree): any archive can hold a `.git` that names a repository, so the repository has to name it too.
  */
@@ -25,10 +37,8 @@ const repositoryOf = memoized((worktree: string): string | undefined => {
   const listed = pathIn(join(entry, 'gitdir'), '');
   if (!listed || basename(listed) !== '.git' || realPath(dirname(listed)) !== worktree) return undefined;
   const common = dirname(dirname(entry));
-  // A build script can lay out what looks like a repository, in the target directory of one that is trusted.
-  const isBuilt = ancestry(common).some((directory) => statOf(join(directory, 'CACHEDIR.TAG')));
-  if (isBuilt || !statOf(join(common, 'HEAD'))?.isFile()) return undefined;
-  return basename(common) === '.git' ? dirname(common) : common;
+  const repository = basename(common) === '.git' ? dirname(common) : common;
+  return statOf(join(common, 'HEAD'))?.isFile() && !mayBePlanted(repository) ? repository : undefined;
 });
 
 /** The same directory in the repository, if this one lies in a worktree that the repository lists. */
