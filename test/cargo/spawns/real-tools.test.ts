@@ -45,9 +45,12 @@ test("cargo-llvm-cov gets a confined script's counts, and starts LLVM's tools fr
   expect(['merged', 'reported'].filter((name) => existsSync(join(w.home, name)))).toHaveLength(2);
 });
 
-test('maturin builds a wheel through us', async ({ w, skip }) => {
+test.for([
+  ['the `cargo` of `setup`', '"$0" setup --yes && . ~/.profile'],
+  ['CARGO', 'export CARGO="$0"'],
+])('maturin builds a wheel through us, by %s', async ([, prepare], { w, skip }) => {
   needs({ skip }, which('maturin'), 'maturin');
   w.script(readsNotes(w));
-  expectScriptConfined(w, await w.run(['maturin', 'build', '-b', 'bin'], { env: { ...w.env, CARGO: TOOL } }));
+  expectScriptConfined(w, await w.run(['sh', '-c', `${prepare} && maturin build -b bin`, TOOL]));
   expect(readdirSync(join(w.app, 'target/wheels'))).toHaveLength(1);
 });
