@@ -1,7 +1,7 @@
 /** One build directory during one run: which of Cargo's results may be reused, and what is to be said of them. */
 import { type UnitDirs, unitsIn } from '../../cargo/build-layout.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
-import { errorCode } from '../../system/failure.ts';
+import { BadInput, errorCode } from '../../system/failure.ts';
 import { linkStatOf } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
 import { hashOf } from '../../system/path-names.ts';
@@ -54,6 +54,7 @@ export class DirectoryResults {
   prepare({ expansion }: Invocation, unseen: Unseen): void {
     const profiles = profilesIn(this.buildDir);
     const isBusy = memoized(isInUse);
+    if (unseen === 'rebuild') refuseIfBusy(profiles.find(isBusy));
     const standing = this.store.standing().filter((one) => {
       const isBeingBuilt = profiles.some((profile) => isWithin(one.fingerprint, profile) && isBusy(profile));
       return this.keeps(one, isBeingBuilt);
@@ -164,6 +165,15 @@ export class DirectoryResults {
     }
     return isCurrent ? 'seen' : 'unseen';
   }
+}
+
+/** Our Cargo would wait for the lock, and then reuse what the other has built, perhaps unconfined. */
+function refuseIfBusy(profile: string | undefined): void {
+  if (profile === undefined) return;
+  throw new BadInput(
+    `another Cargo is building in ${profile}, and its results cannot be checked`,
+    'run the command again once that has finished',
+  );
 }
 
 function isToldOf(fingerprint: string): boolean {

@@ -31,9 +31,14 @@ const digestOfRules = memoized((rules: Rules | Table): Pick<RuleDigest, 'grants'
   );
   const onlyDenies = (values: unknown[]): boolean =>
     values.includes('deny') && !values.includes('allow') && !values.includes('warn');
-  const limits = each.filter(({ values }) => values.includes('deny')).map(({ hash }) => hash);
+  const grantsOf = (some: typeof each): string[] =>
+    some.filter(({ values }) => !onlyDenies(values)).map(({ hash }) => hash);
+  // A `deny` beats the entries before it, so moving it down takes rights away.
+  const limits = each.flatMap(({ values, hash }, index) =>
+    values.includes('deny') ? hashOf([hash, ...grantsOf(each.slice(0, index))].join()) : [],
+  );
   return {
-    grants: each.filter(({ values }) => !onlyDenies(values)).map(({ hash }) => hash),
+    grants: grantsOf(each),
     // The other macros in the compiler lose the table.
     limits: 'isolate' in rules && rules.isolate ? [...limits, hashed([owner, 'isolate'])] : limits,
   };

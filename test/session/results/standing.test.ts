@@ -1,4 +1,5 @@
 /** A denial is said again for as long as Cargo uses the result that it went into. */
+import { once } from 'node:events';
 import { appendFileSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
@@ -6,6 +7,7 @@ import { expectQuiet, notesOf, readsNotes, reported } from '../../cargo/nosy.ts'
 import { TOOL, lit, readTrace, succeeded, test } from '../../support/world.ts';
 
 const MAY_READ = '[[build-scripts.dep.paths]]\npath = "~/notes.txt"\nread = "allow"\n';
+const MAY_NOT_READ = MAY_READ.replace('allow', 'deny');
 const isFresh = ({ stderr }) => !/Compiling|Checking|Documenting/.test(stderr);
 
 const marksIn = (w) =>
@@ -123,7 +125,8 @@ test('it is recorded before the program starts', async ({ w }) => {
 test.for([
   ['a table that freed it', '[build-scripts.dep]\ndefault = "allow"\n', ''],
   ['a rule for every unit', MAY_READ.replace('build-scripts.dep.', ''), ''],
-  ['a part of its rule', MAY_READ, `${MAY_READ}${MAY_READ.replace('allow', 'deny')}`],
+  ['a part of its rule', MAY_READ, MAY_READ + MAY_NOT_READ],
+  ["its rule's place behind a deny", MAY_NOT_READ + MAY_READ, MAY_READ + MAY_NOT_READ],
 ])('taking away %s runs the script again', async ([, before, after], { w }) => {
   w.script(readsNotes(w));
   w.configure(before);
@@ -134,7 +137,7 @@ test.for([
 
 test("the user's own deny takes one line, with its place, and passes --check", async ({ w }) => {
   w.script(readsNotes(w));
-  w.configure(`# Never.\n${MAY_READ.replace('allow', 'deny')}`);
+  w.configure(`# Never.\n${MAY_NOT_READ}`);
   for (let round = 0; round < 2; round++) {
     const { stderr } = succeeded(await w.tool('enforce', '--check', 'check'));
     expect(stderr).toContain(
@@ -155,6 +158,26 @@ test('what plain Cargo built is named once, and --check does not take it on trus
   expect((await w.tool('check')).stderr).not.toContain('unconfined');
   expect((await w.tool('check', '--all-targets')).stderr).not.toContain('unconfined');
   expect((await w.tool('enforce', '--check', 'check')).status).toBe(1);
+});
+
+test('nor does --check take what another Cargo is still building, and learn --confined waits for it', async ({
+  w,
+}) => {
+  w.script(readsNotes(w));
+  const check = ['check', '-p', 'dep'];
+  succeeded(await w.cargo(...check));
+  const holds = 'exec 9>target/debug/.cargo-lock; flock 9; echo held; exec sleep 600';
+  const other = w.start(['sh', '-c', holds]);
+  w.cleanups.push(() => other.child.kill());
+  await once(other.child.stdout, 'data');
+  expect(await w.tool('enforce', '--check', ...check)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('another Cargo is building in ~/code/app/target/debug'),
+  });
+  const learning = w.start([TOOL, 'learn', '--confined', '--dry-run', ...check]);
+  await once(learning.child.stderr, 'data');
+  other.child.kill();
+  expect((await learning.done).stderr).toMatch(/waiting for another Cargo[^]*PROBE=refused/);
 });
 
 test('a run that is killed after the denial leaves it to be met again', async ({ w }) => {
