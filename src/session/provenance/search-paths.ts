@@ -25,8 +25,8 @@ export function loaderPathWithin(
   return kept?.length ? kept.join(':') : undefined;
 }
 
-/** A library under a name that a program may ask for. */
-const LOADABLE = /^lib(?:std|test|rustc_driver)-.*\.so$|(?<!-[0-9a-f]{16})\.so$|\.so\./s;
+/** A library under a name that a program may ask for. A linker writes one with a hash under a longer name first. */
+const LOADABLE = /^lib(?:std|test|rustc_driver)-.*\.so$|(?<!-[0-9a-f]{16})\.so(?:$|\.)/s;
 
 /** Whether `LD_LIBRARY_PATH` leads to any such thing in the build directory. */
 export function offersLibraries(given: string | undefined, buildDir: string): boolean {
