@@ -27,7 +27,8 @@ export class LanguageServer {
     private readonly w: World,
     program: string,
   ) {
-    this.child = spawn(program, { cwd: w.app, env: w.env });
+    this.child = spawn(program, { cwd: w.app, env: w.env, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
+    this.child.stdio[3].resume();
     let pending = '';
     this.child.stdout.setEncoding('latin1').on('data', (text) => {
       pending = this.take(pending + text);
@@ -37,7 +38,7 @@ export class LanguageServer {
       this.log += text;
       this.events.emit('news');
     });
-    // Its children hold stderr too, so this waits for all of them.
+    // A check that it has started may outlive it, and write into the home. They all hold the fourth pipe, so this waits.
     const closed = once(this.child, 'close').then(() => this.events.emit('news'));
     w.cleanups.push(() => (this.child.kill(), closed));
   }

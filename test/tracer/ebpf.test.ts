@@ -130,13 +130,15 @@ test('every event that does not fit into the ring is counted', async ({ w, skip 
   const flooded = join(w.root, 'flooded');
   const run = await recordPaused(
     w,
-    `for _ in 0..100_000 { fs::File::open(${lit(file)})?; } fs::write(${lit(flooded)}, "")?`,
+    `for _ in 0..100_000 { fs::File::open(${lit(file)})?; } fs::write(${lit(flooded)}, "")?;
+    // With no compiler after it, whose events would find the ring still full.
+    if true { exit(1) }`,
   );
   run.child.kill('SIGSTOP');
   run.resume();
   await vi.waitUntil(() => existsSync(flooded), PATIENCE);
   run.child.kill('SIGCONT');
-  expect(succeeded(await run.done).stderr).toMatch(/warning: .*lost \d+ events/);
+  expect((await run.done).stderr).toMatch(/warning: .*lost \d+ events/);
   const trace = readTrace(run.trace);
   const missing = 100_000 - countOf(trace, file);
   expect(missing).toBeGreaterThan(0);
