@@ -32,7 +32,7 @@ function furnishHome(): void {
   writeFileSync(join(home, '.ssh/id_ed25519'), 'not a real key\n');
 }
 
-/** Shows a command and its output, with `~` for the temporary home. */
+/** Shows a command, and its output as it comes. */
 async function sandbox(...args: string[]): Promise<{ status: number | null; output: string }> {
   console.log(`$ cargo-sandbox ${args.join(' ')}`);
   const child = spawn(TOOL, args, {
