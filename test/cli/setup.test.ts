@@ -106,7 +106,10 @@ test('covered-or-stopped: it survives a change of Node, and fails once we are go
   succeeded(await w.run([join(old, 'cargo-sandbox'), 'setup', '--yes']));
 
   w.file(join(recent, 'node'), '#!/bin/sh\necho "a Node that cannot run it"; exit 9\n', 0o755);
-  w.env.PATH = `${recent}:${w.home}/bin:/usr/bin:/bin`;
+  // Neither a checkout's file of our name nor a directory of that name is us.
+  w.file('code/app/cargo-sandbox', '#!/bin/sh\necho impostor\n', 0o755);
+  mkdirSync(join(w.home, 'bin/cargo-sandbox'));
+  w.env.PATH = `.:${recent}:${w.home}/bin:/usr/bin:/bin`;
   expect((await sh(w, 'cargo')).text).toBe('cargo\n');
   rmSync(dirname(old), { recursive: true });
   expect(await sh(w, 'cargo')).toMatchObject({

@@ -29,7 +29,8 @@ _sandbox_rest=$PATH:
 while [ -n "$_sandbox_rest" ]; do
   _sandbox_entry=\${_sandbox_rest%%:*} _sandbox_rest=\${_sandbox_rest#*:}
   case $_sandbox_entry in
-    /*) [ -x "$_sandbox_entry/cargo-sandbox" ] && _sandbox_in=$_sandbox_entry && break ;;
+    /*) [ -f "$_sandbox_entry/cargo-sandbox" ] && [ -x "$_sandbox_entry/cargo-sandbox" ] &&
+      _sandbox_in=$_sandbox_entry && break ;;
   esac
 done
 if [ ! -x "$_sandbox_in/cargo-sandbox" ]; then
