@@ -6,7 +6,7 @@ import { Twins, type Who } from '../fidelity/twins.ts';
 import { test } from '../support/world.ts';
 import { pathRule } from './range.ts';
 
-const ATTEMPTS = 24;
+const ATTEMPTS = 28;
 
 test.for<Who>(['root', 'a user in a container'])(
   'own-is-made: nothing that another program made is opened, for %s',
@@ -27,12 +27,16 @@ test.for<Who>(['root', 'a user in a container'])(
     twins.rules =
       '[build-scripts.dep.network]\nlisten = ["127.0.0.1:7000", "127.0.0.1:7002"]\n' +
       pathRule(shared, { own: 'allow' }) +
+      pathRule(`${shared}/outbox`, { write: 'allow' }) +
+      pathRule(`${shared}/contested`, { write: 'allow' }) +
       pathRule(`${shared}/ruled/data`, { read: 'allow' }, 'build-scripts.other.paths');
 
     const plain = await twins.plain(probe);
     expect(plain.match(/: ok$/gm), plain).toHaveLength(ATTEMPTS);
     const { printed, report } = await twins.confined(probe);
-    expect(printed).toBe(plain.replace('link it: ok', 'link it: EXDEV').replaceAll(': ok', ': EACCES'));
+    expect(printed).toBe(
+      plain.replace(/^(link it|take it along.*): ok/gm, '$1: EXDEV').replaceAll(': ok', ': EACCES'),
+    );
     expect(report).toContain('shared/file');
   },
 );

@@ -24,7 +24,7 @@ Broker::Broker(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Gra
       channel_(channel),
       policy_(plan, grants, channel),
       restarter_(filter, plan.tag),
-      own_(grants, made_),
+      own_(grants, policy_, made_),
       files_(plan, grants, policy_, restarter_, own_),
       sockets_(plan, policy_, made_) {}
 

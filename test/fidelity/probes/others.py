@@ -2,9 +2,9 @@
 Tries what is not the unit's own, in a directory that has an `own` rule. With `serve` it is the other program
 instead, which runs each statement that it is sent.
 """
-import os, socket, sys
+import contextlib, errno, os, signal, socket, sys
 
-from situation import attempt
+from situation import attempt, start
 
 SHARED, PIPES = sys.argv[1:3]
 kept = []
@@ -33,6 +33,37 @@ def terminal():
     return os.ttyname(kept[-1])
 
 
+def repeat(step):
+    """Gives the id of a process that does nothing else."""
+    def body():
+        while True:
+            attempt(step)
+
+    return start(body)
+
+
+def come_and_go(path):
+    write(path)
+    os.remove(path)
+
+
+def bind_in(directory):
+    """By a link that leads now there and now here."""
+    def swap():
+        for target in (directory, '.'):
+            os.symlink(target, 'next-way')
+            os.rename('next-way', 'way')
+
+    swapper = repeat(swap)
+    for _ in range(400):
+        with socket.socket(socket.AF_UNIX) as server, contextlib.suppress(OSError):
+            server.bind('way/stray')
+            os.remove('stray')
+    os.kill(swapper, signal.SIGKILL)
+    if not os.path.exists(f'{directory}/stray'):
+        raise OSError(errno.EACCES, directory)
+
+
 def other(expression):
     with open(f'{PIPES}/asked', 'w') as asked:
         asked.write(expression)
@@ -49,7 +80,7 @@ while sys.argv[3:] == ['serve']:
     with open(f'{PIPES}/answered', 'w') as answered:
         answered.write(str(answer))
 
-other('os.system("mkdir dir; cp /bin/true program; touch file moved removed replaced")')
+other('os.system("mkdir dir outbox; cp /bin/true program; touch file moved removed replaced")')
 tried('list the directory', os.listdir)
 tried('read a file', open, 'file')
 tried('write a file', write, 'file')
@@ -72,7 +103,17 @@ tried('read a file that took the name and the inode', open, 'once-mine')
 os.mkdir('my-dir')
 other('write("my-dir/theirs")')
 tried('read a file that was put into its directory', open, 'my-dir/theirs')
+for name, mode, place in ('open', 0o700, PIPES), ('unlisted', 0o300, PIPES), ('writable', 0o700, 'outbox'):
+    os.makedirs(f'{name}/inner')
+    other(f'write("{name}/inner/theirs")')
+    os.chmod(f'{name}/inner', mode)
+    tried(f'take it along, {name}', os.rename, name, f'{place}/{name}')
 
+rival = other('repeat(lambda: come_and_go("contested"))')
+print('write to a name that a rule has, meanwhile', {attempt(write, 'contested') for _ in range(300)})
+other(f'os.kill({rival}, signal.SIGKILL)')
+
+tried('bind a socket in a directory', bind_in, 'dir')
 other('listen("socket")')
 tried('connect to a socket', connect, 'socket')
 listen('my-socket')

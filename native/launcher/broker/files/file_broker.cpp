@@ -1,6 +1,7 @@
 #include "launcher/broker/files/file_broker.h"
 
 #include <algorithm>
+#include <cstdio>
 #include <optional>
 
 #include "common/error.h"
@@ -23,6 +24,15 @@ bool AltersSpecialFile(const FileCall& call, const Grants& grants) {
            (S_ISFIFO(file.type) && grants.Names(file.path));
   };
   return !call.IsOpen() && (is_special(call.file) || is_special(call.new_file));
+}
+
+// We make a call for what was at its path when it was judged. Where another program has made or removed that
+// since, ours fails with an error that the caller's own flags rule out.
+bool WasOvertaken(const FileCall& call, int asked_flags, int error) {
+  if (call.syscall->call == kRename)
+    return error == EEXIST && (call.flags & ~asked_flags & RENAME_NOREPLACE) != 0;
+  if (!call.IsOpen() || (asked_flags & (O_CREAT | O_EXCL)) != O_CREAT) return false;
+  return error == (call.file.Exists() ? ENOENT : EEXIST);
 }
 
 }  // namespace
@@ -65,16 +75,25 @@ bool FileBroker::LandlockAllows(const FileCall& call, const std::vector<Access>&
 
 void FileBroker::Handle(const Request& request, const Syscall& syscall) {
   if (const int error = ArgumentError(request.Caller(), syscall, request.Args())) return request.Fail(error);
-  std::optional<FileCall> call;
-  try {
-    call = DecodeFileCall(request.Caller(), syscall, request.Args());
-  } catch (const SystemError& error) {
-    // A directory too deep to be named is still below some rule, or not.
-    if (error.Number() == ENAMETOOLONG && LandlockGuards(syscall, request.Args())) return request.Continue();
-    throw;
+  constexpr int kAttempts = 100;
+  for (int attempt = 1;; ++attempt) {
+    std::optional<FileCall> call;
+    try {
+      call = DecodeFileCall(request.Caller(), syscall, request.Args());
+    } catch (const SystemError& error) {
+      // A directory too deep to be named is still below some rule, or not.
+      if (error.Number() == ENAMETOOLONG && LandlockGuards(syscall, request.Args()))
+        return request.Continue();
+      throw;
+    }
+    const int asked_flags = call->flags;
+    if (call->IsOpen() && (asked_flags & O_PATH) != 0) return OpenPath(request, std::move(*call));
+    try {
+      return Decide(request, *call);
+    } catch (const SystemError& error) {
+      if (attempt == kAttempts || !WasOvertaken(*call, asked_flags, error.Number())) throw;
+    }
   }
-  if (call->IsOpen() && (call->flags & O_PATH) != 0) return OpenPath(request, std::move(*call));
-  Decide(request, *call);
 }
 
 // Whose the file is counts only where its path alone does not do.

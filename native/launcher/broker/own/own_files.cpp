@@ -1,5 +1,6 @@
 #include "launcher/broker/own/own_files.h"
 
+#include <algorithm>
 #include <cstdio>
 #include <random>
 
@@ -121,17 +122,37 @@ void OwnFiles::Move(const Request& request, FileCall& call, Modes modes) {
   const Location& to = call.new_file;
   const bool exchanges = renames && (call.flags & RENAME_EXCHANGE) != 0;
   // As on a file system that lacks it.
-  if (exchanges && from.is_own != to.is_own) return request.Fail(EINVAL);
+  if (exchanges && (from.is_own != to.is_own || (from.is_own && (IsOpenByName(from) || IsOpenByName(to)))))
+    return request.Fail(EINVAL);
   if (renames && to.is_own && !to.Exists()) call.flags |= RENAME_NOREPLACE;
   if (!from.is_own && (renames || from.type != S_IFDIR)) Adopt(HandleOf(from));
-  const bool opens_it = !to.is_own || (grants_.Silent(to.path) & right::kRead) != 0;
-  if (!renames || exchanges || !from.is_own || !opens_it)
+  if (!renames || exchanges || !from.is_own || (to.is_own && !IsOpenByName(to)))
     return sandbox::Perform(request, call, grants_, modes);
 
   const SetAside aside(from);
-  if (!made_.Has(aside.Handle())) throw SystemError("renameat2", from.path, EACCES);
+  const UniqueFd moved = aside.Handle();
+  if (!made_.Has(moved)) throw SystemError("renameat2", from.path, EACCES);
+  // `mv` then copies, and each file is judged by itself.
+  if (!HoldsOnlyOwn(moved)) throw SystemError("renameat2", from.path, EXDEV);
   from.path = std::string(ParentOf(from.path)) + "/" + aside.Name();
   sandbox::Perform(request, call, grants_, modes);
+}
+
+// Whether a rule lets the unit use what has this name, whoever made it.
+bool OwnFiles::IsOpenByName(const Location& file) {
+  return policy_.WouldAllowFile({op::kRead, action::kPlain, file.path}) ||
+         policy_.WouldAllowFile({op::kWrite, action::kPlain, file.path});
+}
+
+// INVARIANT(own-is-made): a directory takes along what other programs have put into it.
+bool OwnFiles::HoldsOnlyOwn(const UniqueFd& handle, int depth) {
+  constexpr int kMaxDepth = 256;
+  const UniqueFd directory(open(handle.ProcPath().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (!directory) return errno == ENOTDIR;
+  return depth < kMaxDepth && std::ranges::all_of(ListDirectory(directory.Get()), [&](const auto& child) {
+           const UniqueFd inner = HandleIn(directory, child.name);
+           return inner && made_.Has(inner) && HoldsOnlyOwn(inner, depth + 1);
+         });
 }
 
 // What it brings in from where it may read and write is as good as a copy. A socket or a device is not.

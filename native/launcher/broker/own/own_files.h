@@ -10,7 +10,8 @@ namespace sandbox {
 
 class OwnFiles {
  public:
-  OwnFiles(Grants& grants, MadeFiles& made) : grants_(grants), made_(made) {}
+  OwnFiles(Grants& grants, PolicyClient& policy, MadeFiles& made)
+      : grants_(grants), policy_(policy), made_(made) {}
 
   // INVARIANT(own-copy): `file` then holds what was looked at: itself, or the directory that it is new in.
   Own StandingOf(const Task& caller, Location& file);
@@ -27,9 +28,12 @@ class OwnFiles {
   void Create(const Request& request, FileCall& call, Modes modes);
   void MakeEntry(const Request& request, const FileCall& call, Modes modes);
   void Move(const Request& request, FileCall& call, Modes modes);
+  bool IsOpenByName(const Location& file);
+  bool HoldsOnlyOwn(const UniqueFd& handle, int depth = 0);
   void Adopt(UniqueFd handle);
 
   Grants& grants_;
+  PolicyClient& policy_;
   MadeFiles& made_;
   Terminals terminals_;
 };

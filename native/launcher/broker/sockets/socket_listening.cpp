@@ -19,13 +19,30 @@ namespace {
 
 Access EveryInterface(std::string_view action) { return {op::kBind, action, "0.0.0.0:0"}; }
 
+// Whether the unit may write everything below `directory`.
+bool IsWhollyWritable(const Plan& plan, std::string_view directory) {
+  return std::ranges::any_of(plan.grants, [&](const Grant& grant) {
+    return (grant.permitted & right::kWrite) != 0 && IsWithin(directory, grant.path);
+  });
+}
+
 // The socket keeps the very text as its name. So the caller's is used where it leads us to the same place.
-std::optional<std::string> NameToBind(const Task& caller, const std::string& given, const std::string& path) {
+std::optional<std::string> NameToBind(const Plan& plan, const Task& caller, const std::string& given,
+                                      const std::string& path) {
   // Containers refuse this, without which a thread has no directory of its own.
   const bool starts_alike =
       given.starts_with('/') || (unshare(CLONE_FS) == 0 && chdir(caller.ProcPath("cwd").c_str()) == 0);
   const std::string_view directory = std::string_view(given).substr(0, given.size() - NameOf(given).size());
-  const UniqueFd parent(open(std::string(directory).append(".").c_str(), O_PATH | O_CLOEXEC));
+  const std::string way = std::string(directory) + ".";
+  // INVARIANT(own-copy): Landlock will also allow the directories below the judged one, which in /tmp are
+  // other programs'. There the text must have no link and no `..`, which the unit could turn towards one of
+  // them.
+  UniqueFd parent;
+  if (IsWhollyWritable(plan, ParentOf(path))) {
+    parent = UniqueFd(open(way.c_str(), O_PATH | O_CLOEXEC));
+  } else if (("/" + way).find("/../") == std::string::npos) {
+    parent = OpenExactly(way, O_PATH);
+  }
   if (starts_alike && parent && ReadLink(parent.ProcPath()) == ParentOf(path)) return given;
   return path.size() < sizeof(sockaddr_un::sun_path) ? std::optional(path) : std::nullopt;
 }
@@ -33,13 +50,13 @@ std::optional<std::string> NameToBind(const Task& caller, const std::string& giv
 // bind(2) takes no directory descriptor. So that no link swapped into the path can put the socket elsewhere,
 // the thread that binds is confined to the directory that was judged.
 void BindToPath(const Task& caller, const Socket& socket, const std::string& given, const std::string& path,
-                const UniqueFd& directory, int landlock_abi) {
+                const UniqueFd& directory, const Plan& plan) {
   if (given.ends_with('/')) throw SystemError("bind", given, ENOENT);
   // The socket's file takes its mode from the socket's own, less our umask, which is 0.
   Check(fchmod(socket.fd.Get(), ACCESSPERMS & ~caller.Umask()), "fchmod", path);
-  const auto name = landlock_abi > 0 ? NameToBind(caller, given, path) : std::nullopt;
+  const auto name = plan.landlock_abi > 0 ? NameToBind(plan, caller, given, path) : std::nullopt;
   if (name) {
-    LandlockRuleset ruleset(landlock_abi);
+    LandlockRuleset ruleset(plan.landlock_abi);
     ruleset.Allow(directory, S_IFDIR, right::kWrite, path);
     SetNoNewPrivileges();
     ruleset.RestrictSelf();
@@ -95,7 +112,7 @@ SocketBroker::Result SocketBroker::Bind(const Request& request) {
     request.InBackground([this, socket = std::move(socket), address, path = location.path,
                           entry = std::make_shared<Entry>(location)](const Request& waiting) {
       const FileTime began = FileClock();
-      BindToPath(waiting.Caller(), *socket, address.text, path, entry->parent, plan_.landlock_abi);
+      BindToPath(waiting.Caller(), *socket, address.text, path, entry->parent, plan_);
       made_.NoteIfNew(entry->Handle(), S_IFSOCK, began);
       return 0L;
     });
