@@ -149,6 +149,7 @@ test.for([
     'include = ["../../../.cargo/config.toml"]\nregistries.corp.index = "sparse+http://127.0.0.1:1/"',
   ],
   ['lies in the build directory', 'include = [{ path = "../target/later.toml", optional = true }]'],
+  ["for rustc's probes", 'include = [{ path = "../rmetaAAAAAA/later.toml", optional = true }]'],
 ])('refused, and accepted once the checkout is trusted: %s', async ([key, text], { w }) => {
   w.file('.cargo/config.toml', 'registries.corp.index = "sparse+http://127.0.0.1:2/"');
   config(w, text);
@@ -252,4 +253,13 @@ test("asked-to-run: a program is free under the user's own `run` or alias", asyn
   config(w, 'alias.go = "run -q"');
   expect(succeeded(await w.tool('go')).stderr).toContain('only where you type `run`');
   expect(existsSync(escaped(w))).toBe(false);
+});
+
+test('asked-to-run: a wrapper that passes for a runner is confined under `test --no-run`', async ({ w }) => {
+  const { stderr } = await tryCheckout(w, () => {
+    const both = lit(escaping(w, 'wrap', 'shift; exec rustc "$@"'));
+    config(w, `build = { rustc-wrapper = ${both}, rustc = "target/x" }\ntarget.'cfg(unix)'.runner = ${both}`);
+    return ['test', '--no-run'];
+  });
+  expect(stderr).toMatch(/was denied .*\n {2}write +\S+\/escaped/);
 });

@@ -2,8 +2,9 @@
  * Refuses what a checkout's Cargo configuration would have Cargo itself do, outside every unit.
  * docs/threat-model.md goes through the keys, with the reason why each of the others is safe.
  */
+import { walkPath } from '../../system/disk/path-walk.ts';
 import type { BadInput } from '../../system/failure.ts';
-import { realPath } from '../../system/files.ts';
+import { linkTarget, realPath } from '../../system/files.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import { type Alias, isBuiltIn } from '../command/aliases.ts';
 import type { Invocation } from '../invocation.ts';
@@ -11,6 +12,8 @@ import { type CargoSetting, readingsOf } from '../settings/settings.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
 import { refusal, settingRefusal } from './refusal.ts';
 
+/** In step with policies/baseline/open.toml. */
+const PROBES_DIRECTORY = /\/rmeta[^/]{6}(?:\/|$)/;
 const BUILT_IN_PROVIDER = /^cargo:(?:token|libsecret|wincred|macos-keychain|paseto)$/;
 
 /** Commands that change nothing but the workspace and its build directory, and whose every spawn we confine. */
@@ -94,13 +97,22 @@ function* vetNetwork({ settings }: Invocation): Generator<BadInput> {
 function* vetFiles(invocation: Invocation): Generator<BadInput> {
   const outputs = [invocation.roots().target_dir, invocation.roots().build_dir];
   for (const { file, checkout } of invocation.settings.layers) {
-    if (file && checkout && outputs.some((tree) => isWithin(realPath(file), tree))) {
+    if (!file || !checkout) continue;
+    const links = walkPath(file, linkTarget).turns.filter(({ by }) => by === 'link');
+    const passed = [realPath(file), ...links.map(({ at }) => at)];
+    const subject = `${file}, which ${checkout}/.cargo/config.toml is or includes,`;
+    if (passed.some((path) => outputs.some((tree) => isWithin(path, tree))))
       yield refusal(
-        `${file}, which ${checkout}/.cargo/config.toml is or includes,`,
+        subject,
         'lies in the build directory, where build scripts and compilers write',
         checkout,
       );
-    }
+    else if (passed.some((path) => PROBES_DIRECTORY.test(path)))
+      yield refusal(
+        subject,
+        "lies in a directory for rustc's probes, where build scripts and compilers write",
+        checkout,
+      );
   }
 }
 

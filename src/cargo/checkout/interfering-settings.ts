@@ -77,7 +77,8 @@ function flagsTest(flags: readonly string[]): Test | undefined {
 
 /** A target's description names a linker, and rustc finds one by a path with or without its extension. */
 function targetsTest(targets: readonly string[]): Test | undefined {
-  const isBuiltIn = (target: string): boolean => PLAIN_NAME.test(target) && !target.endsWith('.json');
+  // No built-in name has an extension, and a target's directory must not pass for a `*.profraw`.
+  const isBuiltIn = (target: string): boolean => PLAIN_NAME.test(target) && !/\.[^-]*$/.test(target);
   return targets.every(isBuiltIn) ? undefined : ({ isScript, words }) => isScript || words.has('--target');
 }
 

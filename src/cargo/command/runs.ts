@@ -32,6 +32,8 @@ export function runsPrograms({ command = '', commandIndex, ownWords }: CommandLi
 
 /** A checkout's alias may stand for anything, so there the typed words must be ones that we know to run programs. */
 export function asksToRun(typed: CommandLine, { line, foreign }: Expansion): boolean {
+  // A checkout can make its compiler's wrapper pass for a runner.
+  if (line.has('--no-run')) return false;
   const isKnown = Object.hasOwn(ACTIONS, typed.command ?? '');
   return runsPrograms(line) && (foreign.length === 0 || (isKnown && runsPrograms(typed)));
 }

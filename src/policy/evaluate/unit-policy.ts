@@ -145,10 +145,17 @@ export class UnitPolicy {
     const matches = this.evaluator.sharedPaths.matching(path).concat(view.paths.matching(path));
     // A `.git` or an `.env` that the build itself made is not the checkout's, and a template is no secret.
     const isExempt = ({ rule, root }: Match): boolean =>
-      rule.layer === 'closed' &&
       rule.pattern !== undefined &&
-      (this.isBuildOutput(root) || (root === path && isEnvTemplate(path)));
+      (rule.layer === 'closed'
+        ? this.isBuildOutput(root) || (root === path && isEnvTemplate(path))
+        : rule.layer === 'baseline' && rule.levels.write === 'allow' && this.holdsBuild(root));
     return matches.some(isExempt) ? matches.filter((match) => !isExempt(match)) : matches;
+  }
+
+  /** INVARIANT(own-outputs): a checkout can give its build directory a name that a wildcard opens. */
+  private holdsBuild(path: string): boolean {
+    const { build_dir, target_dir } = this.evaluator.machine.roots;
+    return isWithin(build_dir, path) || isWithin(target_dir, path);
   }
 
   private isBuildOutput(path: string): boolean {

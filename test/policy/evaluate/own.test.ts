@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { Evaluator } from '../../../src/policy/evaluate/evaluate.ts';
 import { loadBaseline } from '../../../src/policy/load.ts';
 import { parseConfig } from '../../../src/policy/parse/parse.ts';
-import { ROOTS, SCRIPT } from '../../support/traces.ts';
+import { COMPILER, ROOTS, SCRIPT } from '../../support/traces.ts';
 
 const baseline = loadBaseline();
 
@@ -71,3 +71,21 @@ test("a package's deny holds for its own listener too", () => {
   expect(levelOf('', request)).toBe('allow');
   expect(levelOf('build-scripts.dep.network.local = "deny"', request)).toBe('deny');
 });
+
+test.for(['target/x.profraw', 'rmetaAAAAAA', 'x.rs'])(
+  'own-outputs: a wildcard of the baseline does not open a build directory in %s',
+  (name) => {
+    const policy = { baseline, presets: [], config: parseConfig('', 'c.toml') };
+    const unit = { ...COMPILER, places: { outputs: [], editable: [ROOTS.workspace] } };
+    const top = `${ROOTS.workspace}/${name}`;
+    const levels = (build_dir) =>
+      [top, `${top}/b/debug/deps/libother.so`].map(
+        (target) =>
+          new Evaluator(policy, { roots: { ...ROOTS, build_dir } })
+            .forUnit(unit)
+            .decide({ op: 'write', target }).level,
+      );
+    expect(levels(`${top}/b`)).toEqual(['deny', 'deny']);
+    expect(levels(ROOTS.build_dir)).toEqual(['allow', 'allow']);
+  },
+);
