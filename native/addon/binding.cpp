@@ -4,6 +4,7 @@
 #include "addon/kernel_probe.h"
 #include "addon/open_watch.h"
 #include "addon/tree_search.h"
+#include "addon/warden.h"
 #include "common/files.h"
 #include "common/frame.h"
 #include "common/group_witness.h"
@@ -54,6 +55,8 @@ Napi::Object Export(Napi::Env env, Napi::Object exports) {
     // One unit is named when its launcher has died. At a session's end, each launcher has searched already.
     KillTagged(tags, tags.first == tags.last ? Search::kThorough : Search::kListed);
   });
+  add("postWarden", [](Info info) { PostWarden(Strings(info[0])); });
+  add("dismissWarden", [](Info /*info*/) { DismissWarden(); });
   add("relaySignalsTo", [](Info info) {
     StartGroupWitness();
     RelaySignalsTo(info[0].ToNumber().Int32Value(),

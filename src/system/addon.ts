@@ -31,6 +31,9 @@ interface Addon {
   watchOpensIn(watch: number, directory: string): number;
   removeTree(path: string): void;
   killTagged(first: number, last: number): void;
+  /** The file, and then every argument from the name on. */
+  postWarden(command: readonly string[]): void;
+  dismissWarden(): void;
   relaySignalsTo(pid: number): void;
   stopRelayingSignals(): void;
   dieBySignal(signal: number): never;

@@ -1,8 +1,6 @@
 /** The temporary things of one run, and the promise that none of them stays, however the run ends. */
-import { type ChildProcess, spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { openSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { addon } from '../../system/addon.ts';
 import { withFileAdvice } from '../../system/disk/file-failure.ts';
 import { NATIVE_DIR } from '../../system/installation.ts';
@@ -20,7 +18,6 @@ export class TempDirs {
   private readonly firstTag = (2 ** 31 + Math.floor(Math.random() * 2 ** 31)) * UNITS_PER_RUN;
   private readonly untouched: string[] = [];
   private hasUnits = false;
-  private warden: ChildProcess | undefined;
 
   constructor(private readonly user: User) {}
 
@@ -77,13 +74,8 @@ export class TempDirs {
 
   private postWarden(): void {
     const range = [this.firstTag, this.firstTag + UNITS_PER_RUN - 1].map(String);
-    // In a session of its own, so that what ends our process group does not end it.
-    this.warden = spawn(`./${basename(LAUNCHER)}`, ['warden', ...range, ...this.directories], {
-      cwd: dirname(LAUNCHER),
-      env: {},
-      detached: true,
-      stdio: ['pipe', 'ignore', 'ignore'],
-    });
+    // Under a name that a `pkill -f cargo-sandbox` does not match.
+    addon().postWarden([LAUNCHER, 'launcher', 'warden', ...range, ...this.directories]);
   }
 
   killUnit(unitId: number): void {
@@ -93,9 +85,8 @@ export class TempDirs {
   async close(): Promise<void> {
     // The warden may be about to be posted.
     if (this.hasUnits) await new Promise(setImmediate);
-    const { warden } = this;
-    if (warden) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
+    if (this.hasUnits) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
     for (const directory of this.directories) addon().removeTree(directory);
-    if (warden?.kill('SIGKILL')) await once(warden, 'exit');
+    if (this.hasUnits) addon().dismissWarden();
   }
 }

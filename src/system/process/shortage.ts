@@ -13,7 +13,7 @@ const SHORTAGES = [
     cure: 'raise the limit with `ulimit -n`, or pass Cargo a smaller `--jobs`',
   },
   {
-    sign: /\bspawn .* EAGAIN$|\bfork\b.*: Resource temporarily unavailable$/,
+    sign: /\bspawn .* EAGAIN$|\b(?:fork|posix_spawn)\b.*: Resource temporarily unavailable$/,
     cause: 'too many processes',
     cure: 'raise the limit with `ulimit -u`, or pass Cargo a smaller `--jobs`',
   },
