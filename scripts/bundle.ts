@@ -7,10 +7,15 @@ import { Script } from 'node:vm';
 
 type Compile = 'eager' | 'lazy';
 
-const secondBundle: Plugin = {
-  name: 'second-bundle',
-  setup: (bundler) =>
-    bundler.onResolve({ filter: /^\.\/commands\.ts$/ }, () => ({ path: './commands.js', external: true })),
+/** scripts/start.cjs loads these when they are needed. */
+const otherBundles: Plugin = {
+  name: 'other-bundles',
+  setup: (bundler) => {
+    bundler.onResolve({ filter: /^\.\/commands\.ts$/ }, () => ({ path: './commands.js', external: true }));
+    bundler.onResolve({ filter: /^dns-packet$/ }, ({ kind }) =>
+      kind === 'entry-point' ? undefined : { path: './dns-packet.js', external: true },
+    );
+  },
 };
 
 /** `eager` compiles every function now, not only the top level. That pays where most of them will run. */
@@ -27,9 +32,9 @@ function replace(path: string, contents: string | Buffer): void {
   renameSync(`${path}.${process.pid}`, path);
 }
 
-async function bundle(name: string, compile: Compile): Promise<void> {
+async function bundle(name: string, entry: string, compile: Compile): Promise<void> {
   const { outputFiles } = await build({
-    entryPoints: [`src/cli/${name}.ts`],
+    entryPoints: [entry],
     write: false,
     bundle: true,
     platform: 'node',
@@ -39,7 +44,7 @@ async function bundle(name: string, compile: Compile): Promise<void> {
     lineLimit: 200,
     legalComments: 'none',
     supported: { 'dynamic-import': false },
-    plugins: [secondBundle],
+    plugins: [otherBundles],
     define: { 'import.meta.url': 'importMetaUrl' },
     // The function that scripts/start.cjs calls.
     banner: {
@@ -48,7 +53,7 @@ async function bundle(name: string, compile: Compile): Promise<void> {
     footer: { js: '})' },
   });
   const [output] = outputFiles;
-  if (!output) throw new Error(`esbuild made nothing of src/cli/${name}.ts`);
+  if (!output) throw new Error(`esbuild made nothing of ${entry}`);
   // Read back as Latin-1, which is quickest. esbuild escapes the rest everywhere but in regular expressions.
   const source = output.text.replace(
     /[\u0080-\uffff]/g,
@@ -72,8 +77,9 @@ mkdirSync('dist/cli', { recursive: true });
 for (const name of readdirSync('dist/cli')) {
   if (!name.endsWith('.js')) rmSync(`dist/cli/${name}`, { force: true });
 }
-await bundle('main', 'eager');
-await bundle('commands', 'lazy');
+await bundle('main', 'src/cli/main.ts', 'eager');
+await bundle('commands', 'src/cli/commands.ts', 'lazy');
+await bundle('dns-packet', 'dns-packet', 'lazy');
 
 mkdirSync('bin', { recursive: true });
 for (const [script, name] of [

@@ -40,8 +40,27 @@ function load(name) {
   /** @type {unknown} */
   const body = script.runInThisContext();
   const bundle = { exports: {} };
-  /** @type {Body} */ (body)(bundle, (id) => (id.startsWith('./') ? load(id) : require(id)), filename);
+  /** @type {Body} */ (body)(bundle, (id) => (LATE.includes(id) ? late(id) : imported(id)), filename);
   return bundle.exports;
+}
+
+/** @type {(id: string) => unknown} */
+function imported(id) {
+  return id.startsWith('./') ? load(id) : require(id);
+}
+
+// Most builds use neither, and each takes a millisecond or two to load.
+const LATE = ['node:child_process', './dns-packet.js'];
+
+/** @type {(id: string) => object} */
+function late(id) {
+  /** @type {object | undefined} */
+  let loaded;
+  const real = () => loaded || (loaded = /** @type {object} */ (imported(id)));
+  return new Proxy({}, {
+    get: (_, name) => /** @type {unknown} */ (Reflect.get(real(), name)),
+    set: (_, name, value) => Reflect.set(real(), name, value),
+  });
 }
 
 load('./main.js');
