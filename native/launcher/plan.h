@@ -59,6 +59,7 @@ struct Plan {
   int landlock_abi = 0;  // 0: the user has waived Landlock.
   std::vector<Grant> grants;
   std::vector<std::string> own_directories;  // It may run the programs that it makes there.
+  std::vector<std::string> own_prefixes;     // It may write any path that begins so, but for a symlink.
   std::vector<int> jobserver_fds;
   bool keeps_terminal_input = false;
   bool overrides_permissions = false;

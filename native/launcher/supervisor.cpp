@@ -101,12 +101,15 @@ bool Supervisor::IsTmpdirUntouched() const {
 }
 
 void Supervisor::Finish(int wait_status) const {
+  // In one piece, so that Node wakes once.
+  std::string last_words;
   if (!plan_.borrows_tmpdir && IsTmpdirUntouched()) {
-    channel_.Send({"untouched", plan_.tmpdir});
+    AppendFrame(last_words, {"untouched", plan_.tmpdir});
   } else if (!plan_.borrows_tmpdir) {
     RemoveTree(plan_.tmpdir);
   }
-  channel_.Send({"exit", std::to_string(wait_status)});
+  AppendFrame(last_words, {"exit", std::to_string(wait_status)});
+  channel_.Send(last_words);
   if (WIFSIGNALED(wait_status)) DieBySignal(WTERMSIG(wait_status));
   _exit(WEXITSTATUS(wait_status));
 }

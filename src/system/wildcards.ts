@@ -1,4 +1,5 @@
 /** Matches names, such as those of variables, against lists of patterns. */
+import { memoized } from './lazy.ts';
 
 /** Not a regular expression: compiling one for these lists takes a tenth of our start. */
 function matches(name: string, [first = '', ...rest]: readonly string[]): boolean {
@@ -14,8 +15,8 @@ function matches(name: string, [first = '', ...rest]: readonly string[]): boolea
   return name.slice(at).endsWith(last);
 }
 
-/** `*` stands for any characters. */
-export function wildcards(patterns: readonly string[]): (name: string) => boolean {
+/** `*` stands for any characters. Each unit has nearly the same variables, so the answers are kept. */
+export const wildcards = memoized((patterns: readonly string[]): ((name: string) => boolean) => {
   const parts = patterns.map((pattern) => pattern.split('*'));
-  return (name) => parts.some((pattern) => matches(name, pattern));
-}
+  return memoized((name: string) => parts.some((pattern) => matches(name, pattern)));
+});

@@ -55,7 +55,9 @@ Verdict PolicyClient::OnFile(const Access& access, Own own) {
   Verdict verdict = Verdict::kAllow;
   // INVARIANT(own-outputs): a compiler has hundreds of object files, and Node has said how they all begin.
   const auto begins = [&](const std::string& prefix) { return access.target.starts_with(prefix); };
-  if (needed == right::kWrite && std::ranges::any_of(own_prefixes_, begins)) return verdict;
+  if (needed == right::kWrite &&
+      (std::ranges::any_of(plan_.own_prefixes, begins) || std::ranges::any_of(own_prefixes_, begins)))
+    return verdict;
   if (access.error == 0 && (grants_.Silent(covered) & needed) == 0) {
     if (file_verdicts_.size() >= kMaxRemembered) file_verdicts_.clear();
     const std::string key =

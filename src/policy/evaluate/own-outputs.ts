@@ -37,13 +37,20 @@ function isOutputOf(artifact: string, name: string): boolean {
     : isNamedForIt && !(name.startsWith('lib') && LIBRARY_ENDING.test(name.slice(artifact.length + 1)));
 }
 
+/** No other unit's file begins so, nor one that the loader asks for. */
+function hashedPrefixes(directory: string, artifact: string): string[] {
+  const names = HASH.test(artifact) ? [`${artifact}.`, `lib${artifact}.rmeta`, `lib${artifact}.rlib`] : [];
+  return names.map((name) => `${directory}/${name}`);
+}
+
 function inDeps(directory: string, name: string, artifact: string, owner: string): Ownership | undefined {
   const path = `${directory}/${name}`;
   const temporary: Ownership = { claim: { kind: 'new', path }, prefix: `${path}/` };
   const named: Ownership = { claim: { kind: 'named', path, owner } };
   // Nobody looks for a hidden name, and mold writes under its output's with a dot before it.
   if (name.startsWith('.')) return temporary;
-  if (HASH.test(artifact) && name.startsWith(`${artifact}.`)) return { prefix: `${directory}/${artifact}.` };
+  const prefix = hashedPrefixes(directory, artifact).find((start) => path.startsWith(start));
+  if (prefix !== undefined) return { prefix };
   // Cargo puts this directory in `LD_LIBRARY_PATH`.
   if (isSearchedByLoader(name)) return undefined;
   if (isOutputOf(artifact, name)) return HASH.test(artifact) ? {} : named;
@@ -75,4 +82,10 @@ export function ownershipOf(
   if (own !== undefined) return { prefix: `${directory}/${own}/` };
   // Moving a shared name would take others' files along, and what is moved to one could hold links.
   return SHARED_DOCS.test(below) && action !== 'rename-from' && action !== 'rename-to' ? {} : undefined;
+}
+
+/** How the paths begin that are a compiler's by their names alone, with no claim. */
+export function ownPrefixesOf({ places, artifact = '' }: Unit): string[] {
+  const deps = places?.shared_outputs?.filter((directory) => directory.endsWith('/deps')) ?? [];
+  return deps.flatMap((directory) => hashedPrefixes(directory, artifact));
 }

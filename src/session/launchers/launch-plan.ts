@@ -36,6 +36,7 @@ export interface Confinement {
   landlockAbi: number;
   grants: Grant[];
   ownDirectories: string[];
+  ownPrefixes: string[];
   jobserverFds: number[];
   keepsTerminalInput: boolean;
   /** For root in another user's checkout: file permissions do not bind it, though the policy does. */
@@ -72,6 +73,7 @@ export function planFields(plan: LaunchPlan): string[] {
   if ('isolated' in plan) for (const library of plan.isolated ?? []) fields.push('isolated', library);
   if (plan.mode !== 'confine') return fields;
   for (const directory of plan.ownDirectories) fields.push('ownDirectory', directory);
+  for (const prefix of plan.ownPrefixes) fields.push('ownPrefix', prefix);
   for (const fd of plan.jobserverFds) fields.push('jobserverFd', String(fd));
   for (const { permitted, silent, path } of plan.grants)
     fields.push('grant', letter(permitted) + letter(silent) + path);

@@ -3,6 +3,7 @@ import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { compileGrants } from '../../policy/compile/grants.ts';
 import { ownDirectories } from '../../policy/compile/own-directories.ts';
+import { ownPrefixes } from '../../policy/compile/own-prefixes.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Confinement } from '../launchers/launch-plan.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
@@ -18,6 +19,7 @@ export function confinementOf(
     ...ofRun,
     grants: compileGrants(policy, project.closedFiles().layoutFor(unit, dependencies)),
     ownDirectories: ownDirectories(policy),
+    ownPrefixes: ownPrefixes(policy),
     jobserverFds: jobserverFds(spawn.env),
     keepsTerminalInput: unit.kind === 'run',
     // An editor's server runs for hours, and is then killed.

@@ -1,5 +1,6 @@
 /** Answers a broker's questions about the accesses that no grant covers. */
 import { parseAddress } from '../../policy/address.ts';
+import { isRuledWithin } from '../../policy/compile/own-prefixes.ts';
 import { isLooser } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Decision } from '../../policy/policy.ts';
@@ -24,14 +25,6 @@ export function decideByName(
   return hosts
     .map((host) => ({ decision: policy.decide({ ...request, host }), host }))
     .reduce((best, next) => (isLooser(next.decision.level, best.decision.level) ? next : best));
-}
-
-/** Whether a rule may decide otherwise for some path that begins so. */
-function isRuledWithin({ evaluator, ownPaths }: UnitPolicy, prefix: string): boolean {
-  return [...evaluator.sharedPaths.all, ...ownPaths].some(
-    ({ base, pattern, layer }) =>
-      (layer === 'global' || layer === 'package') && (pattern !== undefined || base.startsWith(prefix)),
-  );
 }
 
 /** The third field begins every path that the unit may write without asking again, but for making a symlink. */
