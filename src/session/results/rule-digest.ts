@@ -1,6 +1,7 @@
 /** Enough of the rules that a unit ran under to tell later whether its result still holds. It is only hashes. */
 import { type Rules, type Table, canonicalName } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
+import { stampOf } from '../../policy/file/parsed-copy.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { hashOf } from '../../system/path-names.ts';
@@ -48,7 +49,9 @@ export class RuleDigests {
   constructor(private readonly policy: Policy) {}
 
   /** Changes with any rule. */
-  readonly whole = lazy(() => hashed({ ...this.policy.config, file: undefined }));
+  readonly whole = lazy(
+    () => stampOf(this.policy.config) ?? hashed({ ...this.policy.config, file: undefined }),
+  );
 
   private readonly topLevel = lazy(() => [
     ...digestOfRules(this.policy.config.global).grants,

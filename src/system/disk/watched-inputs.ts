@@ -164,7 +164,6 @@ export function noteInputsOfProgram(files: readonly string[]): void {
 }
 
 /** For what concerns this run alone. */
-export function withoutWatching(work: () => void): void {
-  if (current) current.aside(work);
-  else work();
+export function withoutWatching<T>(work: () => T): T {
+  return current ? current.aside(work) : work();
 }
