@@ -75,6 +75,11 @@ export function loosest(decisions: readonly Decision[]): Decision {
   );
 }
 
+/** The same here: only such a denial holds against a project's policy. */
 export function strictest(decisions: readonly Decision[]): Decision {
-  return decisions.reduce((worst, next) => (isLooser(worst.level, next.level) ? next : worst));
+  return decisions.reduce((worst, next) =>
+    isLooser(worst.level, next.level) || (next.level === worst.level && next.final && !worst.final)
+      ? next
+      : worst,
+  );
 }

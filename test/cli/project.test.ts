@@ -74,6 +74,41 @@ test.for([
   expect((await check(w)).stderr).toMatch(/PROBE=refused[^]*as ~\/.cargo\/cargo-sandbox.toml:1 says/);
 });
 
+test('nor does moving the file, or a directory above it', async ({ w }) => {
+  const [file, moved] = [w.file('data/inner/secret'), join(w.home, 'data/moved')];
+  const [from, directory, to] = [file, join(file, '..'), moved].map(lit);
+  w.script(
+    `fs::hard_link(${from}, ${to}).or_else(|_| fs::rename(${from}, ${to})).or_else(|_| fs::rename(${directory}, ${to}))?`,
+  );
+  w.file(FILE, `${rule('~/data')}write = "allow"\n`);
+  await approve(w);
+  w.configure('paths = [{ path = "~/data/inner/secret", read = "deny" }]');
+  expect((await check(w)).stderr).toContain('PROBE=refused');
+  w.configure('');
+  expect((await check(w)).stderr).toContain('PROBE=allowed');
+});
+
+test('a link that a pull or a dependency brings leads no approved rule elsewhere, unlike one of the user', async ({
+  w,
+}) => {
+  w.script('');
+  mkdirSync(join(w.home, 'code/.git'));
+  const links = ['code/proto', '.cargo/git/checkouts/dep/data', 'sdk'];
+  w.file(FILE, links.map((link) => rule(`~/${link}`)).join(''));
+  await approve(w);
+  mkdirSync(join(w.cargoHome, 'git/checkouts/dep'), { recursive: true });
+  const link = (path) => symlinkSync(w.file('notes.txt'), join(w.home, path));
+  links.slice(0, 2).forEach(link);
+  expect(await levelOf(w)).toBe('deny');
+  link('sdk');
+  expect(await levelOf(w)).toBe('allow');
+});
+
+test('a socket is risky where its path climbs out of a directory that only a build knows', async ({ w }) => {
+  w.file(FILE, '[network]\nconnect = ["unix:$TMPDIR/../../a", "unix:$TMPDIR/b"]\n');
+  expect((await w.tool('approve')).stdout).toMatch(/\/a .*\n +RISKY: it leaves .*\n.*\/b .*\n$/);
+});
+
 test('nor does an address get past a network that the user denies', async ({ w }) => {
   w.script('');
   w.file(FILE, '[build-scripts.dep.network]\nconnect = ["127.0.0.1:80"]\n');

@@ -82,6 +82,12 @@ export function rulesOf(config: Config): WrittenRule[] {
   ];
 }
 
+/** Where `$PACKAGE` and `$TMPDIR` are is known only during a build. */
+function riskOfClimbing(written: string): string | undefined {
+  const climbs = /(?:^|\/)\.\.(?:\/|$)/.test(written) && !written.startsWith('$WORKSPACE/');
+  return climbs ? 'leaves the directory that it begins in' : undefined;
+}
+
 class Assessor {
   private readonly policy: UnitPolicy;
   private readonly places: RiskMap;
@@ -145,13 +151,7 @@ class Assessor {
     const risks = grants
       .filter(([, given]) => given.some(opens))
       .flatMap(([grant]) => this.realPaths(written).map((path) => this.places.of(path, grant)?.reason));
-    // Where `$PACKAGE` and `$TMPDIR` are is known only during a build.
-    return (
-      risks.find(Boolean) ??
-      (/(?:^|\/)\.\.(?:\/|$)/.test(written) && !written.startsWith('$WORKSPACE/')
-        ? 'leaves the directory that it begins in'
-        : undefined)
-    );
+    return risks.find(Boolean) ?? riskOfClimbing(written);
   }
 
   private ofAddress(written: string): string | undefined {
@@ -171,7 +171,7 @@ class Assessor {
         (this.places.touchesCredentials(path) && 'reaches a socket beside credentials')
       );
     });
-    return risks.find((risk) => typeof risk === 'string');
+    return risks.find((risk) => typeof risk === 'string') ?? riskOfClimbing(address.path);
   }
 }
 

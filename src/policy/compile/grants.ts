@@ -52,6 +52,10 @@ function rightsAt(policy: UnitPolicy, path: string): Grant {
   return grant;
 }
 
+/** To rename a directory is to write, and would carry a path that may not be read away from its rule. */
+const leftAbove = (rights: number): number =>
+  rights & BITS.read ? rights : rights & ~(BITS.write | SYMLINK);
+
 /** The grants for the trees at and below `paths`, and whether they depend on what some directory holds now. */
 function compile(
   policy: UnitPolicy,
@@ -76,7 +80,9 @@ function compile(
   };
 
   paths.forEach(add);
-  for (const [path, { here }] of points) lower(ancestry(path).slice(1), here);
+  for (const [path, { here }] of points) {
+    lower(ancestry(path).slice(1), { permitted: leftAbove(here.permitted), silent: leftAbove(here.silent) });
+  }
   for (const path of disk.unsearched) {
     if (paths.some((top) => isWithin(path, top))) lower(ancestry(path), { permitted: 0, silent: 0 });
   }

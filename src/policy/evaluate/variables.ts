@@ -12,6 +12,8 @@ export interface Machine {
   nameservers?: string[];
   registries?: Record<string, string>;
   counterparts?: Header['counterparts'];
+  /** The repositories around the workspace. A trace does not have them. */
+  checkoutTrees?: readonly string[];
   /** Reads a symlink, or gives `undefined`. Left out for another machine's trace. */
   readLink?: (path: string) => string | undefined;
 }
@@ -150,14 +152,20 @@ export class PathExpander {
    * INVARIANT(no-borrowed-link): a link that a checkout or a unit can have made never leads a rule out of its tree.
    */
   private resolve(path: string, project: string | undefined): string {
-    const { roots, readLink } = this.machine;
+    const { roots, readLink, checkoutTrees = [] } = this.machine;
     if (!readLink || isWithin(path, '/proc')) return path;
     const key = project ? `${project}\0${path}` : path;
     let result = this.resolved.get(key);
     if (result === undefined) {
-      const fences = [project, roots.workspace, roots.target_dir, roots.build_dir].filter(
-        (tree): tree is string => tree !== undefined && !isWithin(roots.home, tree),
-      );
+      const fetched = ['registry/src', 'git/checkouts'].map((cache) => child(roots.cargo_home, cache));
+      const fences = [
+        project,
+        roots.workspace,
+        roots.target_dir,
+        roots.build_dir,
+        ...checkoutTrees,
+        ...fetched,
+      ].filter((tree): tree is string => tree !== undefined && !isWithin(roots.home, tree));
       result = followLinks(path, readLink, [...fences, ...this.planted]);
       this.resolved.set(key, result);
     }

@@ -103,7 +103,12 @@ export class Project {
   });
 
   readonly evaluator = lazy(
-    () => new Evaluator(this.policy, { ...this.machine(), readLink: memoized(linkTarget) }),
+    () =>
+      new Evaluator(this.policy, {
+        ...this.machine(),
+        checkoutTrees: this.invocation.checkout.trees,
+        readLink: memoized(linkTarget),
+      }),
   );
 
   /** Whether root is building in directories that it does not own, as in a container with a mounted checkout. */
