@@ -1,7 +1,8 @@
 /** Turns the path of an entry into the places that it stands for, on one machine and for one unit. */
 import { posix } from 'node:path';
 import { walkPath } from '../../system/disk/path-walk.ts';
-import { ancestry, child, isBelow, isWithin } from '../../system/paths.ts';
+import { memoized } from '../../system/lazy.ts';
+import { ancestry, child, isWithin, parentOf } from '../../system/paths.ts';
 import { hasClosedName } from '../../system/protected-names.ts';
 import type { Header, Places, Roots, Unit } from '../../trace/records.ts';
 
@@ -140,12 +141,20 @@ export class PathExpander {
       return starts.map((base) => ({ base, pattern: globPattern(rest), search }));
     }
     return starts.map((start) => {
-      const base = posix.resolve(start, `.${rest}`);
+      const base =
+        start !== '/' && !/\/\.{0,2}(?:\/|$)/.test(rest) ? start + rest : posix.resolve(start, `.${rest}`);
+      if (!this.hasLink(base)) return { base };
       // What a `..` reaches may be the checkout's too, with its links.
       const top = ancestry(start).find((directory) => isWithin(base, directory));
       return { base: this.resolve(base, variable && PROJECT_VARIABLES.has(variable) ? top : undefined) };
     });
   }
+
+  /** Few paths have one, and those of a long config share their directories. */
+  private readonly hasLink = memoized((path: string): boolean => {
+    const parent = parentOf(path);
+    return parent !== undefined && (this.hasLink(parent) || this.machine.readLink?.(path) !== undefined);
+  });
 
   /**
    * Follows symlinks, since accesses are judged by where they end.
@@ -177,7 +186,8 @@ export class PathExpander {
 function followLinks(path: string, readLink: (path: string) => string | undefined, fences: string[]): string {
   const { end, turns } = walkPath(path, readLink);
   if (end === undefined) return path;
-  const entered = fences.filter((fence) => turns.some(({ by, at }) => by === 'link' && isBelow(at, fence)));
+  const aboveLinks = new Set(turns.flatMap(({ by, at }) => (by === 'link' ? ancestry(at).slice(1) : [])));
+  const entered = fences.filter((fence) => aboveLinks.has(fence));
   // Nor may such a link lead to a closed name, which a rule at that name would open.
   const opensClosedName = entered.length > 0 && hasClosedName(end);
   return entered.every((fence) => isWithin(end, fence)) && !opensClosedName ? end : path;

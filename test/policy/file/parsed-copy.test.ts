@@ -1,0 +1,41 @@
+import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { parseOnce, stampOf } from '../../../src/policy/file/parsed-copy.ts';
+import { parseConfig } from '../../../src/policy/parse/parse.ts';
+import { lit, test } from '../../support/world.ts';
+
+const table = (name) => `[build-scripts.${name}]\npaths = [{ path = "~/${name}", read = "allow" }]\n`;
+const LONG = Array.from({ length: 200 }, (_, index) => table(`p${index}`)).join('');
+
+/** Changes the copy so that it allows everything, after `change`. Gives the default that a build then gets. */
+function defaultAfter(w, change) {
+  const parse = () => parseOnce(LONG, w.configFile, w.root);
+  parse();
+  const copy = join(w.root, 'parsed', readdirSync(join(w.root, 'parsed'))[0]);
+  const allowing = readFileSync(copy, 'utf8').replace('"global":{', '$&"default":{"value":"allow"},');
+  writeFileSync(copy, change(allowing));
+  return parse().global.default?.value;
+}
+
+test('the copy of a long config is that config', ({ w }) => {
+  const [first, second] = [1, 2].map(() => parseOnce(LONG, w.configFile, w.root));
+  expect(second).toEqual(parseConfig(LONG, w.configFile));
+  expect(stampOf(second)).toBe(stampOf(first));
+  expect(stampOf(parseOnce(LONG.replace('allow', 'deny'), w.configFile, w.root))).not.toBe(stampOf(first));
+});
+
+test('a copy from another boot is not used, nor one that is cut short', ({ w }) => {
+  expect(defaultAfter(w, (text) => text.replace(/^[\w-]{36}/, '0'.repeat(36)))).toBeUndefined();
+  expect(defaultAfter(w, (text) => text.slice(0, -10))).toBeUndefined();
+  expect(defaultAfter(w, (text) => text)).toBe('allow');
+});
+
+test('an edit to a long config counts in the next build, and its warnings in each', async ({ w }) => {
+  w.script(`fs::read(${lit(w.file('dep'))})?`);
+  const check = async () => (await w.tool('check', '-p', 'dep')).stderr;
+  w.configure(LONG + table('dep'));
+  expect(await check()).toContain('PROBE=allowed');
+  w.configure(LONG + table('dep').replace('~/dep', '~/{a,b}'));
+  for (let round = 0; round < 2; round++) expect(await check()).toMatch(/is not expanded[^]*PROBE=refused/);
+});
