@@ -1,4 +1,5 @@
 /** One run of Cargo, from the checks before it to the trace and the report after it. */
+import { mayBuild } from '../cargo/command/aliases.ts';
 import { findCargo } from '../cargo/command/find-program.ts';
 import { asksToRun } from '../cargo/command/runs.ts';
 import { Invocation } from '../cargo/invocation.ts';
@@ -17,6 +18,7 @@ import type { Outcome, SessionOptions } from './options.ts';
 import { UnitPlanner } from './planning/unit-planner.ts';
 import { WithheldVariables } from './planning/withheld-variables.ts';
 import { Project } from './project/project.ts';
+import { untilIdle } from './results/other-cargo.ts';
 import { Results } from './results/results.ts';
 import { type Exit, runInOurPlace, statusOf } from './run/cargo-process.ts';
 import { Journal } from './run/journal.ts';
@@ -35,6 +37,8 @@ export async function runSession(invocation: Invocation, options: SessionOptions
   const landlockAbi = lazy(() => requireProtections(user, policy.config));
   if (mode === 'enforce' && confinesAnything(policy.config)) landlockAbi();
   const variables = vetCheckout(invocation, cargo, mode, policy);
+  if (options.unseen === 'rebuild' && mayBuild(invocation.expansion.line))
+    await untilIdle(invocation.roots().build_dir, options.terminal);
   const tempDirs = new TempDirs(user);
   let redirection: Redirection | undefined;
   try {

@@ -4,7 +4,6 @@
  */
 import { rmSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import { runsPrograms } from '../../cargo/command/runs.ts';
 import { Answers } from '../../learn/propose/answers.ts';
 import { accepted, editsOf } from '../../learn/propose/edits.ts';
@@ -19,7 +18,6 @@ import { printSuggestions, printUnlearned } from '../../report/review/suggestion
 import { counted } from '../../report/review/wording.ts';
 import type { Terminal } from '../../report/terminal.ts';
 import { PTRACE } from '../../session/backends/backend.ts';
-import { isInUse, profilesIn } from '../../session/results/survey.ts';
 import { type Exit, inheritedDescriptors } from '../../session/run/cargo-process.ts';
 import { runSession } from '../../session/session.ts';
 import { invocationOf } from '../../session/trust.ts';
@@ -38,16 +36,8 @@ import { FINDINGS, suggestCommand } from './build.ts';
 
 /** A script can go on asking for one more thing for ever. */
 const MAX_ROUNDS = 50;
-const POLL_MS = 200;
 
 const exitWith = (status: number): Exit => ({ kind: 'status', status });
-
-/** An editor often starts a check of its own when a round has changed a file. */
-async function untilIdle(buildDir: string, terminal: Terminal): Promise<void> {
-  const isBusy = (): boolean => profilesIn(buildDir).some(isInUse);
-  if (isBusy()) terminal.status('Blocking', 'waiting for another Cargo to leave the build directory');
-  while (isBusy()) await setTimeout(POLL_MS);
-}
 
 class Rounds {
   readonly traces: string[] = [];
@@ -92,7 +82,6 @@ class Rounds {
       confiningBuilds(this.config.policyOf(applyEdits(text, file, this.edits))),
     );
     const invocation = invocationOf(this.build.args, user, policy);
-    await untilIdle(invocation.roots().build_dir, this.build.terminal);
     const traceFile = newTracePath(user, workspace());
     this.traces.push(traceFile);
     const { exit } = await runSession(invocation, {

@@ -167,7 +167,7 @@ export class DirectoryResults {
   }
 }
 
-/** Our Cargo would wait for the lock, and then reuse what the other has built, perhaps unconfined. */
+/** For a Cargo that began after the session had waited, or one that builds where a subcommand's does. */
 function refuseIfBusy(profile: string | undefined): void {
   if (profile === undefined) return;
   throw new BadInput(

@@ -160,9 +160,7 @@ test('what plain Cargo built is named once, and --check does not take it on trus
   expect((await w.tool('enforce', '--check', 'check')).status).toBe(1);
 });
 
-test('nor does --check take what another Cargo is still building, and learn --confined waits for it', async ({
-  w,
-}) => {
+test('nor does --check take what another Cargo is still building: it waits', async ({ w }) => {
   w.script(readsNotes(w));
   const check = ['check', '-p', 'dep'];
   succeeded(await w.cargo(...check));
@@ -170,14 +168,13 @@ test('nor does --check take what another Cargo is still building, and learn --co
   const other = w.start(['sh', '-c', holds]);
   w.cleanups.push(() => other.child.kill());
   await once(other.child.stdout, 'data');
-  expect(await w.tool('enforce', '--check', ...check)).toMatchObject({
-    status: 2,
-    stderr: expect.stringContaining('another Cargo is building in ~/code/app/target/debug'),
-  });
-  const learning = w.start([TOOL, 'learn', '--confined', '--dry-run', ...check]);
-  await once(learning.child.stderr, 'data');
+  const checking = w.start([TOOL, 'enforce', '--check', ...check]);
+  await once(checking.child.stderr, 'data');
   other.child.kill();
-  expect((await learning.done).stderr).toMatch(/waiting for another Cargo[^]*PROBE=refused/);
+  expect(await checking.done).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/Blocking waiting for another Cargo[^]*PROBE=refused/),
+  });
 });
 
 test('a run that is killed after the denial leaves it to be met again', async ({ w }) => {
