@@ -63,7 +63,9 @@ UniqueFd OpenNew(const Task& caller, const FileCall& call, int flags, Grants& gr
 }  // namespace
 
 bool WaitsForOtherEnd(const Location& file, int flags) {
-  return file.type == S_IFIFO && (flags & O_NONBLOCK) == 0 && (flags & O_ACCMODE) != O_RDWR;
+  // A pipe with no name, such as the jobserver's that each compiler opens anew, never waits.
+  return file.type == S_IFIFO && file.path.starts_with('/') && (flags & O_NONBLOCK) == 0 &&
+         (flags & O_ACCMODE) != O_RDWR;
 }
 
 UniqueFd OpenAtOnce(const Task& caller, const FileCall& call, Grants& grants, Modes modes) {
