@@ -8,7 +8,7 @@ NODE_MODULES := node_modules/.package-lock.json
 BIN := node_modules/.bin
 # Node 20 cannot run TypeScript by itself. The cache would be left behind in the temporary directory.
 TSX := TSX_DISABLE_CACHE=1 node --import tsx
-C_SOURCES = $(shell find native test -name "*.cpp" -o -name "*.[ch]")
+C_SOURCES = $(shell find native test bench -name "*.cpp" -o -name "*.[ch]")
 
 # npm hands its own options down to the scripts that it runs, and they would reach the npm below.
 unexport npm_config_global npm_config_location npm_config_dry_run

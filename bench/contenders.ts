@@ -1,100 +1,95 @@
 // The ways of running Cargo that the benchmark compares.
 import { execFileSync } from 'node:child_process';
-import { existsSync, realpathSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { lazy } from '../src/system/lazy.ts';
 import { largeConfig } from './fixtures.ts';
 import { env, home } from './home.ts';
 
 export const ROOT = resolve(import.meta.dirname, '..');
 export const TOOL = join(ROOT, 'bin/cargo-sandbox');
 const SBE_VERSION = '0.4.3';
-const SBE = process.env.SBE ?? join(ROOT, 'build/sbe/bin/sbe');
 
-// Its profile looks for the toolchain in the home, and this home is a temporary one.
-const SBE_ACCESS = [
-  ...[
-    realpathSync(execFileSync('which', ['cargo'], { encoding: 'utf8' }).trim()),
-    `${env.RUSTUP_HOME}/toolchains/`,
-  ].flatMap((path) => ['--allow-exec', path]),
-  ...[`${env.RUSTUP_HOME}/`, `${env.CARGO_HOME}/registry/`].flatMap((path) => ['--allow-read', path]),
-  ...['RUSTUP_HOME', 'CARGO_HOME'].flatMap((name) => ['--keep-env', name]),
-];
+const sbe = lazy((): string[] => {
+  const program = process.env.SBE ?? join(ROOT, 'build/sbe/bin/sbe');
+  const install = ['install', '--locked', `sbexec@${SBE_VERSION}`, '--root', join(ROOT, 'build/sbe')];
+  if (!existsSync(program)) execFileSync('cargo', install, { stdio: 'inherit' });
+  const cargo = realpathSync(execFileSync('which', ['cargo'], { encoding: 'utf8' }).trim());
+  return [
+    // Landlock knows ports and no addresses, so on Linux `--strict` runs only with this flag.
+    ...[program, 'run', '--strict', '--allow-insecure-linux-network'],
+    // Its profile looks for the toolchain in the home, and this home is a temporary one.
+    ...[cargo, `${env.RUSTUP_HOME}/toolchains/`].flatMap((path) => ['--allow-exec', path]),
+    ...[`${env.RUSTUP_HOME}/`, `${env.CARGO_HOME}/registry/`].flatMap((path) => ['--allow-read', path]),
+    ...['RUSTUP_HOME', 'CARGO_HOME'].flatMap((name) => ['--keep-env', name]),
+    '--',
+  ];
+});
 
+/** The variable that puts a program of this folder in front of each compiler. */
+const wrapper = (name: string, source: string, ...flags: string[]) =>
+  lazy((): string => {
+    const program = join(home, name);
+    execFileSync('cc', ['-O2', '-static', ...flags, '-o', program, join(ROOT, 'bench', source)]);
+    return `RUSTC_WRAPPER=${program}`;
+  });
+
+/** The variable for a Cargo home with a config of its own, and the same downloads. */
+const cargoHome = (name: string, config: () => string) =>
+  lazy((): string => {
+    const directory = join(home, name);
+    mkdirSync(directory);
+    symlinkSync(join(env.CARGO_HOME, 'registry'), join(directory, 'registry'));
+    writeFileSync(join(directory, 'cargo-sandbox.toml'), config());
+    return `CARGO_HOME=${directory}`;
+  });
+
+const bubblewrap = wrapper('bwrap-unit', 'bwrap-unit.c');
+const hearsWrites = wrapper('hears-writes', 'floor-unit.c');
+const hearsOpens = wrapper('hears-opens', 'floor-unit.c', '-DHEARS_READS');
+const large = cargoHome('large', () => largeConfig(1000));
+const isolating = cargoHome(
+  'isolating',
+  () => '[proc-macros.serde_derive]\nsource = "crates-io"\nisolate = true\n',
+);
+const learn = (backend: string) => [TOOL, 'learn', '--backend', backend, '--dry-run'];
+const BESIDE_NODE = ['sh', '-c', 'node -e "" & "$@" && wait', 'sh'];
+
+/** The words that stand for `cargo` in `dir`. */
 const CONTENDERS = {
-  cargo: (args) => ['cargo', ...args],
-  enforce: (args) => [TOOL, 'enforce', ...args],
-  'enforce, with NODE_EXTRA_CA_CERTS': (args) => [
-    'env',
-    'NODE_EXTRA_CA_CERTS=/etc/ssl/certs/ca-certificates.crt',
-    TOOL,
-    'enforce',
-    ...args,
-  ],
-  'learn, eBPF': (args) => [TOOL, 'learn', '--backend', 'ebpf', '--dry-run', ...args],
-  'learn, ptrace': (args) => [TOOL, 'learn', '--backend', 'ptrace', '--dry-run', ...args],
-  strace: (args) => [
+  cargo: () => ['cargo'],
+  enforce: () => [TOOL],
+  'enforce, with NODE_EXTRA_CA_CERTS': () => ['NODE_EXTRA_CA_CERTS=/etc/ssl/certs/ca-certificates.crt', TOOL],
+  'enforce, 1,000 packages in the config': () => [large(), TOOL],
+  'enforce, serde_derive isolated': () => [isolating(), TOOL],
+  'learn, eBPF': () => [isolating(), ...learn('ebpf')],
+  'learn, ptrace': () => [isolating(), ...learn('ptrace')],
+  strace: () => [
     'strace',
     '-f',
     '--seccomp-bpf',
     '-e',
     'trace=%file,%network',
     '-o',
-    join(home, 'strace.log'),
+    `${home}/strace.log`,
     'cargo',
-    ...args,
   ],
-  bubblewrap: (args, dir) => [
-    'env',
-    `RUSTC_WRAPPER=${home}/bwrap-unit`,
-    `BENCH_PROJECT=${dir}`,
-    'cargo',
-    ...args,
-  ],
-  // Landlock knows ports and no addresses, so on Linux `--strict` runs only with this flag.
-  sbe: (args) => [
-    SBE,
-    'run',
-    '--strict',
-    '--allow-insecure-linux-network',
-    ...SBE_ACCESS,
-    '--',
-    'cargo',
-    ...args,
-  ],
-  'enforce, 1,000 packages in the config': (args) => [
-    TOOL,
-    'enforce',
-    '--policy',
-    join(home, 'large.toml'),
-    ...args,
-  ],
-  'enforce, serde_derive isolated': (args) => [
-    TOOL,
-    'enforce',
-    '--policy',
-    join(home, 'isolated.toml'),
-    ...args,
-  ],
-} satisfies Record<string, (args: string[], dir: string) => string[]>;
+  bubblewrap: (dir) => [bubblewrap(), `BENCH_PROJECT=${dir}`, 'cargo'],
+  sbe: () => [...sbe(), 'cargo'],
+  'floor, hearing writes': () => [hearsWrites(), 'cargo'],
+  'floor, hearing every open': () => [hearsOpens(), 'cargo'],
+  'floor, with an empty Node': () => [hearsOpens(), ...BESIDE_NODE, 'cargo'],
+} satisfies Record<string, (dir: string) => string[]>;
 
 export type Contender = keyof typeof CONTENDERS;
 
-/** The command by which a contender runs Cargo with `args` in `dir`. */
-export const commandOf = (name: Contender, args: string[], dir: string): string[] =>
-  CONTENDERS[name](args, dir);
+/** The command by which a contender runs Cargo with `args` in `dir`. Each pays for one `env`. */
+export function commandOf(name: Contender, args: string[], dir: string): string[] {
+  return ['env', ...CONTENDERS[name](dir), ...args, '--offline'];
+}
 
-export const chosen = <Name extends Contender>(names: Name[]): Name[] =>
-  names.filter((name) => (process.env.ONLY?.split(';') ?? [name]).includes(name));
-
-export function prepareContenders(names: Contender[]): void {
-  execFileSync('cc', ['-O2', '-o', join(home, 'bwrap-unit'), join(ROOT, 'bench/bwrap-unit.c')]);
-  writeFileSync(join(home, 'isolated.toml'), '[proc-macros.serde_derive]\nisolate = true\n');
-  largeConfig(join(home, 'large.toml'), 1000);
-  if (names.includes('sbe') && !existsSync(SBE)) {
-    execFileSync(
-      'cargo',
-      ['install', '--locked', `sbexec@${SBE_VERSION}`, '--root', join(ROOT, 'build/sbe')],
-      { stdio: 'inherit' },
-    );
-  }
+/** These, and the two other sandboxes, as far as `ONLY` has them. */
+export function chosen(...names: Contender[]): Contender[] {
+  const all: Contender[] = [...names, 'bubblewrap', 'sbe'];
+  return all.filter((name) => (process.env.ONLY?.split(';') ?? [name]).includes(name));
 }

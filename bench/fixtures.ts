@@ -1,5 +1,13 @@
 // The projects and traces that the benchmark works on.
-import { closeSync, copyFileSync, mkdirSync, openSync, writeFileSync, writeSync } from 'node:fs';
+import {
+  appendFileSync,
+  closeSync,
+  copyFileSync,
+  mkdirSync,
+  openSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 
 function write(path: string, text: string): void {
@@ -41,13 +49,20 @@ export function derives(dir: string, count: number, lockfile: string): string {
   return dir;
 }
 
-export function largeConfig(path: string, packages: number): string {
+/** A macro, build scripts, a C compiler and a linker, in a build that is short enough for many rounds. */
+export function shortBuild(dir: string, lockfile: string): string {
+  derives(dir, 0, lockfile);
+  appendFileSync(join(dir, 'Cargo.toml'), 'libz-sys = { version = "1", features = ["static"] }\n');
+  write(join(dir, 'src/main.rs'), '#[derive(serde::Serialize)]\npub struct S(u8);\nfn main() {}\n');
+  return dir;
+}
+
+export function largeConfig(packages: number): string {
   const table = (index: number) =>
     `[${index % 2 ? 'proc-macros' : 'build-scripts'}.p${index}]\nsource = "crates-io"\n` +
     (index % 2 ? 'isolate = true\n' : '') +
     `paths = [{ path = "~/.cache/p${index}", default = "allow" }]\nnetwork.connect = ["p${index}.example.org:443"]\n`;
-  write(path, Array.from({ length: packages }, (_, index) => table(index)).join('\n'));
-  return path;
+  return Array.from({ length: packages }, (_, index) => table(index)).join('\n');
 }
 
 /** 50 build scripts over 20,000 distinct files, a tenth of which need a rule. */

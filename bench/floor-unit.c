@@ -70,7 +70,8 @@ static void* WaveThrough(void* announcement) {
   ioctl((int)listener, SET_FLAGS, SYNC_WAKE_UP);
   for (;;) {
     struct seccomp_notif call = {0};
-    if (ioctl((int)listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) continue;
+    // It fails once the compiler has ended.
+    if (ioctl((int)listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) return NULL;
     struct seccomp_notif_resp answer = {.id = call.id, .flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE};
     ioctl((int)listener, SECCOMP_IOCTL_NOTIF_SEND, &answer);
   }

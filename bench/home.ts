@@ -12,4 +12,4 @@ export const env = {
   CARGO_HOME: join(home, '.cargo'),
   RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
 };
-mkdirSync(env.CARGO_HOME);
+mkdirSync(join(env.CARGO_HOME, 'registry'), { recursive: true });

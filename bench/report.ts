@@ -1,15 +1,20 @@
 // Words the rounds of a work as a Markdown table.
 import type { Timing } from './measure.ts';
 
-/** The median of `figure` over the rounds, and in brackets its quartiles. */
+/**
+ * The median of `figure` over the rounds, and in brackets the range that holds the true one with 95% confidence.
+ * That is a sign test, which assumes nothing of the noise. With under six rounds it is the whole range, and less sure.
+ */
 export function spread<Round>(rounds: Round[], figure: (round: Round) => number, digits = 2): string {
   const values = rounds.map(figure).sort((a, b) => a - b);
-  const at = (share: number) => {
-    const index = (values.length - 1) * share;
-    const [below = NaN, above = NaN] = [values[Math.floor(index)], values[Math.ceil(index)]];
-    return (below * (1 - (index % 1)) + above * (index % 1)).toFixed(digits);
-  };
-  return `${at(0.5)} (${at(0.25)} to ${at(0.75)})`;
+  const count = values.length;
+  const at = (index: number) => values[index] ?? NaN;
+  let outside = 0;
+  // The chance that no more than `outside + 1` rounds fall below the true median.
+  for (let term = count / 2 ** count, chance = term + 2 ** -count; chance <= 0.025; chance += term)
+    term *= (count - ++outside) / (outside + 1);
+  const median = (at(Math.floor((count - 1) / 2)) + at(Math.floor(count / 2))) / 2;
+  return `${median.toFixed(digits)} (${at(outside).toFixed(digits)} to ${at(count - 1 - outside).toFixed(digits)})`;
 }
 
 export function printTable(title: string, head: string[], rows: (string | number)[][]): void {

@@ -1,4 +1,4 @@
-// make bench [WORK="idle units"]: docs/performance.md says what each work measures.
+// make bench [WORK="idle crates"]: docs/performance.md says what each work measures.
 // ROUNDS overrides the number of rounds, ONLY="enforce;strace" the contenders, and SBE names an installed `sbe`.
 import { execFileSync } from 'node:child_process';
 import { cpus, release } from 'node:os';
@@ -11,5 +11,5 @@ if (unknown)
 console.log(
   `${cpus().length} × ${cpus()[0]?.model}, Linux ${release()}, Node ${process.version}, ${execFileSync('cargo', ['-V'], { encoding: 'utf8' })}`.trim(),
 );
-console.log('Each figure is a median over interleaved rounds, with its quartiles.');
+console.log('Each figure is a median over interleaved rounds, with its 95% confidence interval.');
 for (const name of asked) WORKS[name]?.();

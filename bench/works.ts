@@ -1,9 +1,10 @@
 // What the benchmark measures. docs/performance.md describes each work.
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
+import { appendFileSync, cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Contender, ROOT, TOOL, chosen, commandOf, prepareContenders } from './contenders.ts';
-import { derives, longTrace, opener, tinyCrates } from './fixtures.ts';
+import { lazy, memoized } from '../src/system/lazy.ts';
+import { type Contender, ROOT, TOOL, chosen, commandOf } from './contenders.ts';
+import { derives, longTrace, opener, shortBuild, tinyCrates } from './fixtures.ts';
 import { env, home } from './home.ts';
 import { type Timing, interleave, timed } from './measure.ts';
 import { printTable, report, spread } from './report.ts';
@@ -11,113 +12,112 @@ import { printTable, report, spread } from './report.ts';
 const roundsOr = (usual: number) => Number(process.env.ROUNDS ?? usual);
 
 /** Rounds of clean builds in `dir`, by plain Cargo and by each of `names`. */
-function cleanBuilds<Name extends Contender>(
+function cleanBuilds(
   dir: string,
   args: string[],
-  names: Name[],
+  names: Contender[],
   rounds: number,
-): Record<Name | 'cargo', Timing>[] {
-  prepareContenders(names);
+): Record<Contender, Timing>[] {
   timed(['cargo', 'metadata', '--format-version=1', '--offline', '--filter-platform=host-tuple'], {
     cwd: dir,
     env,
   });
-  const run = (name: Name | 'cargo') => {
+  const run = (name: Contender) => {
     rmSync(join(dir, 'target'), { recursive: true, force: true });
-    return timed(commandOf(name, [...args, '--offline'], dir), { cwd: dir, env });
+    return timed(commandOf(name, args, dir), { cwd: dir, env });
   };
   return interleave(['cargo', ...names], run, rounds);
 }
 
-function realProject(): string {
+const realProject = lazy((): string => {
   const dir = join(home, 'bench');
-  if (!existsSync(dir)) cpSync(join(ROOT, 'corpus/projects/bench'), dir, { recursive: true });
+  cpSync(join(ROOT, 'corpus/projects/bench'), dir, { recursive: true });
   execFileSync('cargo', ['fetch', '--locked', '--quiet'], { cwd: dir, env: { ...process.env, ...env } });
+  timed(['cargo', 'check', '--offline'], { cwd: dir, env });
   return dir;
+});
+
+function build(): void {
+  const dir = shortBuild(join(home, 'short'), join(realProject(), 'Cargo.lock'));
+  const names = chosen('enforce, serde_derive isolated', 'learn, eBPF', 'learn, ptrace');
+  const rounds = cleanBuilds(dir, ['build'], names, roundsOr(21));
+  report('Clean `build`', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
 }
 
-function whole(command: string): void {
-  const names = chosen(['enforce', 'learn, eBPF', 'learn, ptrace', 'strace', 'bubblewrap', 'sbe']);
-  const rounds = cleanBuilds(realProject(), [command], names, roundsOr(5));
-  report(`Clean \`${command}\``, '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
-}
+/** Each contender has a copy, as each user has one config. */
+const copyFor = memoized((name: Contender): string => {
+  const dir = join(home, name.replace(/\W+/g, '-'));
+  cpSync(realProject(), dir, { recursive: true, preserveTimestamps: true });
+  return dir;
+});
 
-function incremental(title: string, change: (dir: string) => void, rounds: number): void {
-  const dir = realProject();
-  const names = chosen([
+function incremental(title: string, change: (dir: string) => void, ...others: Contender[]): void {
+  const names = chosen(
     'enforce',
     'enforce, with NODE_EXTRA_CA_CERTS',
     'enforce, 1,000 packages in the config',
-  ]);
-  prepareContenders(names);
-  timed(['cargo', 'check', '--offline'], { cwd: dir, env });
-  const dirOf = (name: Contender) =>
-    name === 'cargo' ? dir : `${dir}-${names.findIndex((other) => other === name)}`;
+    ...others,
+  );
   const run = (name: Contender | 'node') => {
-    if (name === 'node') return timed(['node', '-e', ''], { cwd: dir, env });
-    change(dirOf(name));
-    return timed(commandOf(name, ['check', '--offline'], dirOf(name)), { cwd: dirOf(name), env });
+    if (name === 'node') return timed(['env', 'node', '-e', ''], { cwd: home, env });
+    change(copyFor(name));
+    return timed(commandOf(name, ['check'], copyFor(name)), { cwd: copyFor(name), env });
   };
-  // Each contender has a copy, as each user has one config. The first rounds leave it as everyday use would.
-  for (const name of names.filter((one) => !existsSync(dirOf(one))))
-    cpSync(dir, dirOf(name), { recursive: true, preserveTimestamps: true });
+  // The first rounds leave each copy as everyday use would.
   interleave(names, run, 4);
-  const results = interleave(['cargo', ...names, 'node'], run, rounds);
+  const results = interleave(['cargo', ...names, 'node'], run, roundsOr(41));
   const node = spread(results, (round) => round.node.wall, 3);
   const heading = `${title} (an empty Node takes ${node} s)`;
   report(heading, 'ms added', results, names, (time, name) => (time(name) - time('cargo')) * 1000, 0);
   report(heading, '× plain', results, names, (time, name) => time(name) / time('cargo'));
 }
 
-function perUnit(count: number, names: Contender[], rounds: number): void {
-  // One job, so that what a unit adds is not shared out between processors.
-  const results = cleanBuilds(tinyCrates(join(home, `tiny${count}`), count), ['check', '-j1'], names, rounds);
+function crates(): void {
+  const COUNT = 200;
+  const names = chosen('enforce', 'floor, hearing every open', 'floor, hearing writes');
+  // One job, so that what a crate adds is not shared out between processors.
+  const results = cleanBuilds(tinyCrates(join(home, 'tiny'), COUNT), ['check', '-j1'], names, roundsOr(9));
+  const title = `${COUNT} tiny crates, start-up included`;
   report(
-    `${count} tiny crates, start-up included`,
-    'ms added a unit',
+    title,
+    'ms added a crate',
     results,
     names,
-    (time, name) => ((time(name) - time('cargo')) * 1000) / count,
+    (time, name) => ((time(name) - time('cargo')) * 1000) / COUNT,
+    1,
   );
 }
 
 function opens(): void {
-  const names = [...chosen(['enforce', 'learn, eBPF', 'learn, ptrace']), 'strace' as const];
+  const names = [...chosen('enforce', 'learn, eBPF', 'learn, ptrace'), 'strace' as const];
   const rounds = cleanBuilds(opener(join(home, 'opener'), 100_000), ['check'], names, roundsOr(7));
-  report(
-    '100,000 opens',
-    'µs added an open',
-    rounds,
-    names,
-    (time, name) => (time(name) - time('cargo')) * 10,
-    1,
-  );
+  const added = (time: (name: Contender) => number, name: Contender) => time(name) - time('cargo');
+  report('100,000 opens', 'µs added an open', rounds, names, (time, name) => added(time, name) * 10, 1);
   report(
     '100,000 opens',
     "× strace's",
     rounds,
     names,
-    (time, name) => (time(name) - time('cargo')) / (time('strace') - time('cargo')),
+    (time, name) => added(time, name) / added(time, 'strace'),
     3,
   );
 }
 
 function isolation(): void {
-  const dir = derives(join(home, 'derives'), 200, join(realProject(), 'Cargo.lock'));
-  const names = chosen(['enforce', 'enforce, serde_derive isolated']);
-  prepareContenders(names);
+  const names: Contender[] = ['enforce', 'enforce, serde_derive isolated'];
+  const dirOf = memoized((name: Contender) =>
+    derives(join(home, `derives${names.indexOf(name)}`), 200, join(realProject(), 'Cargo.lock')),
+  );
   const run = (name: Contender) => {
-    appendFileSync(join(dir, 'src/lib.rs'), '//\n');
-    return timed(commandOf(name, ['check', '--offline'], dir), {
-      cwd: dir,
+    appendFileSync(join(dirOf(name), 'src/lib.rs'), '//\n');
+    return timed(commandOf(name, ['check'], dirOf(name)), {
+      cwd: dirOf(name),
       env: { ...env, CARGO_INCREMENTAL: '0' },
     });
   };
-  run('cargo');
-  const rounds = interleave(['cargo', ...names], run, roundsOr(11));
+  interleave(['cargo', ...names], run, 1);
+  const rounds = interleave(['cargo', ...names], run, roundsOr(15));
   report('400 derives', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
-  if (names.includes('enforce'))
-    report('400 derives', '× enforce', rounds, names, (time, name) => time(name) / time('enforce'), 3);
 }
 
 function suggest(): void {
@@ -147,18 +147,15 @@ function suggest(): void {
 }
 
 export const WORKS: Record<string, () => void> = {
-  check: () => whole('check'),
-  build: () => whole('build'),
-  idle: () => incremental('Nothing to do', () => undefined, roundsOr(41)),
+  build,
+  idle: () => incremental('Nothing to do', () => undefined),
   edit: () =>
-    incremental('A one-file edit', (dir) => appendFileSync(join(dir, 'src/main.rs'), '//\n'), roundsOr(41)),
-  units: () =>
-    perUnit(
-      200,
-      chosen(['enforce', 'enforce, 1,000 packages in the config', 'bubblewrap', 'sbe']),
-      roundsOr(7),
+    incremental(
+      'A one-file edit',
+      (dir) => appendFileSync(join(dir, 'src/main.rs'), '//\n'),
+      'floor, with an empty Node',
     ),
-  many: () => perUnit(2000, ['enforce'], roundsOr(3)),
+  crates,
   opens,
   isolation,
   suggest,
