@@ -148,7 +148,9 @@ export class UnitPolicy {
       rule.pattern !== undefined &&
       (rule.layer === 'closed'
         ? this.isBuildOutput(root) || (root === path && isEnvTemplate(path))
-        : rule.layer === 'baseline' && rule.levels.write === 'allow' && this.holdsBuild(root));
+        : rule.layer === 'baseline' &&
+          rule.levels.write === 'allow' &&
+          (this.holdsBuild(root) || this.isGeneratedForAnother(root)));
     return matches.some(isExempt) ? matches.filter((match) => !isExempt(match)) : matches;
   }
 
@@ -156,6 +158,13 @@ export class UnitPolicy {
   private holdsBuild(path: string): boolean {
     const { build_dir, target_dir } = this.evaluator.machine.roots;
     return isWithin(build_dir, path) || isWithin(target_dir, path);
+  }
+
+  /** INVARIANT(own-outputs): `fix` rewrites the workspace's Rust files, and the build directory may lie among them. */
+  private isGeneratedForAnother(path: string): boolean {
+    if (!path.endsWith('.rs') || !this.isBuildOutput(path)) return false;
+    const own = this.evaluator.expander.expand('$OUT_DIR', this.unit);
+    return !own.some(({ base, pattern }) => isBelow(path, base) && pattern?.test(path.slice(base.length)));
   }
 
   private isBuildOutput(path: string): boolean {

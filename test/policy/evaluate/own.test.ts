@@ -89,3 +89,13 @@ test.for(['target/x.profraw', 'rmetaAAAAAA', 'x.rs'])(
     expect(levels(ROOTS.build_dir)).toEqual(['allow', 'allow']);
   },
 );
+
+test("own-outputs: `fix` rewrites its package's generated code, and no other's", () => {
+  const policy = { baseline, presets: [], config: parseConfig('', 'c.toml') };
+  const unit = { ...COMPILER, places: { outputs: [], editable: [ROOTS.workspace] } };
+  const generated = (name) => `${ROOTS.build_dir}/debug/build/${name}-0123456789abcdef/out/code.rs`;
+  const levels = [`${ROOTS.workspace}/src/main.rs`, generated(unit.package), generated('other')].map(
+    (target) => new Evaluator(policy, { roots: ROOTS }).forUnit(unit).decide({ op: 'write', target }).level,
+  );
+  expect(levels).toEqual(['allow', 'allow', 'deny']);
+});
