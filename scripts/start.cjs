@@ -57,10 +57,13 @@ function late(id) {
   /** @type {object | undefined} */
   let loaded;
   const real = () => loaded || (loaded = /** @type {object} */ (imported(id)));
-  return new Proxy({}, {
-    get: (_, name) => /** @type {unknown} */ (Reflect.get(real(), name)),
-    set: (_, name, value) => Reflect.set(real(), name, value),
-  });
+  return new Proxy(
+    {},
+    {
+      get: (_, name) => /** @type {unknown} */ (Reflect.get(real(), name)),
+      set: (_, name, value) => Reflect.set(real(), name, value),
+    },
+  );
 }
 
 load('./main.js');
