@@ -8,30 +8,16 @@
 #include <algorithm>
 #include <climits>
 #include <cstdlib>
+#include <stdexcept>
 #include <tuple>
 
 #include "common/files.h"
+#include "front/digest.h"
 
 namespace sandbox {
 namespace {
 
-constexpr std::string_view kFormat = "last check 1";
-
-// FNV-1a. It only names a file: nobody who could choose a collision knows the rest of the input.
-class Digest {
- public:
-  void Add(std::string_view text) {
-    for (const unsigned char byte : text) state_ = (state_ ^ byte) * kPrime;
-    state_ *= kPrime;
-  }
-  [[nodiscard]] std::string Hex() const {
-    return ToHex({reinterpret_cast<const char*>(&state_), sizeof state_});
-  }
-
- private:
-  static constexpr __uint128_t kPrime = (__uint128_t{1} << 88) + 0x13b;
-  __uint128_t state_ = (__uint128_t{0x6c62272e07bb0142} << 64) + 0x62b821756295c58d;
-};
+constexpr std::string_view kFormat = "last check 2";
 
 // Who we are, and what confines us already.
 void AddRights(Digest& digest) {
@@ -82,17 +68,35 @@ std::string Answer(std::string_view question, const std::string& path) {
   return stamp + " " + std::to_string(of.st_size) + " " + Time(of.st_mtim) + " " + Time(of.st_ctim);
 }
 
+bool Holds(const Fields& input) { return input.size() == 3 && Answer(input[0], input[1]) == input[2]; }
+
+// `#N` stands for a word of the command, and `=TEXT` for that text.
+Fields WithArguments(Fields fields, std::span<char*> arguments) {
+  for (std::string& field : fields) {
+    if (field.starts_with('=')) {
+      field.erase(0, 1);
+      continue;
+    }
+    const size_t place = field.starts_with('#') ? ParseNumber(field.substr(1)) : arguments.size();
+    if (place >= arguments.size()) throw std::runtime_error("the last check is damaged");
+    field = arguments[place];
+  }
+  return fields;
+}
+
 // False at an input that has changed, and at anything that we do not know.
-bool Take(LastCheck& check, const Fields& frame) {
+bool Take(LastCheck& check, const Fields& frame, std::span<char*> arguments) {
   const std::string& kind = frame.front();
   const Fields rest(frame.begin() + 1, frame.end());
-  if (kind == "input") return rest.size() == 3 && Answer(rest[0], rest[1]) == rest[2];
+  if (kind == "input") return Holds(rest);
+  if (kind == "records") return Holds(check.records.emplace_back(rest));
+  const auto words = [&] { return WithArguments(rest, arguments); };
   // clang-format off
-  if (kind == "command") check.command = rest;
+  if (kind == "command") check.command = words();
   else if (kind == "variables") check.variables = rest;
   else if (kind == "sources") check.sources = rest;
-  else if (kind == "spawn") check.exchanges.push_back({rest, {}});
-  else if (kind == "plan" && !check.exchanges.empty()) check.exchanges.back().plan = rest;
+  else if (kind == "spawn") check.exchanges.push_back({words(), {}});
+  else if (kind == "plan" && !check.exchanges.empty()) check.exchanges.back().plan = words();
   else return false;
   // clang-format on
   return true;
@@ -131,7 +135,7 @@ std::string KeyOf(const Fields& circumstances, std::span<char*> arguments) {
   return digest.Hex();
 }
 
-std::optional<LastCheck> LoadIfItHolds(const std::string& key) {
+std::optional<LastCheck> LoadIfItHolds(const std::string& key, std::span<char*> arguments) {
   const auto variable = [](const char* name) -> std::string {
     const char* value = std::getenv(name);
     return value == nullptr ? "" : value;
@@ -149,10 +153,12 @@ std::optional<LastCheck> LoadIfItHolds(const std::string& key) {
   if (TakeFrame(rest) != Fields{std::string(kFormat)}) return std::nullopt;
   while (const auto frame = TakeFrame(rest)) {
     if (*frame == Fields{"end"}) return check.command.empty() ? std::nullopt : std::optional(check);
-    if (!Take(check, *frame)) break;
+    if (!Take(check, *frame, arguments)) break;
   }
   return std::nullopt;
 }
+
+bool HasNewRecords(const LastCheck& check) { return !std::ranges::all_of(check.records, Holds); }
 
 // The file's own time is that of the last run that left nothing to do.
 bool LooksEdited(const LastCheck& check) {

@@ -19,7 +19,7 @@ namespace sandbox {
 namespace {
 
 std::optional<LastCheck> LastCheckOf(const Call& call) try {
-  return LoadIfItHolds(call.key);
+  return LoadIfItHolds(call.key, call.arguments);
 } catch (const std::runtime_error&) {
   // Node replaces a file that is damaged.
   return std::nullopt;

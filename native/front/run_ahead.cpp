@@ -61,8 +61,8 @@ class Run {
     sigset_t child_signal;
     sigemptyset(&child_signal);
     sigaddset(&child_signal, SIGCHLD);
-    // If it were ignored, the kernel would discard our children's statuses.
-    users_child_action_ = std::signal(SIGCHLD, SIG_DFL);
+    // If it were ignored, the kernel would discard our children's statuses, and Cargo's. Node resets it too.
+    static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
     sigprocmask(SIG_BLOCK, &child_signal, &users_mask_);
     const UniqueFd endings(Check(signalfd(-1, &child_signal, SFD_CLOEXEC), "signalfd", "SIGCHLD"));
     StartCargo();
@@ -87,7 +87,6 @@ class Run {
     const pid_t child = Check(fork(), "fork", subject);
     if (child != 0) return child;
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != front) _exit(kFailed);
-    static_cast<void>(std::signal(SIGCHLD, users_child_action_));
     sigprocmask(SIG_SETMASK, &users_mask_, nullptr);
     return 0;
   }
@@ -167,10 +166,11 @@ class Run {
   std::optional<int> OnEnding() {
     int status = 0;
     if (cargo_ != 0 && waitpid(cargo_, &status, WNOHANG) == cargo_) {
-      cargo_ = 0;
       StopRelayingSignals();
       StopGroupWitness();
-      if (!is_needed_) return End(node_), status;
+      if (!is_needed_ && (WIFSIGNALED(status) || !HasNewRecords(check_))) return End(node_), status;
+      if (node_ == 0) StartNode();
+      cargo_ = 0;
       Tell({WIFSIGNALED(status) ? "signal" : "status",
             std::to_string(WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status))});
     }
@@ -192,7 +192,6 @@ class Run {
   UniqueFd listener_;
   UniqueFd interceptor_;
   sigset_t users_mask_{};
-  sighandler_t users_child_action_ = SIG_DFL;
   pid_t cargo_ = 0;
   pid_t node_ = 0;
   UniqueFd to_node_;
@@ -205,6 +204,10 @@ class Run {
 }  // namespace
 
 void RunAhead(const Call& call, const LastCheck& check) {
+  // One of our sockets would take the place of a closed stream. Node puts /dev/null there.
+  for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(fd, F_GETFD) < 0) return;
+  }
   std::string directory = std::string(ParentOf(check.file)) + "/run-XXXXXX";
   if (mkdtemp(directory.data()) == nullptr) return;
   UniqueFd listener = Listen(directory);

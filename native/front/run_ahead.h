@@ -6,7 +6,8 @@
 namespace sandbox {
 
 // Starts Cargo as Node would, without waiting for Node, and ends as Node would. Anything that the last check
-// has no answer to waits until Node is up. Returns, having started nothing, where it cannot make its socket.
+// has no answer to waits until Node is up. Returns, having started nothing, where it cannot make its socket
+// or a standard stream is closed.
 void RunAhead(const Call& call, const LastCheck& check);
 
 }  // namespace sandbox

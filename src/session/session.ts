@@ -163,7 +163,10 @@ class Session {
     if (ahead) {
       dispatcher.expect(ahead.cargoPid);
       return followFront(ahead.notices, {
-        onAnswered: (spawn) => dispatcher.dispatch(spawn),
+        onAnswered: (spawn) => {
+          dispatcher.dispatch(spawn);
+          this.results?.assumeAllUsed();
+        },
         onNeeded: () => link.listen({ fd: ahead.listener }),
       });
     }

@@ -99,6 +99,88 @@ test('each change to what was checked has Node check again, before Cargo starts'
   }
 });
 
+test('a file that a checkout names by way of /proc is not taken for unchanged', async ({ w }) => {
+  const run = watchingNode(w, 'locate-project');
+  const include = (path) => w.file(join(w.app, '.cargo/config.toml'), `include = [${lit(path)}]\n`);
+  const more = w.file(join(w.app, 'more.toml'), '');
+  include(more);
+  await settled(run);
+  include('/proc/self/cwd/more.toml');
+  for (let round = 0; round < 3; round++) await run();
+  writeFileSync(more, '[http]\nproxy = "127.0.0.1:9"\n');
+  expect(await run()).toMatchObject({ node: 'first', status: 2 });
+});
+
+test('no check is kept while a denied result could come back into use', async ({ w }) => {
+  const directory = w.script(`fs::read(${lit(w.file('notes.txt'))})?`);
+  const run = watchingNode(w, 'check');
+  const manifest = readFileSync(join(directory, 'Cargo.toml'), 'utf8');
+  expect((await run()).stderr).toContain('was denied');
+  // The next version is denied nothing, and the first one's result stays in the build directory.
+  const versionIs = (version, build) =>
+    writeFileSync(join(directory, 'Cargo.toml'), `${manifest.replace('0.1.0', version)}${build}`);
+  versionIs('0.2.0', 'build = false\n');
+  for (let round = 0; round < 3; round++) expect(succeeded(await run()).stderr).not.toContain('was denied');
+  versionIs('0.1.0', '');
+  expect(await run()).toMatchObject({ node: 'first', stderr: expect.stringContaining('was denied') });
+});
+
+test('a denial is repeated when another run met it while Cargo waited for the lock', async ({ w }) => {
+  const directory = w.script('');
+  const run = watchingNode(w, 'check');
+  await settled(run);
+  const go = join(w.home, 'go');
+  w.file(
+    join(directory, 'build.rs'),
+    `fn main() {
+      while !std::path::Path::new(${lit(go)}).exists() { std::thread::sleep(std::time::Duration::from_millis(10)) }
+      let _ = std::fs::read(${lit(w.file('notes.txt'))});
+    }`,
+  );
+  const first = w.start([TOOL, 'check', '-v']);
+  await vi.waitUntil(() => /Running `\S+build-script-build`/.test(first.output.stderr), { timeout: 60_000 });
+  const second = w.start([TOOL, 'check']);
+  await vi.waitUntil(() => second.output.stderr.includes('Blocking'), { timeout: 60_000 });
+  expect(readFileSync(`/proc/${second.child.pid}/comm`, 'utf8')).toBe('front\n');
+  w.file(go);
+  for (const { done } of [first, second]) expect(succeeded(await done).stderr).toContain('was denied');
+});
+
+test('a check that was put off for another Cargo is not kept', async ({ w }) => {
+  const run = watchingNode(w, 'check', '--release');
+  succeeded(await w.tool('check'));
+  succeeded(await run());
+  const holder = w.start(['flock', '-F', 'target/debug/.cargo-lock', 'sh', '-c', 'echo; exec sleep 60']);
+  await vi.waitUntil(() => holder.output.stdout);
+  w.configure('[build-scripts.other]\nenv = ["OTHER"]\n');
+  const starts = [];
+  for (let round = 0; round < 4; round++) starts.push((await run()).node);
+  holder.child.kill();
+  await holder.done;
+  expect([...starts, (await run()).node]).toEqual(Array(5).fill('first'));
+  await settled(run);
+});
+
+test('no word of the command is kept, and a closed stream is left to Node', async ({ w }) => {
+  const words = ['locate-project', '--message-format=plain'];
+  const run = watchingNode(w, ...words);
+  await settled(run);
+  succeeded(await w.tool('locate-project', '--config', 'env.TOKEN="hunter2"'));
+  const checks = join(w.cargoHome, 'cargo-sandbox/checks');
+  const kept = readdirSync(checks).map((name) => readFileSync(join(checks, name), 'latin1'));
+  expect(kept.join()).toContain(w.app);
+  expect(kept.join()).not.toMatch(/hunter2|message-format/);
+
+  const log = join(w.root, 'node.log');
+  const startsNode = async (redirection) => {
+    rmSync(log, { force: true });
+    succeeded(await w.run(['sh', '-c', `exec "$@" ${redirection}`, 'sh', TOOL, ...words]));
+    return existsSync(log);
+  };
+  await vi.waitUntil(async () => !(await startsNode('')), { timeout: 60_000 });
+  expect(await startsNode('<&-')).toBe(true);
+});
+
 test('a record that is cut short or damaged is replaced', async ({ w }) => {
   const run = watchingNode(w, 'check');
   for (const damage of [(bytes) => bytes.subarray(0, -9), (bytes) => Buffer.alloc(bytes.length, 0xff)]) {

@@ -12,12 +12,13 @@ import { type Input, WatchedInputs } from '../../system/disk/watched-inputs.ts';
 import { errorCode } from '../../system/failure.ts';
 import { linkStatOf, namesIn } from '../../system/files.ts';
 import { INSTALL_ROOT, NATIVE_DIR } from '../../system/installation.ts';
-import { type Front, frontsEnvironment } from '../../system/process/startup.ts';
+import { isWithin } from '../../system/paths.ts';
+import { type Front, frontsEnvironment, startArguments } from '../../system/process/startup.ts';
 import { type Environment, type User, currentUser } from '../../system/user.ts';
 import { type LaunchPlan, planFields } from '../launchers/launch-plan.ts';
 import { encodeFrame } from '../launchers/launcher-link.ts';
 
-const FORMAT = 'last check 1';
+const FORMAT = 'last check 2';
 const KEPT = 100;
 /** A front that was killed leaves the directory of its socket. */
 const ABANDONED_MS = 30 * 24 * 60 * 60 * 1000;
@@ -26,6 +27,12 @@ const OUR_CODE = [
   ...['main.js', 'commands.js'].map((name) => join(INSTALL_ROOT, 'dist/cli', name)),
   INTERCEPTOR,
 ];
+
+/** A word of the command may be a token, and the front has them all. So the file gives only its place. */
+function withoutArguments(fields: readonly string[]): string[] {
+  const places = new Map(startArguments().map((word, index) => [word, index]));
+  return fields.map((field) => (places.has(field) ? `#${places.get(field)}` : `=${field}`));
+}
 
 export class LastCheck {
   private readonly directory: string;
@@ -55,7 +62,7 @@ export class LastCheck {
     const given = frontsEnvironment();
     const changed = Object.keys({ ...given, ...env }).filter((name) => env[name] !== given[name]);
     const changes = changed.map((name) => (env[name] === undefined ? name : `${name}=${env[name]}`));
-    this.frames.push(['command', ...command], ['variables', ...changes]);
+    this.frames.push(['command', ...withoutArguments(command)], ['variables', ...changes]);
   }
 
   /** The first process is rustup's proxy and then Cargo. A script in their place may do anything, and is not kept. */
@@ -68,7 +75,10 @@ export class LastCheck {
       // The launcher is about to see that this very file loads the interceptor.
       this.watch.note('read', program);
       const known = { ...plan, interceptor: INTERCEPTOR, needsInterception: false };
-      this.frames.push(['spawn', cwd, file, String(argv.length), ...argv], ['plan', ...planFields(known)]);
+      this.frames.push(
+        ['spawn', ...withoutArguments([cwd, file, String(argv.length), ...argv])],
+        ['plan', ...withoutArguments(planFields(known))],
+      );
       if (isRustupProxy(program)) return;
     }
     const isCargo = program !== undefined && isRealCargo(program);
@@ -99,9 +109,12 @@ export class LastCheck {
 
   private write(file: string, inputs: readonly Input[], sources: readonly string[]): void {
     if (!linkStatOf(file)) this.makeRoom();
+    // While Cargo waits for a lock, the run that holds it can add a denial to our records.
+    const isRecords = ([question, path]: Input): boolean =>
+      question === 'names' && isWithin(path, this.user.stateDir);
     const frames = [
       [FORMAT],
-      ...inputs.map((input) => ['input', ...input]),
+      ...inputs.map((input) => [isRecords(input) ? 'records' : 'input', ...input]),
       ...this.frames,
       ['sources', ...sources],
       ['end'],

@@ -82,6 +82,10 @@ export class DirectoryResults {
       this.used.watch(fingerprint);
   }
 
+  assumeAllUsed(): void {
+    this.used.assumeAll();
+  }
+
   /** At a unit's first denial, so that a run which is killed leaves it to be run again. */
   begin(standing: Standing): void {
     this.denied.add(standing.fingerprint);

@@ -53,6 +53,11 @@ export class Results {
     results.prepare(invocation, this.unseen);
   }
 
+  /** For a Cargo that started ahead of us, and may have opened any fingerprint by now. */
+  assumeAllUsed(): void {
+    for (const { results } of this.directories.values()) results.assumeAllUsed();
+  }
+
   addUnit(planned: Planned): void {
     const { id, kind } = planned.policy.unit;
     if (kind === 'run' || !planned.identity.package) return;

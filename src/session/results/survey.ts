@@ -5,6 +5,7 @@ import { type UnitDirs, unitsIn } from '../../cargo/build-layout.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { hasBuildScript } from '../../cargo/packages/manifest.ts';
 import { listOf, stringAt } from '../../cargo/toml-data.ts';
+import { noteUnwatchedInput } from '../../system/disk/watched-inputs.ts';
 import { linkStatOf, namesIn, statOf, textOf } from '../../system/files.ts';
 import { hashOf } from '../../system/path-names.ts';
 import { forgetUnit } from '../run/forget-unit.ts';
@@ -37,7 +38,10 @@ export function layoutOf(profiles: readonly string[]): string {
 export function isInUse(profileDir: string): boolean {
   const locks = namesIn(profileDir).filter((name) => /^\.cargo-.*lock$/.test(name));
   const held = textOf('/proc/locks') ?? '';
-  return locks.some((name) => held.includes(`:${statOf(join(profileDir, name))?.ino} `));
+  const isHeld = locks.some((name) => held.includes(`:${statOf(join(profileDir, name))?.ino} `));
+  // INVARIANT(check-still-holds): what is put off for it falls to the next run.
+  if (isHeld) noteUnwatchedInput();
+  return isHeld;
 }
 
 /** The first release listed its denied units in this file, without what they were denied. */

@@ -4,6 +4,7 @@
  */
 import { closeSync, readSync } from 'node:fs';
 import { addon } from '../../system/addon.ts';
+import { noteUnwatchedInput } from '../../system/disk/watched-inputs.ts';
 import { errorCode } from '../../system/failure.ts';
 import { MARK } from './unit-marks.ts';
 
@@ -17,9 +18,16 @@ export class UsedUnits {
   private readonly opened = new Set<number>();
 
   watch(fingerprint: string): void {
+    // INVARIANT(check-still-holds): the next build may use it though this one does not, and only Node would see that.
+    noteUnwatchedInput();
     this.fd ??= addon().newOpenWatch();
     const watch = this.fd < 0 ? -1 : addon().watchOpensIn(this.fd, fingerprint);
     if (watch >= 0) this.watches.set(fingerprint, watch);
+  }
+
+  /** For watches that began after Cargo. */
+  assumeAll(): void {
+    this.watches.clear();
   }
 
   /** As of the latest `catchUp`. */

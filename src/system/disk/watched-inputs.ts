@@ -28,6 +28,10 @@ const QUESTIONS = {
 const TICK_NS = 20_000_000n;
 const COARSE_TICK_NS = 2_000_000_000n;
 
+/** The front's key stands for these, or they concern one run alone. Whoever finds a lock held says so. */
+const NO_INPUT =
+  /^\/proc\/(?:locks|sys\/kernel\/random\/\w+|(?:self|\d+)\/(?:limits|cmdline|environ|stat|ns\/pid))$/;
+
 let current: WatchedInputs | undefined;
 
 export class WatchedInputs {
@@ -62,8 +66,9 @@ export class WatchedInputs {
   }
 
   note(question: Question, path: string): void {
-    // What a process finds of itself there says nothing of the next one.
-    if (isWithin(path, '/proc')) return;
+    if (NO_INPUT.test(path)) return;
+    // Anything else there may be another name for a checkout's file, as /proc/self/cwd/NAME is.
+    if (isWithin(path, '/proc')) return void this.unwatched++;
     const asked =
       isWithin(path, this.ownDir) && this.ask(() => fs.lstatSync(path).isFile()) ? 'text' : question;
     if (!this.inputs.has(asked + path))
@@ -151,7 +156,7 @@ export class WatchedInputs {
   }
 }
 
-/** For native code that looks at files. */
+/** No check is then kept. For what no question can repeat, such as a search by native code, or another Cargo's lock. */
 export function noteUnwatchedInput(): void {
   if (current) current.unwatched++;
 }

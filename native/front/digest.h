@@ -1,0 +1,19 @@
+// SHA-256 of a list of texts. Any unit can learn the name of a check's file, and the secrets among the user's
+// variables go into that name, so it must not be possible to work back from it.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace sandbox {
+
+class Digest {
+ public:
+  void Add(std::string_view text) { bytes_.append(text).push_back('\0'); }
+  [[nodiscard]] std::string Hex() const;
+
+ private:
+  std::string bytes_;
+};
+
+}  // namespace sandbox
