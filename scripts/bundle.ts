@@ -48,7 +48,7 @@ async function bundle(name: string, entry: string, compile: Compile): Promise<vo
     define: { 'import.meta.url': 'importMetaUrl' },
     // The function that scripts/start.cjs calls.
     banner: {
-      js: '(function (module, require, filename) { "use strict"; const importMetaUrl = require("node:url").pathToFileURL(filename).href;',
+      js: '(function (module, require, filename) { "use strict"; const { exports } = module, importMetaUrl = require("node:url").pathToFileURL(filename).href;',
     },
     footer: { js: '})' },
   });

@@ -24,8 +24,10 @@ export interface Query {
 }
 
 function packetOf(hex: string): DecodedPacket | undefined {
+  // The library is loaded here, and a failure of that is no bad packet.
+  const decodePacket = decode;
   try {
-    return decode(Buffer.from(hex, 'hex'));
+    return decodePacket(Buffer.from(hex, 'hex'));
   } catch {
     // A unit can send any bytes to port 53. A server would ignore them too.
     return undefined;
