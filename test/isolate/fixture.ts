@@ -1,16 +1,14 @@
 /** Builds the macros of `macros.rs` with a real compiler, and runs commands with and without isolation. */
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, mkdtempSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll } from 'vitest';
+import { inject } from 'vitest';
 import { ROOT, type World, needs } from '../support/world.ts';
 
 export const NATIVE = join(ROOT, `dist/linux-${process.arch}`);
 const DRIVER = join(ROOT, 'build/native/macro-driver');
 
-const built = mkdtempSync(join(tmpdir(), 'isolate-'));
-afterAll(() => rmSync(built, { recursive: true }));
+const built = mkdtempSync(join(inject('scratch'), 'isolate-'));
 
 export class ToolChain {
   name: string;
