@@ -1,5 +1,6 @@
 // front changes                      prints what the shell of bin/cargo-sandbox has done to the variables
 // front run CHANGES SCRIPT ARGS...   is the command
+// front digest WORD...               prints the digest that a check's name is, for its test
 //
 // It decides nothing. Where Node's last answers to this very command still hold, it starts Cargo with those,
 // so that a build with nothing to do waits for no Node. Otherwise it becomes Node.
@@ -10,6 +11,7 @@
 #include <stdexcept>
 
 #include "common/files.h"
+#include "front/digest.h"
 #include "front/last_check.h"
 #include "front/node.h"
 #include "front/run_ahead.h"
@@ -28,6 +30,11 @@ std::optional<LastCheck> LastCheckOf(const Call& call) try {
 int Main(std::span<char*> words) {
   const std::string_view verb = words.size() > 1 ? words[1] : "";
   if (verb == "changes") return std::puts(DescribeShellsChanges().c_str()) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+  if (verb == "digest") {
+    Digest digest;
+    for (const char* word : words.subspan(2)) digest.Add(word);
+    return std::puts(digest.Hex().c_str()) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+  }
   if (verb != "run" || words.size() < 4)
     throw std::runtime_error("this program is for cargo-sandbox's own use");
   UndoShellsChanges(words[2]);

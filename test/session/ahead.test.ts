@@ -1,4 +1,6 @@
 /** INVARIANT(check-still-holds): the front starts Cargo without Node only while Node's last check of it holds. */
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import {
   existsSync,
   mkdirSync,
@@ -12,7 +14,7 @@ import {
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
 import { ownProgram } from '../cargo/programs.ts';
-import { TOOL, type World, lit, needs, succeeded, test } from '../support/world.ts';
+import { ROOT, TOOL, type World, lit, needs, succeeded, test } from '../support/world.ts';
 
 /** Gives a function that runs the command, and says how Node was started for it. */
 function watchingNode(w: World, ...command: string[]) {
@@ -250,4 +252,13 @@ test("the variables that a shell drops, and Node's own, reach a build that Node 
   w.writeApp();
   const { stdout, stderr } = succeeded(await w.tool('run', '-q'));
   expect([stdout, stderr]).toEqual([succeeded(await w.cargo('run', '-q')).stdout, '']);
+});
+
+test("a check's name is a SHA-256, at each length around the end of a block", () => {
+  const front = join(ROOT, `dist/linux-${process.arch}/front`);
+  for (const length of [2, 54, 55, 62, 63, 64, 1000]) {
+    const word = `é${'x'.repeat(length - 2)}`;
+    const expected = createHash('sha256').update(`${word}\0`).digest('hex');
+    expect(execFileSync(front, ['digest', word], { encoding: 'utf8' })).toBe(`${expected}\n`);
+  }
 });
