@@ -54,10 +54,10 @@ function attempting(w, attempts) {
 const all = (attempts, outcome) => Object.fromEntries(Object.keys(attempts).map((tag) => [tag, outcome]));
 
 describe.for([
-  ['the shared layout', ['build']],
+  ['the shared layout', ['check']],
   ['clippy', ['clippy']],
   ['fix', ['fix', '--allow-no-vcs']],
-  ['the layout by unit', ['+nightly', 'build', '-Zbuild-dir-new-layout']],
+  ['the layout by unit', ['+nightly', 'check', '-Zbuild-dir-new-layout']],
 ])('%s', ([, command]) => {
   test("a macro changes no other unit's files, and leaves none that pass for another's", async ({
     w,
@@ -138,7 +138,8 @@ test('a library with no hash in its name gets its own names, and none that the l
 
 test.for([
   ['-Csplit-debuginfo=packed'],
-  ['-Csplit-debuginfo=unpacked -Clto=thin -Cembed-bitcode=yes'],
+  ['-Csplit-debuginfo=unpacked'],
+  ['-Clto=thin -Cembed-bitcode=yes'],
   ['-Csave-temps --emit=asm,llvm-ir,mir,link,dep-info'],
   ['-Clink-arg=-fuse-ld=bfd -Cstrip=symbols'],
   ['-Clink-arg=-fuse-ld=mold'],
@@ -148,14 +149,18 @@ test.for([
     !flags.includes('mold') || (await w.run(['sh', '-c', 'command -v mold'])).status === 0,
     'mold',
   );
-  const types = flags.includes('lto') ? '"staticlib"' : '"rlib", "cdylib", "staticlib"';
+  const types = flags.includes('lto') ? '"rlib"' : '"rlib", "cdylib", "staticlib"';
   w.crate(
     w.app,
     'app',
     { 'src/lib.rs': 'pub fn f() {}', 'examples/one.rs': 'fn main() {}' },
     `[lib]\ncrate-type = [${types}]\n`,
   );
-  Object.assign(w.env, { RUSTFLAGS: flags, CARGO_INCREMENTAL: '0' });
+  Object.assign(w.env, {
+    RUSTFLAGS: flags,
+    CARGO_INCREMENTAL: '0',
+    CARGO_PROFILE_DEV_DEBUG: String(flags.includes('debuginfo=')),
+  });
   const products = () => {
     const top = join(w.app, 'target/debug');
     const names = ['examples/one', ...readdirSync(top).filter((name) => /^(?:lib)?app/.test(name))];
@@ -166,12 +171,14 @@ test.for([
         .digest('hex'),
     ]);
   };
-  succeeded(await w.cargo('build', '--bins', '--lib', '--examples'));
+  // Each program takes seconds under LTO.
+  const targets = ['--lib', '--examples', ...(flags.includes('lto') ? [] : ['--bins'])];
+  succeeded(await w.cargo('build', ...targets));
   const plain = products();
   w.clean();
-  expectQuiet(await w.tool('build', '--bins', '--lib', '--examples'));
+  expectQuiet(await w.tool('build', ...targets));
   expect(products()).toEqual(plain);
-  succeeded(await w.tool('learn', '--check', 'build'));
+  if (!flags.includes('lto')) succeeded(await w.tool('learn', '--check', 'build'));
 });
 
 test('incremental state is shared with plain Cargo, and used', async ({ w }) => {

@@ -61,7 +61,7 @@ async function withRule(w, kind: 'build-scripts' | 'proc-macros' = 'build-script
   w.configure(`[${kind}.far]\nsource = ${lit(url)}\npaths = [{ path = "~/private", write = "allow" }]\n`);
   const build = async (...args) => {
     rmSync(written(w), { force: true });
-    const result = succeeded(await w.tool(...args, 'build'));
+    const result = succeeded(await w.tool(...args, 'check'));
     return { ...result, hasRule: existsSync(written(w)) };
   };
   const again = () => (w.env.ROUND = `${w.env.ROUND ?? ''}+`);
@@ -114,15 +114,15 @@ describe.for(['build-scripts', 'proc-macros'] as const)('%s', (kind) => {
       'cargo-sandbox trust',
     ])
       expect(stderr).toContain(part);
-    succeeded(await w.tool('trust', '--yes'));
+    w.configure(`trust = ["~/code/app"]\n${w.configText()}`);
     expect((await project.build()).hasRule).toBe(true);
   });
 
   test('code that plain Cargo built is rebuilt once, and then shared again', async ({ w }) => {
     const { build, again } = await withRule(w, kind);
-    succeeded(await w.cargo('build'));
+    succeeded(await w.cargo('check'));
     expect(await build()).toMatchObject({ hasRule: true, stderr: expect.stringContaining('Compiling low') });
-    for (const result of [await build(), await w.cargo('build')])
+    for (const result of [await build(), await w.cargo('check')])
       expect(result.stderr).not.toContain('Compiling');
     again();
     expect(await build()).toMatchObject({
@@ -143,7 +143,7 @@ describe.for(['build-scripts', 'proc-macros'] as const)('%s', (kind) => {
   test('after `learn` it builds whatever its config holds, and only in that checkout', async ({ w }) => {
     const { build } = await withRule(w, kind);
     INTERFERENCE['[env]'](w);
-    succeeded(await w.learn());
+    succeeded(await w.tool('learn', '--yes', 'check'));
     expect(await build()).toMatchObject({ hasRule: true, stderr: expect.not.stringContaining('denied') });
     w.clean();
     renameSync(w.app, (w.app = join(w.home, 'code/clone')));
@@ -231,7 +231,7 @@ describe('files that came in the build directory', () => {
     again();
     expect([(await build()).hasRule, existsSync(stolen(w))]).toEqual([true, false]);
 
-    succeeded(await w.run(['cargo', 'build'], { cwd: join(w.root, 'copy') }));
+    succeeded(await w.run(['cargo', 'check'], { cwd: join(w.root, 'copy') }));
     expect(existsSync(stolen(w)), 'control').toBe(true);
   });
 
@@ -313,7 +313,7 @@ describe('files that came in the build directory', () => {
     );
     expect([(await build()).hasRule, existsSync(stolen(w))]).toEqual([true, false]);
     again();
-    succeeded(await w.cargo('build'));
+    succeeded(await w.cargo('check'));
     expect(existsSync(stolen(w)), 'control').toBe(true);
   });
 

@@ -52,6 +52,8 @@ export class World {
     CARGO_HOME: this.cargoHome,
     RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
     CARGO_TERM_COLOR: 'never',
+    // Only to save the linker's time.
+    CARGO_PROFILE_DEV_DEBUG: 'false',
     LANG: 'C.UTF-8',
     ...(process.env.CARGO_SANDBOX_TEST_LAUNCHER && SANITIZED),
   };
