@@ -13,7 +13,7 @@ C_SOURCES = $(shell find native test bench -name "*.cpp" -o -name "*.[ch]")
 # npm hands its own options down to the scripts that it runs, and they would reach the npm below.
 unexport npm_config_global npm_config_location npm_config_dry_run
 
-.PHONY: build native bundle aarch64 demo test test-sanitized test-install test-kernels corpus fuzz bench lint lint-native format clean
+.PHONY: build native bundle aarch64 demo test test-sanitized test-install test-release test-kernels corpus fuzz bench lint lint-native format clean
 
 build: native bundle
 
@@ -70,6 +70,10 @@ bench: build/setup/bench build
 	@$(TSX) bench/run.ts $(WORK)
 
 test-install: build/setup/test build
+	$(BIN)/vitest run test/install --exclude test/install/git.test.ts
+
+# What compiles the native code again: for aarch64, and in an install from git. The installs check both builds.
+test-release: build/setup/test build aarch64
 	$(BIN)/vitest run test/install
 
 # Slow, and downloads Debian's kernels. MACHINES chooses some of them.

@@ -1,9 +1,9 @@
 // Installs the last commit. npm fetches the build tools, so this needs its registry.
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect } from 'vitest';
+import { afterAll, expect } from 'vitest';
 import { ROOT, succeeded, test } from '../support/world.ts';
 import { USERS, expectWorking, install, moveIn } from './installing.ts';
 
@@ -11,9 +11,6 @@ const WITH_A_BUILD = { timeout: 900_000 };
 
 /** Shared by the tests, so that the second fetches and compiles next to nothing. */
 const caches = mkdtempSync(join(tmpdir(), 'caches-'));
-beforeAll(
-  () => process.env.CCACHE_DIR && cpSync(process.env.CCACHE_DIR, join(caches, 'ccache'), { recursive: true }),
-);
 afterAll(() => rmSync(caches, { recursive: true }));
 
 /** Of npm's settings, only how to reach the registry is passed on. */
