@@ -44,6 +44,7 @@ async function sandbox(...args: string[]): Promise<{ status: number | null; outp
       RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
       RUSTUP_TOOLCHAIN: process.env.RUSTUP_TOOLCHAIN,
       CARGO_NET_OFFLINE: 'true',
+      CARGO_SANDBOX_TILDE: '1',
       STATION_SERVER: serverAddress(),
     },
   });

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { isatty } from 'node:tty';
 import { CommandLine } from '../cargo/command/command-line.ts';
 import type { Invocation } from '../cargo/invocation.ts';
 import { nearestManifestDir, workspaceRootOf } from '../cargo/packages/workspace.ts';
@@ -62,7 +63,8 @@ export function contextOf(options: CommonOptions, cargoWords: readonly string[] 
   const named = options.policy ?? user.env.CARGO_SANDBOX_POLICY;
   const policyOption = named ? resolve(user.cwd, named) : undefined;
   repeatPolicy(policyOption);
-  abbreviateHome(user.home);
+  // A script that reads our messages gets whole paths.
+  if (user.env.CARGO_SANDBOX_TILDE || (isatty(1) && isatty(2))) abbreviateHome(user.home);
   return {
     user,
     terminal: terminalFor(user, new CommandLine(cargoArguments(options, cargoWords))),

@@ -149,8 +149,6 @@ export class Denials {
   private readonly suspicions = new Set<string>();
   private isUnasked = false;
 
-  constructor(private readonly home: string) {}
-
   add(unit: Unit, access: Access, judgement: Judgement): void {
     const { verdict = 'deny', op } = access;
     const { upheldBy } = judgement;
@@ -168,7 +166,7 @@ export class Denials {
     this.groups.set(groupKey, group);
     group.isReplayed &&= unit.replayed === true;
     group.hint ??= hintOf(unit, access);
-    const target = fromHome(targetOf(access), this.home);
+    const target = fromHome(targetOf(access));
     const key = `${op} ${target}`;
     if (group.lines.has(key)) return;
     if (group.lines.size >= MAX_LINES * room) group.more++;

@@ -46,8 +46,8 @@ function policyWords({ state, rules }: Status['policies'][number]): string {
   }[state];
 }
 
-function cargoWords({ path, covered, set_up }: Status['cargo'], home: string): string {
-  const found = path === null ? 'there is none in PATH' : `it is ${fromHome(path, home)}`;
+function cargoWords({ path, covered, set_up }: Status['cargo']): string {
+  const found = path === null ? 'there is none in PATH' : `it is ${fromHome(path)}`;
   if (covered) return `covered: ${found}`;
   const cure = set_up
     ? 'open a new shell; if it stays so, something puts that first in PATH, and `cargo-sandbox setup` moves our lines after it'
@@ -55,24 +55,18 @@ function cargoWords({ path, covered, set_up }: Status['cargo'], home: string): s
   return `NOT covered: ${found}; ${cure}`;
 }
 
-export function printStatus(out: Output, status: Status, home: string): void {
+export function printStatus(out: Output, status: Status): void {
   const row = (topic: string, text: string, style?: Style): void => {
     const shown = withPolicyRepeated(printable(text), printable);
     out.line(`${out.paint('bold', topic.padStart(10))}  ${style ? out.paint(style, shown) : shown}`);
   };
-  row('cargo', cargoWords(status.cargo, home), status.cargo.covered ? 'green' : 'red');
+  row('cargo', cargoWords(status.cargo), status.cargo.covered ? 'green' : 'red');
   for (const policy of status.policies)
-    row(
-      policy.kind === 'project' ? 'project' : 'policy',
-      `${fromHome(policy.file, home)}: ${policyWords(policy)}`,
-    );
+    row(policy.kind === 'project' ? 'project' : 'policy', `${fromHome(policy.file)}: ${policyWords(policy)}`);
   if (!status.confines) row('', 'the policy confines nothing: its `global` is not "deny"', 'red');
   if (!status.workspace) return;
   const { root, trusted } = status.workspace;
-  row(
-    'workspace',
-    `${fromHome(root, home)}, ${trusted ? 'trusted' : 'whose own Cargo settings are not trusted'}`,
-  );
+  row('workspace', `${fromHome(root)}, ${trusted ? 'trusted' : 'whose own Cargo settings are not trusted'}`);
 
   if (status.denials.length === 0) row('denials', 'none');
   for (const group of groupedBy(status.denials, ({ verdict, actor }) => verdict + actor)) {
@@ -80,7 +74,7 @@ export function printStatus(out: Output, status: Status, home: string): void {
     const gravest = group.toSorted((a, b) => Number(!a.risk) - Number(!b.risk));
     for (const { op, target, risk, upheld_by } of gravest.slice(0, MAX_LINES)) {
       const remark = upheld_by ? `  (as ${upheld_by} says)` : risk ? `  RISKY: it ${risk}` : '';
-      row('', `  ${op} ${fromHome(target, home)}${remark}`);
+      row('', `  ${op} ${fromHome(target)}${remark}`);
     }
     if (group.length > MAX_LINES) row('', `  and ${group.length - MAX_LINES} more`);
   }
@@ -89,7 +83,7 @@ export function printStatus(out: Output, status: Status, home: string): void {
     const scripts = group.length === 1 ? 'script' : 'scripts';
     row(
       'unconfined',
-      `${fromHome(group[0].directory, home)} has results of the build ${scripts} of ${names}`,
+      `${fromHome(group[0].directory)} has results of the build ${scripts} of ${names}`,
       'yellow',
     );
   }

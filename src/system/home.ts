@@ -1,11 +1,4 @@
 /** `~` for the home, in what people read. */
-import { rebase } from './paths.ts';
-
-/** A path, or a Unix socket's address, with `~` for the home. */
-export function fromHome(path: string, home: string): string {
-  if (path.startsWith('unix:')) return `unix:${fromHome(path.slice('unix:'.length), home)}`;
-  return home === '/' ? path : rebase(path, home, '~');
-}
 
 /** Where a word begins. After a quote or `=`, a shell would not expand `~`, so a command could not be pasted. */
 const WORD_START = /(?:^|[\s(`])(?:unix:)?$/;
@@ -16,6 +9,12 @@ let prefix: string | undefined;
 /** It holds for the whole process, since messages are written far from where the user is known. */
 export function abbreviateHome(home: string): void {
   prefix = home === '/' ? undefined : `${home}/`;
+}
+
+/** A path, or a Unix socket's address, with `~` for the home. */
+export function fromHome(path: string): string {
+  if (path.startsWith('unix:')) return `unix:${fromHome(path.slice('unix:'.length))}`;
+  return prefix !== undefined && `${path}/`.startsWith(prefix) ? `~${path.slice(prefix.length - 1)}` : path;
 }
 
 /** Whether the text ends inside a quoted word of a command. */

@@ -2,6 +2,7 @@
 import { expect } from 'vitest';
 import { abbreviateHome, withTilde } from '../../src/system/home.ts';
 import { read, saveTrace, script, trace } from '../learn/fixture.ts';
+import { answering } from '../support/terminal.ts';
 import { TOOL, succeeded, test } from '../support/world.ts';
 
 test('a path that is a word of its own begins with ~, and no other', () => {
@@ -32,4 +33,11 @@ test('diffs, tables and help lines have it, a help line can be pasted, and JSON 
   expect((await w.tool('show', file)).stdout).toContain(' ~/sdk/a.h');
   for (const format of ['json', 'sarif'])
     expect((await w.tool('show', '--format', format, file)).stdout).toContain(`${w.home}/sdk/a.h`);
+});
+
+test('on a terminal a message has `~`, and for a script the whole path', async ({ w }) => {
+  delete w.env.CARGO_SANDBOX_TILDE;
+  w.configure('mistake');
+  expect((await answering(w, [], 'rules')).stdout).toContain(' ~/.cargo/cargo-sandbox.toml:1');
+  expect((await w.tool('rules')).stderr).toContain(` ${w.configFile}:1`);
 });

@@ -52,6 +52,7 @@ export class World {
     CARGO_HOME: this.cargoHome,
     RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
     CARGO_TERM_COLOR: 'never',
+    CARGO_SANDBOX_TILDE: '1',
     // Only to save the linker's time.
     CARGO_PROFILE_DEV_DEBUG: 'false',
     LANG: 'C.UTF-8',

@@ -67,7 +67,7 @@ onBothBackends((backend, needsBackend) => {
   test('a unit knows that it is inside one', async ({ w, skip }) => {
     needsBackend({ skip });
     w.script(`let inner = Command::new(${lit(TOOL)}).args(["record", "version"]).output()?;
-      ensure(String::from_utf8_lossy(&inner.stderr).contains("inside another build"))?`);
+      ensure(String::from_utf8_lossy(&inner.stderr).contains("inside a unit"))?`);
     expect((await w.tool('record', '--backend', backend, 'check')).stderr).toContain('PROBE=allowed');
   });
 });

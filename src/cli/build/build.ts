@@ -90,7 +90,7 @@ export async function record(
   const descriptors = inheritedDescriptors();
   if (addon().isInsideUnit()) {
     throw new Unprotected(
-      `cannot ${options.purpose} inside another build, which is traced or confined already`,
+      `cannot ${options.purpose} inside a unit of another build, such as its script or test, which is traced or confined already`,
       'run it outside the outer build',
     );
   }

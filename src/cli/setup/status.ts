@@ -89,6 +89,6 @@ export function status(context: Context, { format }: { format: 'table' | 'json' 
     unconfined: hasProject ? unconfinedScripts(invocation) : [],
   };
   if (format === 'json') terminal.out.write(printableJson(found));
-  else printStatus(terminal.out, found, user.home);
+  else printStatus(terminal.out, found);
   return found.cargo.covered && found.confines ? 0 : FINDINGS;
 }

@@ -37,7 +37,7 @@ const FIRST_REPLAYED_ID = 2 ** 20;
 type Source = Pick<UnitFacts, 'project' | 'policy' | 'record'>;
 
 export class Journal {
-  readonly denials: Denials;
+  readonly denials = new Denials();
   private readonly judge: Judge;
   lost = 0;
   /** Why the trace could not be written. The build goes on, and this is reported at its end. */
@@ -52,7 +52,6 @@ export class Journal {
   private replayed = 0;
 
   constructor(private readonly options: JournalOptions) {
-    this.denials = new Denials(options.user.home);
     this.judge = new Judge(options.user);
     // Where the trace is the point of the run, a path that cannot be written stops it before it starts.
     if (this.holdsAll) this.open();

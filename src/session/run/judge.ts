@@ -55,10 +55,8 @@ export class Judge {
     return {
       risk: risks.of(access),
       reach: risks.reachOf(access),
-      upheldBy: isUpheld ? fromHome(this.placeOf(origin), this.user.home) : undefined,
-      awaits: isCured
-        ? fromHome(projectFile(whole.evaluator.machine.roots.workspace), this.user.home)
-        : undefined,
+      upheldBy: isUpheld ? fromHome(this.placeOf(origin)) : undefined,
+      awaits: isCured ? fromHome(projectFile(whole.evaluator.machine.roots.workspace)) : undefined,
     };
   }
 
