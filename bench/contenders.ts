@@ -16,8 +16,8 @@ const sbe = lazy((): string[] => {
   if (!existsSync(program)) execFileSync('cargo', install, { stdio: 'inherit' });
   const cargo = realpathSync(execFileSync('which', ['cargo'], { encoding: 'utf8' }).trim());
   return [
-    // Landlock knows ports and no addresses, so on Linux `--strict` runs only with this flag.
-    ...[program, 'run', '--strict', '--allow-insecure-linux-network'],
+    // Not `--strict`, which builds everything anew each time.
+    ...[program, 'run'],
     // Its profile looks for the toolchain in the home, and this home is a temporary one.
     ...[cargo, `${env.RUSTUP_HOME}/toolchains/`].flatMap((path) => ['--allow-exec', path]),
     ...[`${env.RUSTUP_HOME}/`, `${env.CARGO_HOME}/registry/`].flatMap((path) => ['--allow-read', path]),

@@ -40,7 +40,7 @@ const realProject = lazy((): string => {
 function build(): void {
   const dir = shortBuild(join(home, 'short'), join(realProject(), 'Cargo.lock'));
   const names = chosen('enforce, serde_derive isolated', 'learn, eBPF', 'learn, ptrace');
-  const rounds = cleanBuilds(dir, ['build'], names, roundsOr(21));
+  const rounds = cleanBuilds(dir, ['build'], names, roundsOr(17));
   report('Clean `build`', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
 }
 
@@ -76,7 +76,7 @@ function crates(): void {
   const COUNT = 200;
   const names = chosen('enforce', 'floor, hearing every open', 'floor, hearing writes');
   // One job, so that what a crate adds is not shared out between processors.
-  const results = cleanBuilds(tinyCrates(join(home, 'tiny'), COUNT), ['check', '-j1'], names, roundsOr(9));
+  const results = cleanBuilds(tinyCrates(join(home, 'tiny'), COUNT), ['check', '-j1'], names, roundsOr(7));
   const title = `${COUNT} tiny crates, start-up included`;
   report(
     title,
@@ -90,7 +90,7 @@ function crates(): void {
 
 function opens(): void {
   const names = [...chosen('enforce', 'learn, eBPF', 'learn, ptrace'), 'strace' as const];
-  const rounds = cleanBuilds(opener(join(home, 'opener'), 100_000), ['check'], names, roundsOr(7));
+  const rounds = cleanBuilds(opener(join(home, 'opener'), 100_000), ['check'], names, roundsOr(6));
   const added = (time: (name: Contender) => number, name: Contender) => time(name) - time('cargo');
   report('100,000 opens', 'µs added an open', rounds, names, (time, name) => added(time, name) * 10, 1);
   report(
