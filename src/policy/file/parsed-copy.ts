@@ -3,9 +3,9 @@
  * INVARIANT(check-still-holds): the copy serves the same text, read by the same code since the same boot. So a
  * checkout that holds the Cargo home cannot bring one along.
  */
-import { renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { makeDirectories } from '../../system/disk/directories.ts';
+import { replaceFile } from '../../system/disk/replace-file.ts';
 import { withoutWatching } from '../../system/disk/watched-inputs.ts';
 import { errorCode } from '../../system/failure.ts';
 import { statOf, textOf } from '../../system/files.ts';
@@ -43,8 +43,7 @@ function write(copy: string, head: string, config: Config, stamp: string): void 
   stamps.set(config, stamp);
   try {
     makeDirectories(dirname(copy), 0o700);
-    writeFileSync(`${copy}.${process.pid}`, head + JSON.stringify([stamp, config]), { mode: 0o600 });
-    renameSync(`${copy}.${process.pid}`, copy);
+    replaceFile(copy, head + JSON.stringify([stamp, config]), 0o600);
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
   }

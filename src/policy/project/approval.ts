@@ -2,10 +2,11 @@
  * The text of a project's policy that the user has approved.
  * INVARIANT(approved-text): it is kept in the Cargo home, and it is what applies, whatever the checkout's file becomes.
  */
-import { renameSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { makeDirectories } from '../../system/disk/directories.ts';
 import { withFileAdvice } from '../../system/disk/file-failure.ts';
+import { replaceFile } from '../../system/disk/replace-file.ts';
 import { BadInput } from '../../system/failure.ts';
 import { linkStatOf, statOf, textOf } from '../../system/files.ts';
 import { inRepository } from '../../system/git/worktree.ts';
@@ -49,8 +50,7 @@ export function setApproval(user: User, root: string, text: string): void {
     if (text === inherited) return;
     makeDirectories(dirname(copy), 0o700);
     writeFileSync(labelOf(copy), root);
-    writeFileSync(`${copy}.${process.pid}`, text);
-    renameSync(`${copy}.${process.pid}`, copy);
+    replaceFile(copy, text);
   });
 }
 

@@ -2,12 +2,13 @@
  * Keeps what we looked at and answered before Cargo started. While all of that stays as it is, the native front gives
  * those answers itself, and a build with nothing to do waits for no Node. native/front/last_check.cpp reads it.
  */
-import { renameSync, utimesSync, writeFileSync } from 'node:fs';
+import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { isRealCargo, isRustupProxy } from '../../cargo/command/find-program.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { addon } from '../../system/addon.ts';
 import { makeDirectories } from '../../system/disk/directories.ts';
+import { replaceFile } from '../../system/disk/replace-file.ts';
 import { type Input, WatchedInputs } from '../../system/disk/watched-inputs.ts';
 import { errorCode } from '../../system/failure.ts';
 import { linkStatOf, namesIn } from '../../system/files.ts';
@@ -119,8 +120,7 @@ export class LastCheck {
       ['sources', ...sources],
       ['end'],
     ];
-    writeFileSync(`${file}.${process.pid}`, Buffer.concat(frames.map(encodeFrame)), { mode: 0o600 });
-    renameSync(`${file}.${process.pid}`, file);
+    replaceFile(file, Buffer.concat(frames.map(encodeFrame)), 0o600);
   }
 
   private makeRoom(): void {

@@ -1,10 +1,11 @@
 /** Our records of one build directory. They lie in the Cargo home, out of a checkout's reach. */
-import { renameSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { addon } from '../addon.ts';
 import { namesIn, statOf, textOf } from '../files.ts';
 import { nameFor } from '../path-names.ts';
 import { makeDirectories } from './directories.ts';
+import { replaceFile } from './replace-file.ts';
 
 const LABEL = 'directory';
 
@@ -27,12 +28,9 @@ export class RecordDirectory {
     return namesIn(this.path);
   }
 
-  /** A reader sees the old text or the new one. */
   write(name: string, text: string): void {
     if (!statOf(this.path)) this.create();
-    const file = this.file(name);
-    writeFileSync(`${file}.${process.pid}`, text);
-    renameSync(`${file}.${process.pid}`, file);
+    replaceFile(this.file(name), text);
   }
 
   /** The records of build directories that are gone make room for the new ones. */
