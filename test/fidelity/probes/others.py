@@ -2,7 +2,7 @@
 Tries what is not the unit's own, in a directory that has an `own` rule. With `serve` it is the other program
 instead, which runs each statement that it is sent.
 """
-import contextlib, errno, os, signal, socket, sys
+import collections, errno, os, signal, socket, sys
 
 from situation import attempt, start
 
@@ -55,10 +55,12 @@ def bind_in(directory):
             os.rename('next-way', 'way')
 
     swapper = repeat(swap)
-    for _ in range(400):
-        with socket.socket(socket.AF_UNIX) as server, contextlib.suppress(OSError):
-            server.bind('way/stray')
-            os.remove('stray')
+    # The swapper may get little of the processor, so this counts the binds that met each end of the link.
+    met = collections.Counter()
+    while min(met['ok'], met['EACCES']) < 200 and not os.path.exists(f'{directory}/stray'):
+        with socket.socket(socket.AF_UNIX) as server:
+            met[attempt(server.bind, 'way/stray')] += 1
+        attempt(os.remove, 'stray')
     os.kill(swapper, signal.SIGKILL)
     if not os.path.exists(f'{directory}/stray'):
         raise OSError(errno.EACCES, directory)
