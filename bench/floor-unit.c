@@ -6,6 +6,7 @@
 #include <linux/filter.h>
 #include <linux/landlock.h>
 #include <linux/seccomp.h>
+#include <poll.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
@@ -70,8 +71,12 @@ static void* WaveThrough(void* announcement) {
   ioctl((int)listener, SET_FLAGS, SYNC_WAKE_UP);
   for (;;) {
     struct seccomp_notif call = {0};
-    // It fails once the compiler has ended.
-    if (ioctl((int)listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) return NULL;
+    if (ioctl((int)listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) {
+      // A call was interrupted, or the compiler has ended.
+      struct pollfd state = {.fd = (int)listener};
+      if (poll(&state, 1, 0) > 0 && (state.revents & POLLHUP) != 0) return NULL;
+      continue;
+    }
     struct seccomp_notif_resp answer = {.id = call.id, .flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE};
     ioctl((int)listener, SECCOMP_IOCTL_NOTIF_SEND, &answer);
   }
