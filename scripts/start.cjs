@@ -49,8 +49,8 @@ function imported(id) {
   return id.startsWith('./') ? load(id) : require(id);
 }
 
-// Most builds use neither, and each takes a millisecond or two to load.
-const LATE = ['node:child_process', './dns-packet.js'];
+// Most builds use none of these, and each takes milliseconds to load.
+const LATE = ['node:child_process', 'node:module', 'node:net', 'node:os', 'node:tty', './dns-packet.js'];
 
 /** @type {(id: string) => object} */
 function late(id) {

@@ -1,10 +1,14 @@
-// The only file that knows N-API. src/system/addon.ts declares what it exports.
+// What the addon exports, as src/system/addon.ts declares it.
 #include <napi.h>
+#include <sys/socket.h>
 
 #include "addon/kernel_probe.h"
 #include "addon/open_watch.h"
+#include "addon/readiness.h"
+#include "addon/sockets.h"
 #include "addon/tree_search.h"
 #include "addon/warden.h"
+#include "common/control_socket.h"
 #include "common/files.h"
 #include "common/frame.h"
 #include "common/group_witness.h"
@@ -37,18 +41,39 @@ Napi::Value Search(Info info) {
 
 uint64_t Tag(const Napi::Value& value) { return value.ToNumber().Int64Value(); }
 
+int Descriptor(Info info) { return info[0].ToNumber().Int32Value(); }
+
+std::span<char> Bytes(const Napi::Value& value) {
+  const auto buffer = value.As<Napi::Buffer<char>>();
+  return {buffer.Data(), buffer.Length()};
+}
+
+Napi::Value Number(Info info, auto value) {
+  return Napi::Number::New(info.Env(), static_cast<double>(value));
+}
+
 Napi::Object Export(Napi::Env env, Napi::Object exports) {
   const auto add = [&](const char* name, auto function) {
     exports.Set(name, Napi::Function::New(env, function, name));
   };
-  add("landlockAbi", [](Info info) { return Napi::Number::New(info.Env(), LandlockAbi()); });
-  add("isInsideUnit", [](Info info) { return Napi::Boolean::New(info.Env(), IsInsideUnit()); });
-  add("childMemoryError", [](Info info) { return Napi::Number::New(info.Env(), ChildMemoryError()); });
-  add("searchTree", Search);
-  add("newOpenWatch", [](Info info) { return Napi::Number::New(info.Env(), NewOpenWatch()); });
-  add("watchOpensIn", [](Info info) {
-    return Napi::Number::New(info.Env(), WatchOpensIn(info[0].ToNumber().Int32Value(), info[1].ToString()));
+  add("listenIn", [](Info info) { return Number(info, ListenIn(info[0].ToString()).Release()); });
+  add("accept", [](Info info) { return Number(info, Accept(Descriptor(info))); });
+  add("receive", [](Info info) { return Number(info, Receive(Descriptor(info), Bytes(info[1]))); });
+  add("sendSome", [](Info info) { return Number(info, SendSome(Descriptor(info), Bytes(info[1]))); });
+  add("endWrites", [](Info info) { shutdown(Descriptor(info), SHUT_WR); });
+  add("watch", [](Info info) { Watch(Descriptor(info), info[1].As<Napi::Function>()); });
+  add("watchWrites", [](Info info) { WatchWrites(Descriptor(info), info[1].ToBoolean()); });
+  add("closeWatched", [](Info info) {
+    StopWatching(Descriptor(info));
+    close(Descriptor(info));
   });
+  add("landlockAbi", [](Info info) { return Number(info, LandlockAbi()); });
+  add("isInsideUnit", [](Info info) { return Napi::Boolean::New(info.Env(), IsInsideUnit()); });
+  add("childMemoryError", [](Info info) { return Number(info, ChildMemoryError()); });
+  add("searchTree", Search);
+  add("newOpenWatch", [](Info info) { return Number(info, NewOpenWatch()); });
+  add("watchOpensIn",
+      [](Info info) { return Number(info, WatchOpensIn(Descriptor(info), info[1].ToString())); });
   add("removeTree", [](Info info) { RemoveTree(info[0].ToString()); });
   add("killTagged", [](Info info) {
     const TagRange tags{Tag(info[0]), Tag(info[1])};

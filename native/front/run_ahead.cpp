@@ -5,7 +5,6 @@
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
-#include <sys/un.h>
 #include <sys/wait.h>
 
 #include <algorithm>
@@ -14,6 +13,7 @@
 #include <cstdio>
 #include <utility>
 
+#include "common/control_socket.h"
 #include "common/error.h"
 #include "common/files.h"
 #include "common/group_witness.h"
@@ -40,15 +40,9 @@ std::optional<Fields> Receive(const UniqueFd& socket) {
   return std::nullopt;
 }
 
-UniqueFd Listen(const std::string& directory) {
-  constexpr int kBacklog = 4096;
-  const UniqueFd place(open(directory.c_str(), O_PATH | O_CLOEXEC));
-  UniqueFd listener(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  sockaddr_un address{.sun_family = AF_UNIX, .sun_path = {}};
-  (place.ProcPath() + "/control").copy(address.sun_path, sizeof address.sun_path - 1);
-  const bool listens = bind(listener.Get(), reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 &&
-                       listen(listener.Get(), kBacklog) == 0;
-  return listens ? std::move(listener) : UniqueFd();
+// Node says what is wrong with a directory that takes no socket.
+UniqueFd Listen(const std::string& directory) try { return ListenIn(directory); } catch (const SystemError&) {
+  return {};
 }
 
 class Run {

@@ -1,24 +1,15 @@
 #include "launcher/channel.h"
 
-#include <fcntl.h>
 #include <sys/socket.h>
-#include <sys/un.h>
 
 #include <array>
 
+#include "common/control_socket.h"
 #include "common/error.h"
 
 namespace sandbox {
 
-Channel::Channel(const std::string& session_dir)
-    : socket_(Check(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), "socket", "control channel")) {
-  // Through a descriptor, because the directory's name may be longer than a socket address.
-  const UniqueFd directory(Check(open(session_dir.c_str(), O_PATH | O_CLOEXEC), "open", session_dir));
-  sockaddr_un address{.sun_family = AF_UNIX, .sun_path = {}};
-  (directory.ProcPath() + "/control").copy(address.sun_path, sizeof address.sun_path - 1);
-  Check(connect(socket_.Get(), reinterpret_cast<sockaddr*>(&address), sizeof address), "connect",
-        session_dir);
-}
+Channel::Channel(const std::string& session_dir) : socket_(ConnectIn(session_dir)) {}
 
 void Channel::Send(std::string_view frames) {
   const std::lock_guard lock(sending_);

@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
-import { isatty } from 'node:tty';
 import { CommandLine } from '../cargo/command/command-line.ts';
 import type { Invocation } from '../cargo/invocation.ts';
 import { nearestManifestDir, workspaceRootOf } from '../cargo/packages/workspace.ts';
 import { repeatPolicy } from '../report/next-command.ts';
 import { type ColorChoice, Terminal } from '../report/terminal.ts';
 import { abbreviateHome } from '../system/home.ts';
+import { isTerminal } from '../system/process/is-terminal.ts';
 import { type User, currentUser } from '../system/user.ts';
 
 /** What every command is given. */
@@ -64,7 +64,7 @@ export function contextOf(options: CommonOptions, cargoWords: readonly string[] 
   const policyOption = named ? resolve(user.cwd, named) : undefined;
   repeatPolicy(policyOption);
   // A script that reads our messages gets whole paths.
-  if (user.env.CARGO_SANDBOX_TILDE || (isatty(1) && isatty(2))) abbreviateHome(user.home);
+  if (user.env.CARGO_SANDBOX_TILDE || (isTerminal(1) && isTerminal(2))) abbreviateHome(user.home);
   return {
     user,
     terminal: terminalFor(user, new CommandLine(cargoArguments(options, cargoWords))),

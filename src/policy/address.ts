@@ -1,5 +1,5 @@
 /** Socket addresses as configs and traces spell them. */
-import { SocketAddress, isIPv4, isIPv6 } from 'node:net';
+import { SocketAddress, isIPv6 } from 'node:net';
 
 export type Address =
   | { kind: 'ip'; ip: string; port: number }
@@ -8,6 +8,13 @@ export type Address =
   | { kind: 'abstract'; name: string };
 
 const HOST_NAME = /^(?=.{1,253}$)[a-z0-9_]([a-z0-9_-]*[a-z0-9_])?(\.[a-z0-9_]([a-z0-9_-]*[a-z0-9_])?)*$/;
+
+/** As `isIPv4` has it. Every build reads the name servers, and few need node:net for anything else. */
+const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
+
+export function isIp(text: string): boolean {
+  return text.includes(':') ? isIPv6(text) : IPV4.test(text);
+}
 
 /** One spelling for each address: IPv6 compressed, and an IPv4-mapped address as IPv4. */
 export function canonicalIp(ip: string): string {
@@ -33,7 +40,7 @@ export function parseAddress(text: string): Address | undefined {
   if (!parts || port > 65535) return undefined;
   const [, bracketed, plain = ''] = parts;
   if (bracketed) return isIPv6(bracketed) ? { kind: 'ip', ip: canonicalIp(bracketed), port } : undefined;
-  if (isIPv4(plain)) return { kind: 'ip', ip: plain, port };
+  if (isIp(plain)) return { kind: 'ip', ip: plain, port };
   const host = canonicalHost(plain);
   return isHostName(host) ? { kind: 'host', host, port } : undefined;
 }

@@ -1,8 +1,8 @@
 /** Writing to the user, in Cargo's style. */
 import { writeSync } from 'node:fs';
-import { isatty } from 'node:tty';
 import { BadInput, errorCode, errorMessage } from '../system/failure.ts';
 import { withTilde } from '../system/home.ts';
+import { isTerminal } from '../system/process/is-terminal.ts';
 import { withPolicyRepeated } from './next-command.ts';
 
 export type ColorChoice = 'auto' | 'always' | 'never';
@@ -44,7 +44,7 @@ export class Output {
   ) {}
 
   get isTerminal(): boolean {
-    return isatty(this.fd);
+    return isTerminal(this.fd);
   }
 
   paint(style: Style, text: string): string {

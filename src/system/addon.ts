@@ -18,7 +18,19 @@ export interface TreeQuery {
   wantsLinks?: boolean;
 }
 
-interface Addon {
+/** As native/addon/sockets.h and readiness.h have them. */
+interface Sockets {
+  listenIn(directory: string): number;
+  accept(listener: number): number;
+  receive(socket: number, into: Buffer): number;
+  sendSome(socket: number, bytes: Buffer): number;
+  endWrites(socket: number): void;
+  watch(socket: number, onReady: () => void): void;
+  watchWrites(socket: number, isWanted: boolean): void;
+  closeWatched(socket: number): void;
+}
+
+interface Addon extends Sockets {
   /** 0 where Landlock is absent. */
   landlockAbi(): number;
   isInsideUnit(): boolean;

@@ -1,10 +1,10 @@
 /** How a command changes a file: it shows the diff, asks on a terminal, and takes `--yes` and `--dry-run`. */
-import { isatty } from 'node:tty';
 import type { Edit } from '../../policy/edit/changes.ts';
 import { applyEdits } from '../../policy/edit/edit.ts';
 import { printDiff } from '../../report/review/diff.ts';
 import { Interrupted, TerminalPrompt } from '../../report/review/prompt.ts';
 import type { Terminal } from '../../report/terminal.ts';
+import { isTerminal } from '../../system/process/is-terminal.ts';
 import type { EditedConfig } from './edited-config.ts';
 
 export const INTERRUPTED = 130;
@@ -17,7 +17,7 @@ export interface EditFlags {
 type Answer = 'yes' | 'no' | 'interrupted';
 
 export function canAsk({ out }: Terminal): boolean {
-  return isatty(0) && out.isTerminal;
+  return isTerminal(0) && out.isTerminal;
 }
 
 async function ask({ out }: Terminal, question: string): Promise<Answer> {

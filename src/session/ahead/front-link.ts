@@ -1,8 +1,8 @@
 /** Our side of a run whose Cargo the native front has started ahead of us. native/front/run_ahead.cpp is the other. */
-import { Socket } from 'node:net';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { Unprotected } from '../../system/failure.ts';
-import { decodeFrames, spawnOf } from '../launchers/launcher-link.ts';
+import { StreamSocket } from '../../system/process/stream-socket.ts';
+import { frameReader, spawnOf } from '../launchers/launcher-link.ts';
 import type { Exit } from '../run/cargo-process.ts';
 
 export interface FrontListener {
@@ -14,8 +14,6 @@ export interface FrontListener {
 
 /** Ends when Cargo has. */
 export function followFront(descriptor: number, listener: FrontListener): Promise<Exit> {
-  const socket = new Socket({ fd: descriptor, readable: true, writable: false });
-  let pending: Buffer = Buffer.alloc(0);
   return new Promise((finish, fail) => {
     const take = (fields: string[]): void => {
       const [kind, number] = fields;
@@ -26,11 +24,10 @@ export function followFront(descriptor: number, listener: FrontListener): Promis
           kind === 'signal' ? { kind, signal: Number(number) } : { kind: 'status', status: Number(number) },
         );
     };
-    socket.on('data', (chunk: Buffer) => {
-      pending = decodeFrames(Buffer.concat([pending, chunk]), take);
+    new StreamSocket(descriptor, {
+      onBytes: frameReader(take),
+      onClose: () =>
+        fail(new Unprotected('the process that started Cargo was killed', 'run the command again')),
     });
-    socket.on('end', () =>
-      fail(new Unprotected('the process that started Cargo was killed', 'run the command again')),
-    );
   });
 }

@@ -37,7 +37,8 @@ function withoutArguments(fields: readonly string[]): string[] {
 
 export class LastCheck {
   private readonly directory: string;
-  private readonly startedAt = new Date(performance.timeOrigin);
+  /** Not by `performance`, which takes 2 ms to load. */
+  private readonly startedAt = new Date(Date.now() - process.uptime() * 1000);
   private readonly frames: string[][] = [];
   private watch: WatchedInputs | undefined;
   private inputs: Input[] | undefined;

@@ -1,9 +1,9 @@
 /** Observes units from the kernel, and hands each one the frames that its launcher would have sent. */
 import type { EbpfRecorder } from '../../system/addon.ts';
-import type { Backend } from './backend.ts';
+import { frameReader } from '../launchers/launcher-link.ts';
 import type { Journal } from '../run/journal.ts';
-import { decodeFrames } from '../launchers/launcher-link.ts';
 import type { UnitRun } from '../unit/unit-run.ts';
+import type { Backend } from './backend.ts';
 
 const DELIVERY_MS = 100;
 
@@ -11,9 +11,12 @@ export class EbpfBackend implements Backend {
   readonly name = 'ebpf';
   private readonly runs = new Map<number, UnitRun>();
   private timer = this.deliverAfter(DELIVERY_MS);
-  /** The unit whose frames are coming in, and the part of a frame that has come so far. */
+  /** The unit whose frames are coming in. */
   private current: UnitRun | undefined;
-  private pending: Buffer = Buffer.alloc(0);
+  private readonly readFrames = frameReader((fields) => {
+    if (fields[0] === 'unit') this.current = this.runs.get(Number(fields[1]));
+    else void this.current?.receive(fields);
+  });
   /** A timer has no caller to throw to, so this waits for the end of the run. */
   private failure: { error: unknown } | undefined;
   private isClosed = false;
@@ -61,10 +64,7 @@ export class EbpfBackend implements Backend {
   private deliverBatch(): boolean {
     try {
       const bytes = this.recorder.takeFrames();
-      this.pending = decodeFrames(Buffer.concat([this.pending, bytes]), (fields) => {
-        if (fields[0] === 'unit') this.current = this.runs.get(Number(fields[1]));
-        else void this.current?.receive(fields);
-      });
+      this.readFrames(bytes);
       return bytes.length > 0;
     } catch (error) {
       this.failure ??= { error };

@@ -1,13 +1,10 @@
 /** The Unix socket on which launchers reach us, and the frames of native/common/frame.h. */
-import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { type Server, type Socket, createServer } from 'node:net';
-import { Writable } from 'node:stream';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
+import { addon } from '../../system/addon.ts';
 import { fromBytes, toBytes } from '../../system/bytes.ts';
-import { lazy } from '../../system/lazy.ts';
+import { StreamSocket } from '../../system/process/stream-socket.ts';
 
 const LENGTH_BYTES = 4;
-const BACKLOG = 4096;
 
 export function encodeFrame(fields: readonly string[]): Buffer {
   const frame = toBytes(`\0\0\0\0${fields.join('\0')}\0`);
@@ -15,16 +12,21 @@ export function encodeFrame(fields: readonly string[]): Buffer {
   return frame;
 }
 
-/** Calls `visit` for each whole frame in `bytes`, and gives what is left over. */
-export function decodeFrames(bytes: Buffer, visit: (fields: string[]) => void): Buffer {
-  let at = 0;
-  while (bytes.length - at >= LENGTH_BYTES) {
-    const end = at + LENGTH_BYTES + bytes.readUInt32LE(at);
-    if (end > bytes.length) break;
-    visit(fromBytes(bytes.subarray(at + LENGTH_BYTES, end - 1)).split('\0'));
-    at = end;
-  }
-  return bytes.subarray(at);
+/** Gives a function that takes a stream piece by piece, and calls `visit` for each whole frame. */
+export function frameReader(visit: (fields: string[]) => void): (piece: Buffer) => void {
+  let pending: Buffer | undefined;
+  return (piece) => {
+    const bytes = pending ? Buffer.concat([pending, piece]) : piece;
+    let at = 0;
+    while (bytes.length - at >= LENGTH_BYTES) {
+      const end = at + LENGTH_BYTES + bytes.readUInt32LE(at);
+      if (end > bytes.length) break;
+      visit(fromBytes(bytes.subarray(at + LENGTH_BYTES, end - 1)).split('\0'));
+      at = end;
+    }
+    // A copy, since the piece's memory is used again.
+    pending = at < bytes.length ? Buffer.from(bytes.subarray(at)) : undefined;
+  };
 }
 
 /** A launcher's first message. */
@@ -52,69 +54,50 @@ export interface Conversation {
 
 export type Reply = (fields: readonly string[]) => void;
 
-/**
- * Node looks at `process.stderr` whenever a socket closes. The first look makes a pipe non-blocking, for Cargo
- * too, which then fails as soon as its reader falls behind. So a stream that changes nothing takes that place.
- */
-const keepStderrBlocking = lazy(() => {
-  const write = (bytes: Buffer, _: unknown, done: () => void): void => {
-    writeFileSync(2, bytes);
-    done();
-  };
-  Object.defineProperty(process, 'stderr', { value: new Writable({ write }) });
-});
-
 export class LauncherLink {
-  private readonly server: Server;
-  private directory: number | undefined;
-  private readonly open = new Map<Socket, Promise<void>>();
+  private listener: number | undefined;
+  private readonly open = new Set<StreamSocket>();
+  private onAllClosed: (() => void) | undefined;
 
-  constructor(begin: (reply: Reply) => Conversation, onError: (error: unknown) => void) {
-    keepStderrBlocking();
-    this.server = createServer({ allowHalfOpen: false }, (socket) => this.serve(socket, begin));
-    this.server.on('error', onError);
-  }
+  constructor(
+    private readonly begin: (reply: Reply) => Conversation,
+    private readonly onError: (error: unknown) => void,
+  ) {}
 
   /** In a directory of ours, or on the socket that the front has made. */
   listen(where: string | { fd: number }): void {
-    if (typeof where !== 'string')
-      return void this.server.listen({ ...where, backlog: BACKLOG, exclusive: true });
-    // Through a descriptor, because the directory's name may be longer than a socket address.
-    this.directory = openSync(where, 'r');
-    this.server.listen({
-      path: `/proc/self/fd/${this.directory}/control`,
-      backlog: BACKLOG,
-      exclusive: true,
+    const listener = typeof where === 'string' ? addon().listenIn(where) : where.fd;
+    addon().watch(listener, () => {
+      try {
+        const connection = addon().accept(listener);
+        if (connection >= 0) this.serve(connection);
+      } catch (error) {
+        this.onError(error);
+      }
     });
+    this.listener = listener;
   }
 
-  private serve(socket: Socket, begin: (reply: Reply) => Conversation): void {
-    const conversation = begin((fields) => socket.writable && socket.write(encodeFrame(fields)));
-    let pending: Buffer = Buffer.alloc(0);
-    socket.on('data', (chunk: Buffer) => {
-      pending = decodeFrames(pending.length > 0 ? Buffer.concat([pending, chunk]) : chunk, (fields) =>
-        conversation.onMessage(fields),
-      );
-    });
-    // A launcher that was killed resets its connection. `onClose` notices that it never said goodbye.
-    socket.on('error', () => socket.destroy());
-    const closed = new Promise<void>((done) =>
-      socket.on('close', () => {
+  private serve(connection: number): void {
+    const conversation = this.begin((fields) => socket.write(encodeFrame(fields)));
+    const socket = new StreamSocket(connection, {
+      onBytes: frameReader((fields) => conversation.onMessage(fields)),
+      onClose: () => {
         this.open.delete(socket);
         conversation.onClose();
-        done();
-      }),
-    );
-    this.open.set(socket, closed);
+        if (this.open.size === 0) this.onAllClosed?.();
+      },
+    });
+    this.open.add(socket);
   }
 
   /** Hangs up, at which each launcher ends its unit and sends what it has left. One that is stuck is cut off. */
   async close(patienceMs: number): Promise<void> {
-    this.server.close();
-    for (const socket of this.open.keys()) socket.end();
-    const timer = setTimeout(() => [...this.open.keys()].forEach((socket) => socket.destroy()), patienceMs);
-    await Promise.all(this.open.values());
+    if (this.listener !== undefined) addon().closeWatched(this.listener);
+    if (this.open.size === 0) return;
+    for (const socket of this.open) socket.end();
+    const timer = setTimeout(() => this.open.forEach((socket) => socket.close()), patienceMs);
+    await new Promise<void>((done) => (this.onAllClosed = done));
     clearTimeout(timer);
-    if (this.directory !== undefined) closeSync(this.directory);
   }
 }

@@ -1,5 +1,4 @@
 /** Looks up what the baseline's variables stand for on this machine. INVARIANT(baseline-from-user) */
-import { isIP } from 'node:net';
 import { dirname, join } from 'node:path';
 import { pathEntries } from '../../cargo/command/find-program.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
@@ -7,7 +6,7 @@ import type { Layer } from '../../cargo/settings/settings.ts';
 import type { Tools } from '../../cargo/settings/tools.ts';
 import { jobserverFifo } from '../../cargo/spawns/jobserver.ts';
 import { entriesAt, isTable } from '../../cargo/toml-data.ts';
-import { canonicalIp } from '../../policy/address.ts';
+import { canonicalIp, isIp } from '../../policy/address.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
 import { inRepository } from '../../system/git/worktree.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
@@ -33,7 +32,7 @@ export const resolverConfig = lazy(() => {
     lines.flatMap(([key = '', ...values]) => (keys.includes(key) ? values : []));
   const servers = valuesOf('nameserver')
     .map((server) => server.replace(/%.*/, ''))
-    .filter((server) => isIP(server) !== 0);
+    .filter(isIp);
   return {
     nameservers: servers.length > 0 ? servers.map(canonicalIp) : ['127.0.0.1'],
     searchDomains: valuesOf('search', 'domain'),

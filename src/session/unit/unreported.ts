@@ -1,9 +1,9 @@
 /** What a unit was refused with no report, because programs do without it. If this one fails, it may not have. */
-import { constants } from 'node:os';
 import type { Access } from '../../trace/records.ts';
 
 const MAX_NAMES = 6;
-const CRASHES = [constants.signals.SIGABRT, constants.signals.SIGSEGV];
+/** SIGABRT and SIGSEGV. */
+const CRASHES = [6, 11];
 
 /** Every shell and every compiler tries it. */
 const ALWAYS_TRIED = '/dev/tty';

@@ -1,0 +1,14 @@
+// Has Node's event loop call a function whenever a descriptor is ready.
+#pragma once
+
+#include <napi.h>
+
+namespace sandbox {
+
+// The descriptor becomes non-blocking. Until `StopWatching` it keeps Node alive, and must stay open.
+void Watch(int fd, const Napi::Function& on_ready);
+// It is always watched for reading. This adds writing, or takes that away.
+void WatchWrites(int fd, bool is_wanted);
+void StopWatching(int fd);
+
+}  // namespace sandbox

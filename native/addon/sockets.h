@@ -1,0 +1,18 @@
+// The calls on a non-blocking Unix socket, without node:net. src/system/process/stream-socket.ts says why.
+#pragma once
+
+#include <sys/types.h>
+
+#include <span>
+
+namespace sandbox {
+
+// A connection, or -1 if none waits. One for which we have no descriptor is dropped, so that it does not
+// wait.
+int Accept(int listener);
+// The number of bytes, 0 at the end, or -1 if none wait.
+ssize_t Receive(int socket, std::span<char> into);
+// The number of bytes that are dealt with: all of them if the other side has gone.
+size_t SendSome(int socket, std::span<const char> bytes);
+
+}  // namespace sandbox
