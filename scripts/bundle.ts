@@ -4,6 +4,7 @@ import { type Plugin, build } from 'esbuild';
 import { chmodSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
+import { baselineData } from '../src/policy/baseline-data.ts';
 
 type Compile = 'eager' | 'lazy';
 
@@ -16,6 +17,20 @@ const otherBundles: Plugin = {
       kind === 'entry-point' ? undefined : { path: './dns-packet.js', external: true },
     );
   },
+};
+
+/** Parsing the baseline's TOML would take 3 ms of each build. */
+const parsedBaseline: Plugin = {
+  name: 'parsed-baseline',
+  setup: (bundler) =>
+    bundler.onLoad({ filter: /\/src\/policy\/baseline-data\.ts$/ }, () => {
+      const texts = readdirSync('policies/baseline').map((name) => [
+        name,
+        JSON.stringify(baselineData(name)),
+      ]);
+      const table = JSON.stringify(Object.fromEntries(texts));
+      return { contents: `export const baselineData = (name) => JSON.parse(${table}[name]);` };
+    }),
 };
 
 /** `eager` compiles every function now, not only the top level. That pays where most of them will run. */
@@ -44,7 +59,7 @@ async function bundle(name: string, entry: string, compile: Compile): Promise<vo
     lineLimit: 200,
     legalComments: 'none',
     supported: { 'dynamic-import': false },
-    plugins: [otherBundles],
+    plugins: [otherBundles, parsedBaseline],
     define: { 'import.meta.url': 'importMetaUrl' },
     // The function that scripts/start.cjs calls.
     banner: {

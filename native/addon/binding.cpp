@@ -4,6 +4,7 @@
 
 #include "addon/kernel_probe.h"
 #include "addon/open_watch.h"
+#include "addon/optimizer.h"
 #include "addon/readiness.h"
 #include "addon/sockets.h"
 #include "addon/tree_search.h"
@@ -71,6 +72,9 @@ Napi::Object Export(Napi::Env env, Napi::Object exports) {
   add("isInsideUnit", [](Info info) { return Napi::Boolean::New(info.Env(), IsInsideUnit()); });
   add("childMemoryError", [](Info info) { return Number(info, ChildMemoryError()); });
   add("searchTree", Search);
+  add("linkError", [](Info info) { return Number(info, ReadLink(info[0].ToString()) ? 0 : errno); });
+  add("setOptimizing", [](Info info) { SetOptimizing(info[0].ToBoolean()); });
+  add("exitAtOnce", [](Info info) { _exit(info[0].ToNumber().Int32Value()); });
   add("newOpenWatch", [](Info info) { return Number(info, NewOpenWatch()); });
   add("watchOpensIn",
       [](Info info) { return Number(info, WatchOpensIn(Descriptor(info), info[1].ToString())); });

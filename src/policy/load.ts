@@ -1,12 +1,12 @@
 /** Reads the baseline, the user's config and its presets from disk. */
 import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { parse } from 'smol-toml';
 import { BadInput } from '../system/failure.ts';
 import { linkStatOf, namesIn } from '../system/files.ts';
 import { POLICIES_DIR } from '../system/installation.ts';
 import { lazy, memoized } from '../system/lazy.ts';
 import type { User } from '../system/user.ts';
+import { baselineData } from './baseline-data.ts';
 import type { Config, Origin, PathEntry, Setting } from './config.ts';
 import { readConfigText } from './file/config-file.ts';
 import { parseOnce } from './file/parsed-copy.ts';
@@ -21,7 +21,7 @@ const PRESETS_DIR = join(POLICIES_DIR, 'presets');
 function baselineFile<T>(name: string): { file: string; data: T } {
   const file = join(POLICIES_DIR, 'baseline', name);
   // These files ship with the code, and a test checks their shape.
-  return { file, data: parse(readFileSync(file, 'utf8')) as T };
+  return { file, data: baselineData(name) as T };
 }
 
 const baselinePaths = memoized((name: string): PathEntry[] => {

@@ -53,7 +53,7 @@ export async function runSession(invocation: Invocation, options: SessionOptions
     const project = new Project(actual, cargo, policy, redirection.relocate, mode);
     return await new Session(project, options, tempDirs, redirection, landlockAbi).run(env);
   } finally {
-    await tempDirs.close();
+    tempDirs.close();
     redirection?.cleanUp();
   }
 }
@@ -132,7 +132,9 @@ class Session {
     );
     let exit: Exit;
     try {
-      exit = await this.runCargo(env, link);
+      const running = this.runCargo(env, link);
+      router.expectFewMessages();
+      exit = await running;
     } finally {
       await link.close(PATIENCE_MS);
       options.backend.close(journal);

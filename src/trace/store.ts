@@ -1,9 +1,9 @@
 /** Keeps the latest traces of each workspace, under `$CARGO_HOME/cargo-sandbox/traces`. */
-import { renameSync, rmSync, utimesSync } from 'node:fs';
+import { renameSync, rmSync, unlinkSync, utimesSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { makeDirectories } from '../system/disk/directories.ts';
 import { withFileAdvice } from '../system/disk/file-failure.ts';
-import { BadInput } from '../system/failure.ts';
+import { BadInput, errorCode } from '../system/failure.ts';
 import { linkStatOf, namesIn } from '../system/files.ts';
 import { nameFor } from '../system/path-names.ts';
 import { isAbandoned, ownTag } from '../system/process/process-tag.ts';
@@ -30,11 +30,20 @@ function keptIn(directory: string): string[] {
     .sort();
 }
 
+/** Not `rmSync`, which takes a millisecond to load. Another run may have been quicker. */
+function removeFile(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+  }
+}
+
 function clearAbandoned(directory: string): void {
   for (const name of namesIn(directory)) {
     const tag = PARTIAL.exec(name)?.[1];
     const path = join(directory, name);
-    if (tag !== undefined && isAbandoned(path, tag, DAY_MS)) rmSync(path, { force: true });
+    if (tag !== undefined && isAbandoned(path, tag, DAY_MS)) removeFile(path);
   }
 }
 
@@ -70,7 +79,7 @@ export function keepTrace(path: string): string {
     const stamp = Math.max(Date.now(), parseInt(earlier.at(-1) ?? '0', 10) + 1);
     const kept = join(directory, `${String(stamp).padStart(15, '0')}-${basename(path, '.partial')}.jsonl`);
     renameSync(path, kept);
-    for (const name of earlier.slice(0, 1 - TRACES_KEPT)) rmSync(join(directory, name), { force: true });
+    for (const name of earlier.slice(0, 1 - TRACES_KEPT)) removeFile(join(directory, name));
     clearAbandoned(directory);
     dropOldWorkspaces(dirname(directory));
     return kept;

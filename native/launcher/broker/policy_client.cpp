@@ -54,7 +54,9 @@ Verdict PolicyClient::OnFile(const Access& access, Own own) {
   const std::string_view covered = needed == right::kSymlink ? ParentOf(access.target) : access.target;
   Verdict verdict = Verdict::kAllow;
   // INVARIANT(own-outputs): a compiler has hundreds of object files, and Node has said how they all begin.
-  const auto begins = [&](const std::string& prefix) { return access.target.starts_with(prefix); };
+  const auto begins = [&](const std::string& prefix) {
+    return access.target.starts_with(prefix) || (prefix.ends_with('/') && access.target == ParentOf(prefix));
+  };
   if (needed == right::kWrite &&
       (std::ranges::any_of(plan_.own_prefixes, begins) || std::ranges::any_of(own_prefixes_, begins)))
     return verdict;

@@ -13,7 +13,7 @@ export type Claim = { kind: 'new' | 'one'; path: string } | { kind: 'named'; pat
 
 export interface Ownership {
   claim?: Claim;
-  /** Every path that begins so is the unit's as well. */
+  /** Every path that begins so is the unit's as well. One that ends in a slash stands for its directory too. */
   prefix?: string;
 }
 

@@ -1,5 +1,6 @@
 /** Cargo reads manifests and fingerprints before it starts a unit. We use that time for what the first unit needs. */
 import { compileGrants } from '../../policy/compile/grants.ts';
+import type { Unit } from '../../trace/records.ts';
 import type { Project } from './project.ts';
 
 const BUILDS = new Set(['bench', 'build', 'check', 'doc', 'run', 'rustc', 'test']);
@@ -8,12 +9,17 @@ function* steps(project: Project): Generator<unknown> {
   yield project.places();
   yield project.closedFiles();
   yield project.evaluator();
+  const compile = (unit: Unit): unknown =>
+    compileGrants(
+      project.evaluator().forUnit(unit),
+      project.closedFiles().layoutFor(unit, () => undefined),
+    );
   const unit = project.outline(0, 'other', undefined);
   // This fills the cache of the grants that all units share.
-  yield compileGrants(
-    project.evaluator().forUnit(unit),
-    project.closedFiles().layoutFor(unit, () => undefined),
-  );
+  yield compile(unit);
+  // And this the listings of the workspace. Code that has run once is also several times as fast.
+  const sources = project.closedFiles().readableParts(project.invocation.workspace.root);
+  yield compile({ ...unit, places: { sources } });
 }
 
 /** One step to a turn of the event loop, so that neither a launcher nor the end of a short run waits for long. */

@@ -131,9 +131,11 @@ export class DirectoryResults {
     if (this.settled.size === 0 && commands === this.saved?.commands) return;
     const checked = { policy: this.digests.whole(), layout: layoutOf(profilesIn(this.buildDir)), commands };
     // A run beside ours may have had other rules, and then the marks are of both.
-    const isAlone = JSON.stringify(this.store.checked()) === JSON.stringify(this.saved);
-    this.saved = isAlone ? checked : { ...checked, commands: [] };
-    if (linkStatOf(this.buildDir)) attempt(() => this.store.setChecked(this.saved ?? checked));
+    const stored = JSON.stringify(this.store.checked());
+    const next = stored === JSON.stringify(this.saved) ? checked : { ...checked, commands: [] };
+    this.saved = next;
+    if (JSON.stringify(next) !== stored && linkStatOf(this.buildDir))
+      attempt(() => this.store.setChecked(next));
   }
 
   close(): void {

@@ -2,7 +2,7 @@
  * A file beside each unit's fingerprint that says how the unit ran. It goes wherever Cargo's result goes, into a CI
  * cache too. No unit can write there, but a checkout can bring marks along, so none grants anything or ends a denial.
  */
-import { rmSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, openSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringAt, stringsOf, valueAt } from '../../cargo/toml-data.ts';
 import { linkStatOf, namesIn, realPath, textOf } from '../../system/files.ts';
@@ -50,9 +50,20 @@ export function readMark(fingerprint: string): Mark | undefined {
 export function writeMark(fingerprint: string, mark: Mark): void {
   if (realPath(fingerprint) !== fingerprint || !linkStatOf(fingerprint)) return;
   const file = join(fingerprint, MARK);
+  const text = JSON.stringify(mark);
+  const old = linkStatOf(file);
+  // Freeing a file's block takes longer than all the rest, and after an edit only the time is new.
+  if (old?.isFile() && old.nlink === 1 && old.size === text.length && old.uid === process.geteuid?.()) {
+    const fd = openSync(file, constants.O_WRONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+    try {
+      return writeFileSync(fd, text);
+    } finally {
+      closeSync(fd);
+    }
+  }
   // A link of that name must not be followed.
-  rmSync(file, { force: true });
-  writeFileSync(file, JSON.stringify(mark), { flag: 'wx' });
+  if (old) rmSync(file, { force: true });
+  writeFileSync(file, text, { flag: 'wx' });
 }
 
 export function markedAt(fingerprint: string): number | undefined {

@@ -26,11 +26,12 @@ function removeIfEmpty(path: string): void {
 function removeLeftovers(parent: string): void {
   for (const name of namesIn(parent)) {
     const match = NAME.exec(name);
+    if (!match) continue;
     const path = join(parent, name);
-    const status = match ? linkStatOf(path) : undefined;
+    const status = linkStatOf(path);
     if (!status?.isDirectory() || status.uid !== process.getuid?.()) continue;
     const tag =
-      match?.[1] ??
+      match[1] ??
       namesIn(path)
         .find((inner) => inner.startsWith(OWNER))
         ?.slice(OWNER.length);

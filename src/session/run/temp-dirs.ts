@@ -11,13 +11,16 @@ import { makeRunDirectory } from './run-directory.ts';
 export const LAUNCHER = process.env.CARGO_SANDBOX_TEST_LAUNCHER ?? join(NATIVE_DIR, 'launcher');
 
 const UNITS_PER_RUN = 2 ** 20;
+/** A launcher is woken on our processor, and needs that for about this long before its unit runs. */
+const LAUNCHERS_START_MS = 3;
 
 export class TempDirs {
   private readonly directories: string[] = [];
   /** Tags only tell runs apart. They need not be secret, since a unit cannot change its own. */
   private readonly firstTag = (2 ** 31 + Math.floor(Math.random() * 2 ** 31)) * UNITS_PER_RUN;
   private readonly untouched: string[] = [];
-  private hasUnits = false;
+  /** Given from the first unit on. */
+  private posting: NodeJS.Timeout | undefined;
 
   constructor(private readonly user: User) {}
 
@@ -66,9 +69,11 @@ export class TempDirs {
 
   /** The mark of a unit's processes. From the first one on, a warden stands by in case we are killed. */
   tagOf(unitId: number): number {
-    // After the unit has its plan, so that it does not wait for this.
-    if (!this.hasUnits) setImmediate(() => this.postWarden());
-    this.hasUnits = true;
+    if (!this.posting) {
+      const posting = (this.posting = setTimeout(() => this.postWarden(), LAUNCHERS_START_MS));
+      // It counts from when the unit has its plan.
+      process.nextTick(() => posting.refresh());
+    }
     return this.firstTag + (unitId % UNITS_PER_RUN);
   }
 
@@ -82,11 +87,10 @@ export class TempDirs {
     addon().killTagged(this.tagOf(unitId), this.tagOf(unitId));
   }
 
-  async close(): Promise<void> {
-    // The warden may be about to be posted.
-    if (this.hasUnits) await new Promise(setImmediate);
-    if (this.hasUnits) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
+  close(): void {
+    clearTimeout(this.posting);
+    if (this.posting) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
     for (const directory of this.directories) addon().removeTree(directory);
-    if (this.hasUnits) addon().dismissWarden();
+    if (this.posting) addon().dismissWarden();
   }
 }
