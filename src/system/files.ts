@@ -49,6 +49,10 @@ export function textOf(path: string): string | undefined {
   return statOf(path)?.isFile() ? unlessAbsent(() => readFileSync(path, 'utf8')) : undefined;
 }
 
+export function bytesOf(path: string): Buffer | undefined {
+  return statOf(path)?.isFile() ? unlessAbsent(() => readFileSync(path)) : undefined;
+}
+
 /** The first bytes of a regular file, one character each. */
 export function startOf(path: string, length: number): string | undefined {
   const fd = statOf(path)?.isFile() ? unlessAbsent(() => openSync(path, 'r')) : undefined;

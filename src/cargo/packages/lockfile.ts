@@ -1,6 +1,7 @@
 /** The dependency graph in `Cargo.lock`. Cargo has brought the file up to date before it starts any unit. */
 import { join } from 'node:path';
 import { namesIn, textOf } from '../../system/files.ts';
+import { memoized } from '../../system/lazy.ts';
 import { listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
 
 export interface Locked {
@@ -15,7 +16,7 @@ export class Lockfile {
   private readonly byName = new Map<string, Locked[]>();
 
   constructor(file: string) {
-    for (const entry of entriesOf(file)) {
+    for (const entry of entriesOf(textOf(file) ?? '')) {
       const name = stringAt(entry, 'name') ?? '';
       const locked = {
         name,
@@ -67,12 +68,14 @@ export function scriptLockfileIn(buildDir: string, packageName: string): Lockfil
   );
 }
 
-/** With no readable lock file no dependency is known, and so no macro's rules apply. */
-function entriesOf(path: string): unknown[] {
-  const text = textOf(path) ?? '';
+/**
+ * With no readable lock file no dependency is known, and so no macro's rules apply.
+ * A run reads it before Cargo has brought it up to date and after, and mostly it is the same.
+ */
+const entriesOf = memoized((text: string): unknown[] => {
   try {
     return listOf(parseToml(text).package);
   } catch {
     return [];
   }
-}
+});

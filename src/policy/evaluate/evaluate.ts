@@ -1,6 +1,7 @@
 /** The one evaluator. `learn`, `enforce` and `explain` all ask it, so they cannot disagree. */
 import { lazy } from '../../system/lazy.ts';
 import type { Part, Request, Unit } from '../../trace/records.ts';
+import { catalogOf, writableOf } from '../catalog.ts';
 import { type PathEntry, type Table, levelsOf } from '../config.ts';
 import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import { MergedNetwork } from './network-rules.ts';
@@ -34,7 +35,7 @@ export class Evaluator implements MachinePolicy {
     readonly machine: Machine,
   ) {
     const { baseline, presets, config } = policy;
-    this.expander = new PathExpander(machine, writableTrees(policy, machine));
+    this.expander = new PathExpander(machine, new Set(writableTrees(policy, machine)));
     this.tables = new TableIndex(policy, this.expander);
     this.isSecret = secretMatcher(baseline);
     this.topLevel = [
@@ -178,8 +179,8 @@ export class Evaluator implements MachinePolicy {
 
 function writableTrees({ presets, config }: Policy, machine: Machine): string[] {
   const expander = new PathExpander(machine);
-  return [...presets.map((preset) => preset.global), config.global, ...config.tables]
-    .flatMap((rules) => rules.paths)
-    .filter((entry) => (levelsOf(entry).write ?? 'deny') !== 'deny')
-    .flatMap((entry) => expander.expand(entry.path, undefined).map(({ base }) => base));
+  const topLevel = [...presets.map((preset) => preset.global), config.global].flatMap(writableOf);
+  return [...topLevel, ...catalogOf(config).summary.writable].flatMap((path) =>
+    expander.expand(path, undefined).map(({ base }) => base),
+  );
 }

@@ -1,5 +1,6 @@
 /** Which tables of a config apply to a unit. */
 import type { Interference, Unit } from '../../trace/records.ts';
+import { type Catalog, catalogOf, namesSourceAlone } from '../catalog.ts';
 import { PACKAGE_SECTIONS, type Section, type Table, canonicalName, canonicalUrl } from '../config.ts';
 import type { Policy } from '../policy.ts';
 import { matchesVersion } from '../version-requirement.ts';
@@ -7,16 +8,13 @@ import type { MacroTables } from './parts.ts';
 import type { PathExpander } from './variables.ts';
 
 export class TableIndex {
-  private readonly byName = new Map<string, Table[]>();
+  private readonly catalog: Catalog;
 
   constructor(
     private readonly policy: Policy,
     private readonly expander: PathExpander,
   ) {
-    for (const table of policy.config.tables) {
-      const key = `${table.section} ${canonicalName(table.name)}`;
-      this.byName.set(key, [...(this.byName.get(key) ?? []), table]);
-    }
+    this.catalog = catalogOf(policy.config);
   }
 
   /** The unit's own tables, in file order. */
@@ -41,18 +39,16 @@ export class TableIndex {
   }
 
   /** INVARIANT(rule-for-named-code): such a table is for a package as its source has it, in whichever checkout. */
-  isForCodeAlone({ section, scope }: Table): boolean {
-    return (
-      section !== 'run' && scope.source !== undefined && scope.workspace === undefined && !this.policy.isNamed
-    );
+  isForCodeAlone(table: Table): boolean {
+    return table.section !== 'run' && namesSourceAlone(table) && !this.policy.isNamed;
   }
 
   /** The sections in which this package has such a table. */
   sectionsForCodeOf({ name, source }: { name: string; source: string }): Section[] {
     return PACKAGE_SECTIONS.filter((section) =>
-      this.byName
-        .get(`${section} ${canonicalName(name)}`)
-        ?.some((table) => this.isForCodeAlone(table) && this.isSource(table.scope.source ?? '', source)),
+      this.catalog
+        .named(section, name)
+        .some((table) => this.isForCodeAlone(table) && this.isSource(table.scope.source ?? '', source)),
     );
   }
 
@@ -62,7 +58,7 @@ export class TableIndex {
     owner: { name: string; source?: string; version?: string; interference?: Interference },
     unit: Unit,
   ): Table[] {
-    const tables = this.byName.get(`${section} ${canonicalName(owner.name)}`) ?? [];
+    const tables = this.catalog.named(section, owner.name);
     const compiled = (unit.members ?? [unit.package ?? '']).map(canonicalName);
     const { roots } = this.expander.machine;
     const checkouts = [roots.workspace, roots.repository ?? []].flat();

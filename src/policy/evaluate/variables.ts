@@ -117,7 +117,7 @@ export class PathExpander {
   /** `planted`: trees that some unit may write, where a symlink may therefore be a unit's doing. */
   constructor(
     readonly machine: Machine,
-    private readonly planted: readonly string[] = [],
+    private readonly planted: ReadonlySet<string> = new Set(),
   ) {}
 
   /** In the baseline alone, `*` and `**` are wildcards. */
@@ -175,7 +175,7 @@ export class PathExpander {
         ...checkoutTrees,
         ...fetched,
       ].filter((tree): tree is string => tree !== undefined && !isWithin(roots.home, tree));
-      result = followLinks(path, readLink, [...fences, ...this.planted]);
+      result = followLinks(path, readLink, (tree) => fences.includes(tree) || this.planted.has(tree));
       this.resolved.set(key, result);
     }
     return result;
@@ -183,11 +183,15 @@ export class PathExpander {
 }
 
 /** A link inside a fence is followed only while it stays inside. Otherwise the path keeps it, and so matches nothing. */
-function followLinks(path: string, readLink: (path: string) => string | undefined, fences: string[]): string {
+function followLinks(
+  path: string,
+  readLink: (path: string) => string | undefined,
+  isFence: (tree: string) => boolean,
+): string {
   const { end, turns } = walkPath(path, readLink);
   if (end === undefined) return path;
   const aboveLinks = new Set(turns.flatMap(({ by, at }) => (by === 'link' ? ancestry(at).slice(1) : [])));
-  const entered = fences.filter((fence) => aboveLinks.has(fence));
+  const entered = [...aboveLinks].filter(isFence);
   // Nor may such a link lead to a closed name, which a rule at that name would open.
   const opensClosedName = entered.length > 0 && hasClosedName(end);
   return entered.every((fence) => isWithin(end, fence)) && !opensClosedName ? end : path;

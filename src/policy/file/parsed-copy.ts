@@ -8,14 +8,16 @@ import { makeDirectories } from '../../system/disk/directories.ts';
 import { replaceFile } from '../../system/disk/replace-file.ts';
 import { withoutWatching } from '../../system/disk/watched-inputs.ts';
 import { errorCode } from '../../system/failure.ts';
-import { statOf, textOf } from '../../system/files.ts';
+import { bytesOf, statOf, textOf } from '../../system/files.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
 import { hashOf, nameFor } from '../../system/path-names.ts';
-import type { Config } from '../config.ts';
+import { type Summary, catalogOf, withLateTables } from '../catalog.ts';
+import type { Config, Table } from '../config.ts';
 import { doubtsOf } from '../parse/doubts.ts';
 import { parseConfig } from '../parse/parse.ts';
 
 const LONG = 8192;
+const END = 'end';
 
 const stamps = new WeakMap<Config, string>();
 
@@ -24,18 +26,18 @@ export function stampOf(config: Config): string | undefined {
   return stamps.get(config);
 }
 
+/** After the head come a line for all but the tables, and then one for each. */
 function read(copy: string, head: string): Config | undefined {
-  const kept = textOf(copy);
+  // Node reads a long file several times as fast as bytes.
+  const kept = bytesOf(copy)?.toString();
   if (!kept?.startsWith(head)) return undefined;
-  try {
-    const [stamp, config] = JSON.parse(kept.slice(head.length)) as [string, Config];
-    stamps.set(config, stamp);
-    return config;
-  } catch (error) {
-    // It was cut short.
-    if (error instanceof SyntaxError) return undefined;
-    throw error;
-  }
+  const [first = '', ...tables] = kept.slice(head.length).split('\n');
+  // It was cut short.
+  if (tables.pop() !== END) return undefined;
+  const [stamp, top, summary] = JSON.parse(first) as [string, Omit<Config, 'tables'>, Summary];
+  const config = withLateTables(top, summary, (index) => JSON.parse(tables[index] ?? '') as Table);
+  stamps.set(config, stamp);
+  return config;
 }
 
 /** Only time is lost without the copy, so a disk that is full or read-only is no error. */
@@ -43,7 +45,9 @@ function write(copy: string, head: string, config: Config, stamp: string): void 
   stamps.set(config, stamp);
   try {
     makeDirectories(dirname(copy), 0o700);
-    replaceFile(copy, head + JSON.stringify([stamp, config]), 0o600);
+    const { tables, ...top } = config;
+    const lines = [[stamp, top, catalogOf(config).summary], ...tables].map((one) => JSON.stringify(one));
+    replaceFile(copy, head + [...lines, END].join('\n'), 0o600);
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
   }

@@ -170,7 +170,7 @@ export class Dispatcher {
   }
 
   private asCargo(spawn: Spawn, project: Project, program: string, variables: VariableChanges): Interception {
-    const { mode, policy, secrets, sharedTarget } = this.options;
+    const { mode, policy, secrets, sharedTarget, planner } = this.options;
     const { invocation } = project;
     const isReal = isRealCargo(program);
     // With no project, `install` builds a stranger's manifest, and `init` writes where it is told.
@@ -181,7 +181,10 @@ export class Dispatcher {
     this.lineage.add(spawn, { project, kind, calls });
     if (isReal) this.options.results?.prepare(project);
     if (isReal) project.provenance()?.prepare();
-    if (isReal) prepareWhileIdle(project);
+    if (isReal)
+      prepareWhileIdle(project, () =>
+        planner.runs.some(({ facts }) => facts.project === project && facts.identity.package),
+      );
     const plan = this.intercepting(spawn, program, { ...variables, ...secrets.forCargo() });
     return { ...plan, cargoGrants: calls && cargoGrants(calls) };
   }

@@ -1,7 +1,7 @@
 /** The step of planning that finds a compiler's macros. */
 import { EVERY_NAME, type Interest, type Reachable } from '../../cargo/packages/macro-graph.ts';
 import { hintsIn } from '../../cargo/packages/manifest.ts';
-import { canonicalName } from '../../policy/config.ts';
+import { catalogOf } from '../../policy/catalog.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { lazy } from '../../system/lazy.ts';
 import { wildcards } from '../../system/wildcards.ts';
@@ -26,9 +26,9 @@ export class UnitMacros {
   private readonly isSteering = lazy(() => wildcards(this.policy.baseline.tools.steering.variables));
 
   constructor(private readonly policy: Policy) {
-    const tables = policy.config.tables.filter(({ section }) => section === 'proc-macros');
-    const names = new Set(tables.map(({ name }) => canonicalName(name)));
-    this.hasTable = names.size > 0 ? (name) => names.has(canonicalName(name)) : undefined;
+    const catalog = catalogOf(policy.config);
+    if (catalog.hasSection('proc-macros'))
+      this.hasTable = (name) => catalog.named('proc-macros', name).length > 0;
   }
 
   /** `tmpdirs` names a directory for the isolated ones' temporary files. */

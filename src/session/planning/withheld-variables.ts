@@ -1,7 +1,8 @@
 /** Which of the user's variables Cargo and each unit get to see. INVARIANT(secrets-withheld) */
+import { catalogOf, variablesOf } from '../../policy/catalog.ts';
+import { secretMatcher } from '../../policy/evaluate/secret-names.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import type { Policy } from '../../policy/policy.ts';
-import { secretMatcher } from '../../policy/evaluate/secret-names.ts';
 import type { Environment } from '../../system/user.ts';
 import type { VariableChanges } from '../launchers/launch-plan.ts';
 
@@ -19,8 +20,8 @@ export class WithheldVariables {
     mode: 'record' | 'enforce',
   ) {
     this.names = Object.keys(env).filter(secretMatcher(baseline)).sort();
-    const rules = [...presets.map((preset) => preset.global), config.global, ...config.tables];
-    const granted = new Set(rules.flatMap((table) => table.env.map(({ value }) => value)));
+    const topLevel = [...presets.map((preset) => preset.global), config.global].flatMap(variablesOf);
+    const granted = new Set([...topLevel, ...catalogOf(config).summary.variables]);
     const withholds = mode === 'enforce' && (config.global.default?.value ?? 'deny') === 'deny';
     // Cargo stores the values that units depend on, and rebuilds for ever if it sees one that rustc does not.
     this.hiddenFromCargo = withholds

@@ -2,7 +2,8 @@
 import type { Invocation } from '../../cargo/invocation.ts';
 import type { Lockfile } from '../../cargo/packages/lockfile.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
-import { PACKAGE_SECTIONS, type Section, type Table, canonicalName } from '../../policy/config.ts';
+import { type Catalog, catalogOf, namesSourceAlone } from '../../policy/catalog.ts';
+import { PACKAGE_SECTIONS, type Section } from '../../policy/config.ts';
 import { TableIndex } from '../../policy/evaluate/scope.ts';
 import { PathExpander } from '../../policy/evaluate/variables.ts';
 import type { Policy } from '../../policy/policy.ts';
@@ -11,29 +12,21 @@ import { lazy } from '../../system/lazy.ts';
 import { registriesOf } from '../project/machine.ts';
 
 export class RuledPackages {
-  private readonly ruled: Table[];
-  private readonly names: Set<string>;
+  readonly isEmpty: boolean;
+  private readonly catalog: Catalog;
 
   constructor(
     private readonly invocation: Invocation,
     private readonly policy: Policy,
   ) {
-    this.ruled = policy.isNamed
-      ? []
-      : policy.config.tables.filter(
-          ({ scope }) => scope.source !== undefined && scope.workspace === undefined,
-        );
-    this.names = new Set(this.ruled.map(({ name }) => canonicalName(name)));
-  }
-
-  get isEmpty(): boolean {
-    return this.names.size === 0;
+    this.catalog = catalogOf(policy.config);
+    this.isEmpty = policy.isNamed === true || !this.catalog.summary.hasSourceAlone;
   }
 
   /** Whether a package of this name may have such a table in one of these sections. */
-  hasName(name: string, sections: readonly Section[]): boolean {
-    return this.ruled.some(
-      (table) => sections.includes(table.section) && canonicalName(table.name) === canonicalName(name),
+  hasName(name: string, sections: readonly Section[] = PACKAGE_SECTIONS): boolean {
+    return (
+      !this.isEmpty && sections.some((section) => this.catalog.named(section, name).some(namesSourceAlone))
     );
   }
 
@@ -48,8 +41,7 @@ export class RuledPackages {
 
   /** The checkout's own packages are its own code, whatever it does to them. */
   sectionsOf(found: Package): Section[] {
-    const mayHave =
-      this.names.has(canonicalName(found.name)) && !this.invocation.packages().isCheckouts(found.dir);
+    const mayHave = this.hasName(found.name) && !this.invocation.packages().isCheckouts(found.dir);
     return mayHave ? this.tables().sectionsForCodeOf(found) : [];
   }
 
@@ -57,7 +49,7 @@ export class RuledPackages {
   namesBelow(lockfile: Lockfile, sections: readonly Section[]): Set<string> {
     const ruled = lockfile
       .all()
-      .filter(({ name }) => this.names.has(canonicalName(name)))
+      .filter(({ name }) => this.hasName(name))
       .filter((locked) => {
         const found = this.invocation.packages().locate(locked);
         // One that is not fetched yet has not been built either.

@@ -1,5 +1,6 @@
 /** Enough of the rules that a unit ran under to tell later whether its result still holds. It is only hashes. */
-import { type Rules, type Table, canonicalName } from '../../policy/config.ts';
+import { catalogOf, tableKey } from '../../policy/catalog.ts';
+import type { Rules, Table } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { stampOf } from '../../policy/file/parsed-copy.ts';
 import type { Policy } from '../../policy/policy.ts';
@@ -21,11 +22,8 @@ function hashed(value: unknown): string {
   return hashOf(JSON.stringify(value, (key, inner: unknown) => (isCosmetic(key) ? undefined : inner)));
 }
 
-const keyOf = ({ section, name }: Pick<Table, 'section' | 'name'>): string =>
-  `${section} ${canonicalName(name)}`;
-
 const digestOfRules = memoized((rules: Rules | Table): Pick<RuleDigest, 'grants' | 'limits'> => {
-  const owner = 'section' in rules ? [keyOf(rules), rules.scope] : [];
+  const owner = 'section' in rules ? [tableKey(rules), rules.scope] : [];
   const parts = { default: rules.default, paths: rules.paths, env: rules.env, ...rules.network };
   const each = Object.entries(parts).flatMap(([key, part]) =>
     [part ?? []].flat().map((rule) => ({ values: Object.values(rule), hash: hashed([owner, key, rule]) })),
@@ -67,8 +65,8 @@ export class RuleDigests {
   of({ unit, tables: applied, evaluator }: UnitPolicy, macros: readonly { name: string }[]): RuleDigest {
     const section = unit.kind === 'build-script' ? 'build-scripts' : 'crates';
     const tables = [
-      keyOf({ section, name: unit.package ?? '' }),
-      ...macros.map(({ name }) => keyOf({ section: 'proc-macros', name })),
+      tableKey({ section, name: unit.package ?? '' }),
+      ...macros.map(({ name }) => tableKey({ section: 'proc-macros', name })),
     ];
     const own = [...applied, ...evaluator.macroTablesOf(unit)].flatMap((one) => digestOfRules(one).grants);
     const grants = [...new Set([...this.topLevel(), ...own])];
@@ -96,6 +94,6 @@ export class RuleDigests {
   }
 
   private named(keys: readonly string[]): Table[] {
-    return this.policy.config.tables.filter((table) => keys.includes(keyOf(table)));
+    return catalogOf(this.policy.config).withKeys(keys);
   }
 }

@@ -9,9 +9,10 @@ import type { LaunchPlan } from '../launchers/launch-plan.ts';
 /** ABI 1 refuses every rename between directories, and rustc needs them. */
 const OLDEST_ABI = 2;
 
-export function confinesAnything({ global, tables }: Config): boolean {
+export function confinesAnything(config: Config): boolean {
   return (
-    (global.default?.value ?? 'deny') === 'deny' || tables.some((table) => table.default?.value === 'deny')
+    (config.global.default?.value ?? 'deny') === 'deny' ||
+    config.tables.some((table) => table.default?.value === 'deny')
   );
 }
 
