@@ -60,10 +60,10 @@ async function bundle(name: string, entry: string, compile: Compile): Promise<vo
     legalComments: 'none',
     supported: { 'dynamic-import': false },
     plugins: [otherBundles, parsedBaseline],
-    define: { 'import.meta.url': 'importMetaUrl' },
+    define: { 'import.meta.filename': 'bundleFile' },
     // The function that scripts/start.cjs calls.
     banner: {
-      js: '(function (module, require, filename) { "use strict"; const { exports } = module, importMetaUrl = require("node:url").pathToFileURL(filename).href;',
+      js: '(function (module, require, bundleFile) { "use strict"; const { exports } = module;',
     },
     footer: { js: '})' },
   });

@@ -40,8 +40,18 @@ function load(name) {
   /** @type {unknown} */
   const body = script.runInThisContext();
   const bundle = { exports: {} };
-  /** @type {Body} */ (body)(bundle, (id) => (LATE.includes(id) ? late(id) : imported(id)), filename);
+  /** @type {Body} */ (body)(bundle, required, filename);
   return bundle.exports;
+}
+
+/** @type {Map<string, unknown>} */
+const modules = new Map();
+
+// Each file of a bundle asks anew, and Node's own cache is slow to answer.
+/** @type {(id: string) => unknown} */
+function required(id) {
+  if (!modules.has(id)) modules.set(id, LATE.includes(id) ? late(id) : imported(id));
+  return modules.get(id);
 }
 
 /** @type {(id: string) => unknown} */
@@ -50,7 +60,15 @@ function imported(id) {
 }
 
 // Most builds use none of these, and each takes milliseconds to load.
-const LATE = ['node:child_process', 'node:module', 'node:net', 'node:os', 'node:tty', './dns-packet.js'];
+const LATE = [
+  'node:child_process',
+  'node:module',
+  'node:net',
+  'node:os',
+  'node:tty',
+  'node:url',
+  './dns-packet.js',
+];
 
 /** @type {(id: string) => object} */
 function late(id) {

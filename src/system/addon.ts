@@ -1,9 +1,9 @@
 /** The one file that loads native modules. The binding.cpp files in native/addon are its other side. */
 import { join } from 'node:path';
-import { fromBytes, hasRawBytes, toBytes } from './bytes.ts';
+import { fromBytes, toBytes } from './bytes.ts';
 import { noteUnwatchedInput } from './disk/watched-inputs.ts';
 import { Unprotected, errorMessage } from './failure.ts';
-import { linkTarget, statOf } from './files.ts';
+import { type Shortcuts, statOf, useShortcuts } from './files.ts';
 import { NATIVE_DIR } from './installation.ts';
 import { lazy } from './lazy.ts';
 
@@ -30,15 +30,13 @@ interface Sockets {
   closeWatched(socket: number): void;
 }
 
-interface Addon extends Sockets {
+interface Addon extends Sockets, Shortcuts {
   /** 0 where Landlock is absent. */
   landlockAbi(): number;
   isInsideUnit(): boolean;
   /** 0, or the errno with which reading a child's memory would fail. */
   childMemoryError(): number;
   searchTree(root: Buffer, query: TreeQuery): Buffer;
-  /** 0 for a symlink, or the errno of reading it as one. */
-  linkError(path: string): number;
   setOptimizing(isWanted: boolean): void;
   exitAtOnce(status: number): never;
   /** An inotify descriptor, or -1. */
@@ -94,7 +92,8 @@ function whyNotLoaded(message: string): string {
 
 export function addon(): Addon {
   try {
-    return (loaded ??= load(join(NATIVE_DIR, 'addon.node')) as Addon);
+    if (!loaded) useShortcuts((loaded = load(join(NATIVE_DIR, 'addon.node')) as Addon));
+    return loaded;
   } catch (error) {
     throw new Unprotected(
       `cannot load cargo-sandbox's native code: ${whyNotLoaded(errorMessage(error))}`,
@@ -109,13 +108,4 @@ export function searchTree(root: string, query: TreeQuery): string[] {
   return fromBytes(addon().searchTree(toBytes(`${root}\0`), query))
     .split('\0')
     .slice(0, -1);
-}
-
-/** ENOENT and EINVAL. */
-const NO_LINK = [2, 22];
-
-/** As `linkTarget`, in a fifth of the time where the path is no link. A long config asks about thousands. */
-export function rareLinkTarget(path: string): string | undefined {
-  noteUnwatchedInput();
-  return !hasRawBytes(path) && NO_LINK.includes(addon().linkError(path)) ? undefined : linkTarget(path);
 }

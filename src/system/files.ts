@@ -14,12 +14,30 @@ import {
 import { resolve } from 'node:path';
 import { fromBytes, hasRawBytes, toBytes } from './bytes.ts';
 import { walkPath } from './disk/path-walk.ts';
+import { isWatching } from './disk/watched-inputs.ts';
 import { errorCode } from './failure.ts';
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EACCES', 'ELOOP', 'ENAMETOOLONG', 'EINVAL', 'EISDIR', 'ESRCH']);
 
 /** A link with a name that is not UTF-8 leads somewhere like any other. */
 const native = (path: string): string | Buffer => (hasRawBytes(path) ? toBytes(path) : path);
+
+/** The addon's answers to the commonest questions, which take a fifth of the time of Node's. */
+export interface Shortcuts {
+  /** False also where it cannot tell. */
+  isNoLink(path: string): boolean;
+  /** Nothing also for a path that is not all ASCII. */
+  existingPath(path: string): string | undefined;
+}
+
+let shortcuts: Shortcuts | undefined;
+
+export function useShortcuts(given: Shortcuts): void {
+  shortcuts = given;
+}
+
+/** INVARIANT(check-still-holds): only Node's own functions are watched. */
+const quick = (): Shortcuts | undefined => (isWatching() ? undefined : shortcuts);
 
 function unlessAbsent<T>(read: () => T): T | undefined {
   try {
@@ -39,7 +57,7 @@ export function linkStatOf(path: string): Stats | undefined {
 }
 
 export function linkTarget(path: string): string | undefined {
-  return linkStatOf(path)?.isSymbolicLink()
+  return !quick()?.isNoLink(path) && linkStatOf(path)?.isSymbolicLink()
     ? unlessAbsent(() => fromBytes(readlinkSync(native(path), 'buffer')))
     : undefined;
 }
@@ -71,6 +89,8 @@ export function namesIn(directory: string): string[] {
 
 /** Where an absolute path leads, or would lead once made: every link is followed, a dangling one too. */
 export function realPath(path: string): string {
-  const existing = statOf(path) && unlessAbsent(() => fromBytes(realpathSync.native(native(path), 'buffer')));
+  const existing =
+    quick()?.existingPath(path) ??
+    (statOf(path) && unlessAbsent(() => fromBytes(realpathSync.native(native(path), 'buffer'))));
   return existing ?? walkPath(path, linkTarget).end ?? resolve(path);
 }

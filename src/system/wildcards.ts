@@ -2,17 +2,18 @@
 import { memoized } from './lazy.ts';
 
 /** Not a regular expression: compiling one for these lists takes a tenth of our start. */
-function matches(name: string, [first = '', ...rest]: readonly string[]): boolean {
-  const last = rest.at(-1);
-  if (last === undefined) return name === first;
-  if (!name.startsWith(first)) return false;
+function matches(name: string, parts: readonly string[]): boolean {
+  const first = parts[0] ?? '';
+  if (parts.length === 1 || !name.startsWith(first)) return name === first;
   let at = first.length;
-  for (const part of rest.slice(0, -1)) {
+  for (let index = 1; index < parts.length - 1; index++) {
+    const part = parts[index] ?? '';
     const found = name.indexOf(part, at);
     if (found < 0) return false;
     at = found + part.length;
   }
-  return name.slice(at).endsWith(last);
+  const last = parts[parts.length - 1] ?? '';
+  return name.length - at >= last.length && name.endsWith(last);
 }
 
 /** `*` stands for any characters. Each unit has nearly the same variables, so the answers are kept. */

@@ -1,4 +1,5 @@
 /** Hostile checkouts, what they aim at, and a build of the tool that has only the hold to stop them. */
+import { build } from 'esbuild';
 import { createHash } from 'node:crypto';
 import {
   lstatSync,
@@ -12,8 +13,6 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { build } from 'esbuild';
 import { ROOT, type World } from '../support/world.ts';
 
 export const CACHED = '.cargo/registry/src/index.crates.io-1949cf8c6b5b557f/victim-1.0.0';
@@ -69,7 +68,7 @@ export async function buildWithHoldAlone() {
     outfile: file,
     bundle: true,
     platform: 'node',
-    define: { 'import.meta.url': JSON.stringify(pathToFileURL(file).href) },
+    define: { 'import.meta.filename': JSON.stringify(file) },
     plugins: [{ name: 'no-checks', setup: noChecks }],
   });
   if (replaced !== 1) throw new Error('the checks have moved');

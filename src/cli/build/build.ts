@@ -50,14 +50,14 @@ export async function enforce(
   args: readonly string[],
 ): Promise<Exit> {
   const { user } = context;
-  const descriptors = inheritedDescriptors();
+  const given = front();
+  const descriptors = given?.ahead ? [] : inheritedDescriptors();
   if (addon().isInsideUnit()) {
     context.terminal.note(
       "cargo-sandbox is running inside another build, so Cargo runs under the outer build's policy",
     );
     return runInOurPlace([findCargo(user), ...args], { env: user.env, descriptors });
   }
-  const given = front();
   // These two do something even where Cargo does nothing.
   const lastCheck = given && !options.trace && !options.check ? new LastCheck(user, given) : undefined;
   const { policy, invocation } = policyFor(context, args);

@@ -25,7 +25,7 @@ export interface Node {
 /** The byte-order mark is blanked, not dropped, so that offsets are those of `text`. */
 function parseSyntax(text: string): AST.TOMLTopLevelTable {
   // Loaded on first use: an ordinary build needs neither line numbers nor edits.
-  const { parseTOML } = createRequire(import.meta.url)('toml-eslint-parser') as typeof Parser;
+  const { parseTOML } = createRequire(import.meta.filename)('toml-eslint-parser') as typeof Parser;
   return parseTOML(text.replace(/^\uFEFF/, ' '), { tomlVersion: '1.1' }).body[0];
 }
 

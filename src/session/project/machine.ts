@@ -10,7 +10,7 @@ import { canonicalIp, isIp } from '../../policy/address.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
 import { inRepository } from '../../system/git/worktree.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
-import { lazy } from '../../system/lazy.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import type { Places } from '../../trace/records.ts';
 import type { GitSettings } from './git-settings.ts';
@@ -64,13 +64,14 @@ function toolchainOf({ user }: Invocation, tools: Tools, cargo: string): string[
 }
 
 function searchPathOf({ user, workspace, hasProject }: Invocation): Pick<Places, 'path' | 'path_libs'> {
+  const realPathOf = memoized(realPath);
   // An entry in the checkout may be a link of the checkout's making.
   const resolved = (path: string): string[] => {
-    const real = realPath(path);
+    const real = realPathOf(path);
     const isCheckouts = hasProject && !isWithin(user.home, workspace.root) && isWithin(path, workspace.root);
     return isCheckouts && !isWithin(real, workspace.root) ? [] : [real];
   };
-  const entries = pathEntries(user.env).filter((entry) => !isWithin(user.home, realPath(entry)));
+  const entries = pathEntries(user.env).filter((entry) => !isWithin(user.home, realPathOf(entry)));
   return {
     path: withoutHome([...entries, join(user.cargoHome, 'bin')].flatMap(resolved), user.home),
     path_libs: withoutHome(entries.map((entry) => join(entry, '../lib')).flatMap(resolved), user.home),

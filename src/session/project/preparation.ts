@@ -31,11 +31,11 @@ export function prepareWhileIdle(project: Project, hasBegun: () => boolean): voi
   const remaining = steps(project);
   const next = (): void => {
     try {
-      if (!hasBegun() && !remaining.next().done) setTimeout(next).unref();
+      if (!hasBegun() && !remaining.next().done) setImmediate(next);
     } catch {
       // A step that failed has kept nothing. The first unit takes it again, and the error then stops the build.
       return;
     }
   };
-  setTimeout(next).unref();
+  setImmediate(next);
 }
