@@ -167,6 +167,8 @@ class Run {
       cargo_ = 0;
       Tell({WIFSIGNALED(status) ? "signal" : "status",
             std::to_string(WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status))});
+      // Node takes no more launchers, and this need not wait for its end.
+      RemoveTree(directory_);
     }
     if (node_ == 0 || waitpid(node_, &status, WNOHANG) != node_) return std::nullopt;
     // Without Node, no unit could start. It has said why it ended, unless it was killed.

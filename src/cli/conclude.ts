@@ -32,7 +32,7 @@ export function conclude(command: () => Promise<Exit>): void {
   command().then((exit) => {
     if (exit.kind === 'signal') addon().dieBySignal(exit.signal);
     // Every write of ours is synchronous, and winding Node down gently takes milliseconds.
-    else if (front()?.ahead && !process.env.PROF) addon().exitAtOnce(exit.status);
+    else if (front()?.ahead) addon().exitAtOnce(exit.status);
     else process.exit(exit.status);
   }, fail);
 }

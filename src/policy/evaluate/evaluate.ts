@@ -1,7 +1,6 @@
 /** The one evaluator. `learn`, `enforce` and `explain` all ask it, so they cannot disagree. */
 import { lazy } from '../../system/lazy.ts';
 import type { Part, Request, Unit } from '../../trace/records.ts';
-import { catalogOf, writableOf } from '../catalog.ts';
 import { type PathEntry, type Table, levelsOf } from '../config.ts';
 import { type Decision, FREE, type Layer, type Policy, REFUSED, loosest, strictest } from '../policy.ts';
 import { MergedNetwork } from './network-rules.ts';
@@ -13,6 +12,7 @@ import { TableIndex } from './scope.ts';
 import { secretMatcher } from './secret-names.ts';
 import { type LayeredRules, type MachinePolicy, UnitPolicy, type View } from './unit-policy.ts';
 import { type Machine, PathExpander, dependsOnUnit } from './variables.ts';
+import { writableTrees } from './writable-trees.ts';
 
 interface OrderedEntry {
   entry: PathEntry;
@@ -35,7 +35,7 @@ export class Evaluator implements MachinePolicy {
     readonly machine: Machine,
   ) {
     const { baseline, presets, config } = policy;
-    this.expander = new PathExpander(machine, new Set(writableTrees(policy, machine)));
+    this.expander = new PathExpander(machine, writableTrees(policy, machine));
     this.tables = new TableIndex(policy, this.expander);
     this.isSecret = secretMatcher(baseline);
     this.topLevel = [
@@ -175,12 +175,4 @@ export class Evaluator implements MachinePolicy {
       }));
     });
   }
-}
-
-function writableTrees({ presets, config }: Policy, machine: Machine): string[] {
-  const expander = new PathExpander(machine);
-  const topLevel = [...presets.map((preset) => preset.global), config.global].flatMap(writableOf);
-  return [...topLevel, ...catalogOf(config).summary.writable].flatMap((path) =>
-    expander.expand(path, undefined).map(({ base }) => base),
-  );
 }

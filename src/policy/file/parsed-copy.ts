@@ -4,6 +4,7 @@
  * checkout that holds the Cargo home cannot bring one along.
  */
 import { dirname, join } from 'node:path';
+import { toBytes } from '../../system/bytes.ts';
 import { makeDirectories } from '../../system/disk/directories.ts';
 import { replaceFile } from '../../system/disk/replace-file.ts';
 import { withoutWatching } from '../../system/disk/watched-inputs.ts';
@@ -17,7 +18,6 @@ import { doubtsOf } from '../parse/doubts.ts';
 import { parseConfig } from '../parse/parse.ts';
 
 const LONG = 8192;
-const END = 'end';
 
 const stamps = new WeakMap<Config, string>();
 
@@ -26,28 +26,39 @@ export function stampOf(config: Config): string | undefined {
   return stamps.get(config);
 }
 
-/** After the head come a line for all but the tables, and then one for each. */
-function read(copy: string, head: string): Config | undefined {
-  // Node reads a long file several times as fast as bytes.
-  const kept = bytesOf(copy)?.toString();
-  if (!kept?.startsWith(head)) return undefined;
-  const [first = '', ...tables] = kept.slice(head.length).split('\n');
+/** What follows the head, on one line. Then come the tables, and `ends` says where among them each ends. */
+type Outline = [stamp: string, top: Omit<Config, 'tables'>, summary: Summary, ends: number[]];
+
+function read(copy: string, head: Buffer): Config | undefined {
+  const kept = bytesOf(copy);
+  const start = kept?.subarray(0, head.length).equals(head) ? kept.indexOf('\n', head.length) + 1 : 0;
+  if (!kept || start === 0) return undefined;
+  const [stamp, top, summary, ends] = JSON.parse(kept.toString('utf8', head.length, start)) as Outline;
+  const tables = kept.subarray(start);
   // It was cut short.
-  if (tables.pop() !== END) return undefined;
-  const [stamp, top, summary] = JSON.parse(first) as [string, Omit<Config, 'tables'>, Summary];
-  const config = withLateTables(top, summary, (index) => JSON.parse(tables[index] ?? '') as Table);
+  if (tables.length !== (ends.at(-1) ?? 0)) return undefined;
+  const tableAt = (index: number): Table =>
+    JSON.parse(tables.toString('utf8', ends[index - 1] ?? 0, ends[index])) as Table;
+  const config = withLateTables(top, summary, tableAt);
   stamps.set(config, stamp);
   return config;
 }
 
 /** Only time is lost without the copy, so a disk that is full or read-only is no error. */
-function write(copy: string, head: string, config: Config, stamp: string): void {
+function write(copy: string, head: Buffer, config: Config, stamp: string): void {
   stamps.set(config, stamp);
   try {
     makeDirectories(dirname(copy), 0o700);
     const { tables, ...top } = config;
-    const lines = [[stamp, top, catalogOf(config).summary], ...tables].map((one) => JSON.stringify(one));
-    replaceFile(copy, head + [...lines, END].join('\n'), 0o600);
+    const parts = tables.map((table) => Buffer.from(JSON.stringify(table)));
+    let end = 0;
+    const outline: Outline = [
+      stamp,
+      top,
+      catalogOf(config).summary,
+      parts.map(({ length }) => (end += length)),
+    ];
+    replaceFile(copy, Buffer.concat([head, Buffer.from(`${JSON.stringify(outline)}\n`), ...parts]), 0o600);
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
   }
@@ -60,7 +71,7 @@ export function parseOnce(text: string, file: string, stateDir: string): Config 
   return withoutWatching(() => {
     const copy = join(stateDir, 'parsed', nameFor(file));
     const code = statOf(join(INSTALL_ROOT, 'dist/cli/main.js'));
-    const head = [boot, code?.ino, code?.ctimeMs, file, text.length, text].join('\0');
+    const head = toBytes([boot, code?.ino, code?.ctimeMs, file, text.length, text].join('\0'));
     const kept = read(copy, head);
     if (kept) return kept;
     const config = parseConfig(text, file);

@@ -1,28 +1,42 @@
 /** Cargo reads manifests and fingerprints before it starts a unit. We use that time for what the first unit needs. */
 import { catalogOf } from '../../policy/catalog.ts';
 import { compileGrants } from '../../policy/compile/grants.ts';
+import { ownPrefixes } from '../../policy/compile/own-prefixes.ts';
+import { ownTag } from '../../system/process/process-tag.ts';
 import type { Unit } from '../../trace/records.ts';
+import { Claims } from '../unit/claims.ts';
+import { answerFile } from '../unit/questions.ts';
 import type { Project } from './project.ts';
 
 const BUILDS = new Set(['bench', 'build', 'check', 'doc', 'run', 'rustc', 'test']);
+
+/** A compiler that is never started. Code that has run once is several times as fast, and it fills the same caches. */
+function rehearse(project: Project): void {
+  const { workspace, build_dir } = project.invocation.roots();
+  const deps = `${build_dir}/debug/deps`;
+  const unit: Unit = {
+    ...project.outline(0, 'rustc', undefined),
+    dir: workspace,
+    artifact: `rehearsal-${'0'.repeat(16)}`,
+    places: { sources: project.closedFiles().readableParts(workspace), outputs: [], shared_outputs: [deps] },
+  };
+  const policy = project.evaluator().forUnit(unit);
+  compileGrants(
+    policy,
+    project.closedFiles().layoutFor(unit, () => undefined),
+  );
+  ownPrefixes(policy);
+  answerFile(policy, { op: 'write', action: 'mkdir', target: `${deps}/rmetaXXXXXX` }, new Claims());
+}
 
 function* steps(project: Project): Generator<unknown> {
   yield project.places();
   yield project.closedFiles();
   yield project.evaluator();
-  const compile = (unit: Unit): unknown =>
-    compileGrants(
-      project.evaluator().forUnit(unit),
-      project.closedFiles().layoutFor(unit, () => undefined),
-    );
-  const unit = project.outline(0, 'other', undefined);
-  // This fills the cache of the grants that all units share.
-  yield compile(unit);
-  // And this the listings of the workspace. Code that has run once is also several times as fast.
-  const sources = project.closedFiles().readableParts(project.invocation.workspace.root);
-  yield compile({ ...unit, places: { sources } });
   // It is read again for the first unit, and then mostly need not be parsed.
   if (catalogOf(project.policy.config).summary.keys.length > 0) yield project.invocation.readLockfile();
+  yield rehearse(project);
+  yield ownTag();
 }
 
 /** One step to a turn of the event loop, so that neither a launcher nor the end of a short run waits for long. */

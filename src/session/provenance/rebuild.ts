@@ -45,7 +45,7 @@ export function forgetUnvouched(
   stillHolds: (cause: Interference) => boolean,
 ): void {
   const profiles = profileDirsOf(invocation.expansion.line, invocation.roots().build_dir);
-  if (profiles.length === 0 || profiles.some(isInUse)) return;
+  if (profiles.length === 0) return;
   // Not the invocation's own, which is read once Cargo has brought the file up to date.
   const lockfile = invocation.readLockfile();
   // `install` leaves no lock file. Then anything may have gone into a package that has a table.
@@ -56,7 +56,7 @@ export function forgetUnvouched(
       ? new Set(unlisted)
       : ruled.namesBelow(lockfile, sections);
   const names = namesFor(PACKAGE_SECTIONS);
-  if (names.size === 0) return;
+  if (names.size === 0 || profiles.some(isInUse)) return;
   const belowCompilers = namesFor(['crates']);
   const history = new BuildHistory(records);
   const keys = new Map(records.all().map(({ hash, key }) => [hash, key]));

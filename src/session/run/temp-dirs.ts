@@ -19,8 +19,8 @@ export class TempDirs {
   /** Tags only tell runs apart. They need not be secret, since a unit cannot change its own. */
   private readonly firstTag = (2 ** 31 + Math.floor(Math.random() * 2 ** 31)) * UNITS_PER_RUN;
   private readonly untouched: string[] = [];
-  /** Given from the first unit on. */
-  private posting: NodeJS.Timeout | undefined;
+  private hasUnits = false;
+  private isClosed = false;
 
   constructor(private readonly user: User) {}
 
@@ -69,15 +69,14 @@ export class TempDirs {
 
   /** The mark of a unit's processes. From the first one on, a warden stands by in case we are killed. */
   tagOf(unitId: number): number {
-    if (!this.posting) {
-      const posting = (this.posting = setTimeout(() => this.postWarden(), LAUNCHERS_START_MS));
-      // It counts from when the unit has its plan.
-      process.nextTick(() => posting.refresh());
-    }
+    // The wait counts from when the unit has its plan.
+    if (!this.hasUnits) setImmediate(() => setTimeout(() => this.postWarden(), LAUNCHERS_START_MS).unref());
+    this.hasUnits = true;
     return this.firstTag + (unitId % UNITS_PER_RUN);
   }
 
   private postWarden(): void {
+    if (this.isClosed) return;
     const range = [this.firstTag, this.firstTag + UNITS_PER_RUN - 1].map(String);
     // Under a name that a `pkill -f cargo-sandbox` does not match.
     addon().postWarden([LAUNCHER, 'launcher', 'warden', ...range, ...this.directories]);
@@ -88,9 +87,9 @@ export class TempDirs {
   }
 
   close(): void {
-    clearTimeout(this.posting);
-    if (this.posting) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
+    this.isClosed = true;
+    if (this.hasUnits) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
     for (const directory of this.directories) addon().removeTree(directory);
-    if (this.posting) addon().dismissWarden();
+    if (this.hasUnits) addon().dismissWarden();
   }
 }

@@ -1,5 +1,6 @@
 /** Names a file after the process that is writing it, so that a later run can tell a leftover from work in progress. */
 import { linkStatOf, linkTarget, textOf } from '../files.ts';
+import { lazy } from '../lazy.ts';
 
 const START_TIME_FIELD = 19;
 
@@ -24,9 +25,7 @@ function viewpoint(): string {
   return `${linkTarget('/proc/self/ns/pid')?.replace(/\D/g, '') ?? 0}u${process.getuid?.() ?? 0}`;
 }
 
-export function ownTag(): string {
-  return `${viewpoint()}-${process.pid}-${startTimeOf('self') ?? 0}`;
-}
+export const ownTag = lazy((): string => `${viewpoint()}-${process.pid}-${startTimeOf('self') ?? 0}`);
 
 /**
  * Whether the process that tagged this file is gone. One of another container or user cannot be looked up,
