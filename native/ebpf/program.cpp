@@ -6,6 +6,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <cstdlib>
 
 #include "common/error.h"
@@ -96,6 +97,17 @@ uint64_t SkippedRuns(const bpf_program* program) {
   return info.recursion_misses;
 }
 
+// The verifier gives up at any signal, such as that of a terminal which is being resized.
+int LoadUndisturbed(bpf_object* object) {
+  sigset_t all;
+  sigset_t before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, &before);
+  const int result = bpf_object__load(object);
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  return result;
+}
+
 }  // namespace
 
 void Program::Release::operator()(bpf_link* link) const { bpf_link__destroy(link); }
@@ -112,7 +124,7 @@ Program::Program(Reader reader) : reader_(std::move(reader)) {
   const Settings settings = CurrentSettings();
   bpf_map* constants = Made(bpf_object__find_map_by_name(object_.get(), ".rodata.settings"), "configure");
   Check(bpf_map__set_initial_value(constants, &settings, sizeof settings), "configure", kSubject);
-  Check(bpf_object__load(object_.get()), "load", kSubject);
+  Check(LoadUndisturbed(object_.get()), "load", kSubject);
   ring_.reset(Made(ring_buffer__new(MapDescriptor("ring"), OnEvent, this, nullptr), "mmap", "the eBPF ring"));
   bpf_program* program = nullptr;
   bpf_object__for_each_program(program, object_.get()) {
