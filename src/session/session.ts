@@ -6,6 +6,7 @@ import { Invocation } from '../cargo/invocation.ts';
 import { hasPrinted } from '../report/terminal.ts';
 import { withoutWatching } from '../system/disk/watched-inputs.ts';
 import { lazy } from '../system/lazy.ts';
+import { holdBackOptimizer } from '../system/process/optimizer.ts';
 import { requireDescriptors } from '../system/process/shortage.ts';
 import type { User } from '../system/user.ts';
 import { followFront } from './ahead/front-link.ts';
@@ -133,7 +134,7 @@ class Session {
     let exit: Exit;
     try {
       const running = this.runCargo(env, link);
-      router.expectFewMessages();
+      holdBackOptimizer();
       exit = await running;
     } finally {
       await link.close(PATIENCE_MS);

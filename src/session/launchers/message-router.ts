@@ -1,6 +1,5 @@
 /** Takes each launcher's messages to whoever answers them, and stops the run at the first that goes wrong. */
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
-import { addon } from '../../system/addon.ts';
 import type { LastCheck } from '../ahead/last-check.ts';
 import { cargoCallOf } from '../hold/cargo-hold.ts';
 import type { CompanionRequest } from '../isolation/companions.ts';
@@ -13,12 +12,6 @@ import type { Dispatcher } from './dispatcher.ts';
 import { type LaunchPlan, planFields } from './launch-plan.ts';
 import { type Conversation, type Reply, spawnOf } from './launcher-link.ts';
 
-/**
- * V8 would spend more on optimizing the code that plans a unit than all of it takes. That pays only in a flood, so
- * this many messages come first.
- */
-const BEFORE_OPTIMIZING = 10_000;
-
 const asksForPlan = (kind: string | undefined): boolean => kind === 'spawn' || kind === 'companion';
 
 function companionOf([, tag, library = '', socket = '', memory = '', ...spawn]: string[]): CompanionRequest {
@@ -28,7 +21,6 @@ function companionOf([, tag, library = '', socket = '', memory = '', ...spawn]: 
 export class MessageRouter {
   /** The first thing that went wrong on our side. No unit starts after it. */
   failure: { error: unknown } | undefined;
-  private messages = 0;
 
   constructor(
     private readonly dispatcher: Dispatcher,
@@ -39,11 +31,6 @@ export class MessageRouter {
     private readonly report: () => void,
     private readonly lastCheck: LastCheck | undefined,
   ) {}
-
-  /** Once Cargo has started: Node's own modules load more slowly afterwards. */
-  expectFewMessages(): void {
-    if (!this.journal.holdsAll) addon().setOptimizing(false);
-  }
 
   fail(error: unknown): void {
     this.failure ??= { error };
@@ -90,7 +77,6 @@ export class MessageRouter {
     };
     return {
       onMessage: (fields) => {
-        if (++this.messages === BEFORE_OPTIMIZING) addon().setOptimizing(true);
         try {
           const answer = handle(fields);
           if (answer instanceof Promise) answer.then(reply, (error) => abort(error, fields));
