@@ -1,14 +1,24 @@
 // The ways of running Cargo that the benchmark compares.
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { lazy } from '../src/system/lazy.ts';
+import { lazy, memoized } from '../src/system/lazy.ts';
 import { largeConfig } from './fixtures.ts';
 import { env, home } from './home.ts';
+import type { Job } from './measure.ts';
 
 export const ROOT = resolve(import.meta.dirname, '..');
 export const TOOL = join(ROOT, 'bin/cargo-sandbox');
+export const REAL_PROJECT = join(ROOT, 'corpus/projects/bench');
 const SBE_VERSION = '0.4.3';
+
+const downloads = lazy((): string => {
+  execFileSync('cargo', ['fetch', '--locked', '--quiet'], {
+    cwd: REAL_PROJECT,
+    env: { ...process.env, ...env },
+  });
+  return join(env.CARGO_HOME, 'registry');
+});
 
 const sbe = lazy((): string[] => {
   const program = process.env.SBE ?? join(ROOT, 'build/sbe/bin/sbe');
@@ -20,38 +30,29 @@ const sbe = lazy((): string[] => {
     ...[program, 'run'],
     // Its profile looks for the toolchain in the home, and this home is a temporary one.
     ...[cargo, `${env.RUSTUP_HOME}/toolchains/`].flatMap((path) => ['--allow-exec', path]),
-    ...[`${env.RUSTUP_HOME}/`, `${env.CARGO_HOME}/registry/`].flatMap((path) => ['--allow-read', path]),
+    ...[`${env.RUSTUP_HOME}/`, `${cargoHomeOf('sbe')}/registry/`].flatMap((path) => ['--allow-read', path]),
     ...['RUSTUP_HOME', 'CARGO_HOME'].flatMap((name) => ['--keep-env', name]),
     '--',
   ];
 });
 
-/** The variable that puts a program of this folder in front of each compiler. */
+/** A program of this folder, to stand in front of each compiler. */
 const wrapper = (name: string, source: string, ...flags: string[]) =>
   lazy((): string => {
     const program = join(home, name);
     execFileSync('cc', ['-O2', '-static', ...flags, '-o', program, join(ROOT, 'bench', source)]);
-    return `RUSTC_WRAPPER=${program}`;
-  });
-
-/** The variable for a Cargo home with a config of its own, and the same downloads. */
-const cargoHome = (name: string, config: () => string) =>
-  lazy((): string => {
-    const directory = join(home, name);
-    mkdirSync(directory);
-    symlinkSync(join(env.CARGO_HOME, 'registry'), join(directory, 'registry'));
-    writeFileSync(join(directory, 'cargo-sandbox.toml'), config());
-    return `CARGO_HOME=${directory}`;
+    return program;
   });
 
 const bubblewrap = wrapper('bwrap-unit', 'bwrap-unit.c');
-const hearsWrites = wrapper('hears-writes', 'floor-unit.c');
-const hearsOpens = wrapper('hears-opens', 'floor-unit.c', '-DHEARS_READS');
-const large = cargoHome('large', () => largeConfig(1000));
-const isolating = cargoHome(
-  'isolating',
-  () => '[proc-macros.serde_derive]\nsource = "crates-io"\nisolate = true\n',
-);
+const silentFloor = wrapper('floor', 'floor-unit.c');
+const explainingFloor = wrapper('floor-explaining', 'floor-unit.c', '-DEXPLAINS');
+/** Of a build script's work, that covers only the C compilers. */
+const explaining = () => [
+  `RUSTC_WRAPPER=${explainingFloor()}`,
+  `CC=${explainingFloor()} cc`,
+  'CC_KNOWN_WRAPPER_CUSTOM=floor-explaining',
+];
 const learn = (backend: string) => [TOOL, 'learn', '--backend', backend, '--dry-run'];
 const BESIDE_NODE = ['sh', '-c', 'node -e "" & "$@" && wait', 'sh'];
 
@@ -60,10 +61,10 @@ const CONTENDERS = {
   cargo: () => ['cargo'],
   enforce: () => [TOOL],
   'enforce, with NODE_EXTRA_CA_CERTS': () => ['NODE_EXTRA_CA_CERTS=/etc/ssl/certs/ca-certificates.crt', TOOL],
-  'enforce, 1,000 packages in the config': () => [large(), TOOL],
-  'enforce, serde_derive isolated': () => [isolating(), TOOL],
-  'learn, eBPF': () => [isolating(), ...learn('ebpf')],
-  'learn, ptrace': () => [isolating(), ...learn('ptrace')],
+  'enforce, 1,000 packages in the config': () => [TOOL],
+  'enforce, serde_derive isolated': () => [TOOL],
+  'learn, eBPF': () => learn('ebpf'),
+  'learn, ptrace': () => learn('ptrace'),
   strace: () => [
     'strace',
     '-f',
@@ -74,18 +75,38 @@ const CONTENDERS = {
     `${home}/strace.log`,
     'cargo',
   ],
-  bubblewrap: (dir) => [bubblewrap(), `BENCH_PROJECT=${dir}`, 'cargo'],
+  bubblewrap: (dir) => [`RUSTC_WRAPPER=${bubblewrap()}`, `BENCH_PROJECT=${dir}`, 'cargo'],
   sbe: () => [...sbe(), 'cargo'],
-  'floor, hearing writes': () => [hearsWrites(), 'cargo'],
-  'floor, hearing every open': () => [hearsOpens(), 'cargo'],
-  'floor, with an empty Node': () => [hearsOpens(), ...BESIDE_NODE, 'cargo'],
+  'floor, silent': () => [`RUSTC_WRAPPER=${silentFloor()}`, 'cargo'],
+  'floor, explaining': () => [...explaining(), 'cargo'],
+  'floor, with an empty Node': () => [...explaining(), ...BESIDE_NODE, 'cargo'],
 } satisfies Record<string, (dir: string) => string[]>;
 
 export type Contender = keyof typeof CONTENDERS;
 
-/** The command by which a contender runs Cargo with `args` in `dir`. Each pays for one `env`. */
-export function commandOf(name: Contender, args: string[], dir: string): string[] {
-  return ['env', ...CONTENDERS[name](dir), ...args, '--offline'];
+const ISOLATING = '[proc-macros.serde_derive]\nsource = "crates-io"\nisolate = true\n';
+const CONFIGS: Partial<Record<Contender, string>> = {
+  'enforce, 1,000 packages in the config': largeConfig(1000),
+  'enforce, serde_derive isolated': ISOLATING,
+  'learn, eBPF': ISOLATING,
+  'learn, ptrace': ISOLATING,
+};
+
+export const directoryOf = (name: Contender): string => join(home, 'of', name.replace(/\W+/g, '-'));
+
+/** Each has its own config, and its own lock on the downloads, which a frozen Cargo would keep. */
+const cargoHomeOf = memoized((name: Contender): string => {
+  const directory = join(directoryOf(name), 'cargo');
+  mkdirSync(directory, { recursive: true });
+  execFileSync('cp', ['-al', downloads(), directory]);
+  writeFileSync(join(directory, 'cargo-sandbox.toml'), CONFIGS[name] ?? '');
+  return directory;
+});
+
+/** A contender's run of Cargo with `args` in `cwd`. Each pays for one `env`. */
+export function jobOf(name: Contender, args: string[], cwd: string): Job {
+  const command = ['env', ...CONTENDERS[name](cwd), ...args, '--offline'];
+  return { command, cwd, env: { ...env, CARGO_HOME: cargoHomeOf(name) } };
 }
 
 /** These, and the two other sandboxes, as far as `ONLY` has them. */

@@ -1,13 +1,5 @@
 // The projects and traces that the benchmark works on.
-import {
-  appendFileSync,
-  closeSync,
-  copyFileSync,
-  mkdirSync,
-  openSync,
-  writeFileSync,
-  writeSync,
-} from 'node:fs';
+import { closeSync, copyFileSync, mkdirSync, openSync, writeFileSync, writeSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 function write(path: string, text: string): void {
@@ -46,14 +38,6 @@ export function derives(dir: string, count: number, lockfile: string): string {
   const item = (index: number) =>
     `#[derive(serde::Serialize, serde::Deserialize)]\npub struct S${index} { a: u32, b: String, c: Vec<u8>, d: Option<bool> }\n`;
   write(join(dir, 'src/lib.rs'), Array.from({ length: count }, (_, index) => item(index)).join(''));
-  return dir;
-}
-
-/** A macro, build scripts, a C compiler and a linker, in a build that is short enough for many rounds. */
-export function shortBuild(dir: string, lockfile: string): string {
-  derives(dir, 0, lockfile);
-  appendFileSync(join(dir, 'Cargo.toml'), 'libz-sys = { version = "1", features = ["static"] }\n');
-  write(join(dir, 'src/main.rs'), '#[derive(serde::Serialize)]\npub struct S(u8);\nfn main() {}\n');
   return dir;
 }
 

@@ -1,10 +1,12 @@
-// A RUSTC_WRAPPER that is the least which any design of our kind can cost. It decides nothing and protects
-// nothing. It puts the compiler under Landlock, and has a listener wave through each call that changes a
-// file. With -DHEARS_READS the listener hears every open, as it must to explain a refused read.
+// A compiler's wrapper that is the least which any design of our kind can cost. It decides nothing and
+// protects nothing. It puts the compiler under Landlock, and has a listener wave through each call that
+// changes a file. With -DEXPLAINS the listener hears every open too, reads its path and looks that up once.
+// No less can tell a read that Landlock will refuse, so as to explain it.
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/landlock.h>
+#include <linux/openat2.h>
 #include <linux/seccomp.h>
 #include <poll.h>
 #include <pthread.h>
@@ -17,6 +19,7 @@
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -51,7 +54,7 @@ static long Listen(void) {
                                HEAR(SYS_renameat),
                                HEAR(SYS_unlinkat),
                                HEAR(SYS_linkat),
-#ifdef HEARS_READS
+#ifdef EXPLAINS
                                HEAR(SYS_openat),
 #else
                                BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_openat, 0, 3),
@@ -65,6 +68,18 @@ static long Listen(void) {
   return Check(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program), "seccomp");
 }
 
+#ifdef EXPLAINS
+static void LookUp(const struct seccomp_notif* call) {
+  char path[256] = {0};
+  const struct iovec ours = {path, sizeof path - 1};
+  const struct iovec theirs = {(void*)call->data.args[1], sizeof path - 1};
+  const struct open_how how = {.flags = O_PATH, .resolve = RESOLVE_NO_SYMLINKS};
+  process_vm_readv((pid_t)call->pid, &ours, 1, &theirs, 1, 0);
+  const long file = syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
+  if (file >= 0) close((int)file);
+}
+#endif
+
 static void* WaveThrough(void* announcement) {
   eventfd_t listener = 0;
   Check(eventfd_read(*(int*)announcement, &listener), "read");
@@ -77,6 +92,9 @@ static void* WaveThrough(void* announcement) {
       if (poll(&state, 1, 0) > 0 && (state.revents & POLLHUP) != 0) return NULL;
       continue;
     }
+#ifdef EXPLAINS
+    if (call.data.nr == SYS_openat) LookUp(&call);
+#endif
     struct seccomp_notif_resp answer = {.id = call.id, .flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE};
     ioctl((int)listener, SECCOMP_IOCTL_NOTIF_SEND, &answer);
   }

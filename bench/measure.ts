@@ -7,8 +7,20 @@ export interface Timing {
   cpu: number;
 }
 
+export interface Job {
+  command: string[];
+  cwd: string;
+  env: NodeJS.ProcessEnv;
+}
+
 /** A command that fails ends the benchmark. */
-export function timed(command: string[], { cwd, env }: { cwd: string; env: NodeJS.ProcessEnv }): Timing {
+export function requireSuccess({ command }: Job, status: number | null, printed: string): void {
+  if (status !== 0 || /was denied|could be seen/.test(printed))
+    throw new Error(`${command.join(' ')} failed:\n${printed.slice(-3000)}`);
+}
+
+export function timed(job: Job): Timing {
+  const { command, cwd, env } = job;
   const script = 'TIMEFORMAT="%R %U %S"; { time "$@" >&4 2>&4; } 4>&2 2>&3';
   const { status, output } = spawnSync('bash', ['-c', script, 'bash', ...command], {
     cwd,
@@ -17,10 +29,8 @@ export function timed(command: string[], { cwd, env }: { cwd: string; env: NodeJ
     stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
     maxBuffer: 1 << 28,
   });
-  const [printed, times] = [output[2] ?? '', output[3] ?? ''];
-  if (status !== 0 || /was denied|could be seen/.test(printed))
-    throw new Error(`${command.join(' ')} failed:\n${printed.slice(-3000)}`);
-  const [wall = NaN, user = NaN, system = NaN] = times.split(' ').map(Number);
+  requireSuccess(job, status, output[2] ?? '');
+  const [wall = NaN, user = NaN, system = NaN] = (output[3] ?? '').split(' ').map(Number);
   return { wall, cpu: user + system };
 }
 

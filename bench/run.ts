@@ -12,4 +12,4 @@ console.log(
   `${cpus().length} × ${cpus()[0]?.model}, Linux ${release()}, Node ${process.version}, ${execFileSync('cargo', ['-V'], { encoding: 'utf8' })}`.trim(),
 );
 console.log('Each figure is a median over interleaved rounds, with its 95% confidence interval.');
-for (const name of asked) WORKS[name]?.();
+for (const name of asked) await WORKS[name]?.();

@@ -1,55 +1,48 @@
 // What the benchmark measures. docs/performance.md describes each work.
-import { execFileSync } from 'node:child_process';
 import { appendFileSync, cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { lazy, memoized } from '../src/system/lazy.ts';
-import { type Contender, ROOT, TOOL, chosen, commandOf } from './contenders.ts';
-import { derives, longTrace, opener, shortBuild, tinyCrates } from './fixtures.ts';
+import { memoized } from '../src/system/lazy.ts';
+import { type Contender, REAL_PROJECT, TOOL, chosen, directoryOf, jobOf } from './contenders.ts';
+import { derives, longTrace, opener, tinyCrates } from './fixtures.ts';
 import { env, home } from './home.ts';
 import { type Timing, interleave, timed } from './measure.ts';
 import { printTable, report, spread } from './report.ts';
+import { byTurns } from './turns.ts';
 
 const roundsOr = (usual: number) => Number(process.env.ROUNDS ?? usual);
 
-/** Rounds of clean builds in `dir`, by plain Cargo and by each of `names`. */
+/** Gives each contender's own copy of the project that `make` writes. */
+const copies = (label: string, make: (dir: string) => unknown) =>
+  memoized((name: Contender): string => {
+    const dir = join(directoryOf(name), label);
+    make(dir);
+    const words = ['metadata', '--format-version=1', '--filter-platform=host-tuple'];
+    // That writes or trims the lock file.
+    timed(jobOf('cargo', words, dir));
+    return dir;
+  });
+
+const realProject = copies('real', (dir) => cpSync(REAL_PROJECT, dir, { recursive: true }));
+
+/** Rounds of clean builds, by plain Cargo and by each of `names`. */
 function cleanBuilds(
-  dir: string,
+  dirOf: (name: Contender) => string,
   args: string[],
   names: Contender[],
   rounds: number,
-): Record<Contender, Timing>[] {
-  timed(['cargo', 'metadata', '--format-version=1', '--offline', '--filter-platform=host-tuple'], {
-    cwd: dir,
-    env,
-  });
-  const run = (name: Contender) => {
-    rmSync(join(dir, 'target'), { recursive: true, force: true });
-    return timed(commandOf(name, args, dir), { cwd: dir, env });
+): Promise<Record<Contender, Timing>[]> {
+  const clean = (name: Contender) => {
+    rmSync(join(dirOf(name), 'target'), { recursive: true, force: true });
+    return jobOf(name, args, dirOf(name));
   };
-  return interleave(['cargo', ...names], run, rounds);
+  return byTurns(['cargo', ...names], clean, rounds);
 }
 
-const realProject = lazy((): string => {
-  const dir = join(home, 'bench');
-  cpSync(join(ROOT, 'corpus/projects/bench'), dir, { recursive: true });
-  execFileSync('cargo', ['fetch', '--locked', '--quiet'], { cwd: dir, env: { ...process.env, ...env } });
-  timed(['cargo', 'check', '--offline'], { cwd: dir, env });
-  return dir;
-});
-
-function build(): void {
-  const dir = shortBuild(join(home, 'short'), join(realProject(), 'Cargo.lock'));
-  const names = chosen('enforce, serde_derive isolated', 'learn, eBPF', 'learn, ptrace');
-  const rounds = cleanBuilds(dir, ['build'], names, roundsOr(17));
+async function build(): Promise<void> {
+  const names = chosen('enforce, serde_derive isolated', 'learn, eBPF', 'learn, ptrace', 'floor, explaining');
+  const rounds = await cleanBuilds(realProject, ['build'], names, roundsOr(6));
   report('Clean `build`', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
 }
-
-/** Each contender has a copy, as each user has one config. */
-const copyFor = memoized((name: Contender): string => {
-  const dir = join(home, name.replace(/\W+/g, '-'));
-  cpSync(realProject(), dir, { recursive: true, preserveTimestamps: true });
-  return dir;
-});
 
 function incremental(title: string, change: (dir: string) => void, ...others: Contender[]): void {
   const names = chosen(
@@ -59,24 +52,32 @@ function incremental(title: string, change: (dir: string) => void, ...others: Co
     ...others,
   );
   const run = (name: Contender | 'node') => {
-    if (name === 'node') return timed(['env', 'node', '-e', ''], { cwd: home, env });
-    change(copyFor(name));
-    return timed(commandOf(name, ['check'], copyFor(name)), { cwd: copyFor(name), env });
+    if (name === 'node') return timed({ command: ['env', 'node', '-e', ''], cwd: home, env });
+    change(realProject(name));
+    return timed(jobOf(name, ['check'], realProject(name)));
   };
   // The first rounds leave each copy as everyday use would.
-  interleave(names, run, 4);
-  const results = interleave(['cargo', ...names, 'node'], run, roundsOr(41));
+  interleave(['cargo', ...names], run, 4);
+  const results = interleave(['cargo', ...names, 'node'], run, roundsOr(121));
   const node = spread(results, (round) => round.node.wall, 3);
   const heading = `${title} (an empty Node takes ${node} s)`;
   report(heading, 'ms added', results, names, (time, name) => (time(name) - time('cargo')) * 1000, 0);
   report(heading, '× plain', results, names, (time, name) => time(name) / time('cargo'));
+  const added = (time: (name: Contender | 'node') => number, name: Contender | 'node') =>
+    time(name) - time('cargo');
+  report(heading, 'empty Nodes added', results, names, (time, name) => added(time, name) / time('node'));
 }
 
-function crates(): void {
+async function crates(): Promise<void> {
   const COUNT = 200;
-  const names = chosen('enforce', 'floor, hearing every open', 'floor, hearing writes');
+  const names = chosen('enforce', 'floor, explaining', 'floor, silent');
   // One job, so that what a crate adds is not shared out between processors.
-  const results = cleanBuilds(tinyCrates(join(home, 'tiny'), COUNT), ['check', '-j1'], names, roundsOr(7));
+  const results = await cleanBuilds(
+    copies('tiny', (dir) => tinyCrates(dir, COUNT)),
+    ['check', '-j1'],
+    names,
+    roundsOr(6),
+  );
   const title = `${COUNT} tiny crates, start-up included`;
   report(
     title,
@@ -88,9 +89,14 @@ function crates(): void {
   );
 }
 
-function opens(): void {
+async function opens(): Promise<void> {
   const names = [...chosen('enforce', 'learn, eBPF', 'learn, ptrace'), 'strace' as const];
-  const rounds = cleanBuilds(opener(join(home, 'opener'), 100_000), ['check'], names, roundsOr(6));
+  const rounds = await cleanBuilds(
+    copies('opener', (dir) => opener(dir, 100_000)),
+    ['check'],
+    names,
+    roundsOr(6),
+  );
   const added = (time: (name: Contender) => number, name: Contender) => time(name) - time('cargo');
   report('100,000 opens', 'µs added an open', rounds, names, (time, name) => added(time, name) * 10, 1);
   report(
@@ -103,20 +109,16 @@ function opens(): void {
   );
 }
 
-function isolation(): void {
+async function isolation(): Promise<void> {
   const names: Contender[] = ['enforce', 'enforce, serde_derive isolated'];
-  const dirOf = memoized((name: Contender) =>
-    derives(join(home, `derives${names.indexOf(name)}`), 200, join(realProject(), 'Cargo.lock')),
-  );
-  const run = (name: Contender) => {
+  const dirOf = copies('derives', (dir) => derives(dir, 200, join(REAL_PROJECT, 'Cargo.lock')));
+  const edited = (name: Contender) => {
     appendFileSync(join(dirOf(name), 'src/lib.rs'), '//\n');
-    return timed(commandOf(name, ['check'], dirOf(name)), {
-      cwd: dirOf(name),
-      env: { ...env, CARGO_INCREMENTAL: '0' },
-    });
+    const job = jobOf(name, ['check'], dirOf(name));
+    return { ...job, env: { ...job.env, CARGO_INCREMENTAL: '0' } };
   };
-  interleave(['cargo', ...names], run, 1);
-  const rounds = interleave(['cargo', ...names], run, roundsOr(15));
+  // The first round builds serde.
+  const rounds = (await byTurns(['cargo', ...names], edited, roundsOr(9) + 1)).slice(1);
   report('400 derives', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
 }
 
@@ -125,7 +127,8 @@ function suggest(): void {
     const trace = longTrace(join(home, `${millions}.jsonl`), millions * 1e6);
     const peak = join(home, 'peak');
     return () => ({
-      ...timed(['/usr/bin/time', '-f%M', '-o', peak, TOOL, 'suggest', '--dry-run', trace], {
+      ...timed({
+        command: ['/usr/bin/time', '-f%M', '-o', peak, TOOL, 'suggest', '--dry-run', trace],
         cwd: home,
         env,
       }),
@@ -146,7 +149,7 @@ function suggest(): void {
   );
 }
 
-export const WORKS: Record<string, () => void> = {
+export const WORKS: Record<string, () => void | Promise<void>> = {
   build,
   idle: () => incremental('Nothing to do', () => undefined),
   edit: () =>

@@ -97,7 +97,7 @@ uint64_t SkippedRuns(const bpf_program* program) {
   return info.recursion_misses;
 }
 
-// The verifier gives up at any signal, such as that of a terminal which is being resized.
+// The verifier gives up at any signal, such as a profiler's.
 int LoadUndisturbed(bpf_object* object) {
   sigset_t all;
   sigset_t before;
