@@ -1,6 +1,7 @@
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { catalogOf } from '../../../src/policy/catalog.ts';
 import { parseOnce, stampOf } from '../../../src/policy/file/parsed-copy.ts';
 import { parseConfig } from '../../../src/policy/parse/parse.ts';
 import { lit, test } from '../../support/world.ts';
@@ -38,4 +39,14 @@ test('an edit to a long config counts in the next build, and its warnings in eac
   expect(await check()).toContain('PROBE=allowed');
   w.configure(LONG + table('dep').replace('~/dep', '~/{a,b}'));
   for (let round = 0; round < 2; round++) expect(await check()).toMatch(/is not expanded[^]*PROBE=refused/);
+});
+
+test('the copy finds the tables that the config has, in their order', ({ w }) => {
+  const text = `${table('a_b')}${LONG}[build-scripts."a-b#é"]\nsource = "crates-io"\nenv = ["TOKEN"]\n`;
+  const [parsed, kept] = [1, 2].map(() => catalogOf(parseOnce(text, w.configFile, w.root)));
+  expect(kept.summary).toEqual(parsed.summary);
+  expect(kept.summary).toMatchObject({ variables: ['TOKEN'], hasSourceAlone: true });
+  expect(kept.named('build-scripts', 'a-b')).toEqual(parsed.named('build-scripts', 'a_b'));
+  const keys = kept.withKeys(['build-scripts p7', 'build-scripts a-b', 'crates p7']).map(({ key }) => key);
+  expect(keys).toEqual(['a_b', 'p7', 'a-b#é']);
 });
