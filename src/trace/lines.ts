@@ -2,7 +2,6 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { withFileAdvice } from '../system/disk/file-failure.ts';
-import { countWork } from '../system/process/optimizer.ts';
 
 export const MAX_LINE_BYTES = 4 * 1024 * 1024;
 
@@ -22,10 +21,8 @@ export interface LineSink {
 function emitLines(block: Buffer, sink: LineSink): void {
   if (isUtf8(block)) {
     const text = block.toString('utf8');
-    for (let start = 0, end; (end = text.indexOf('\n', start)) >= 0; start = end + 1) {
-      countWork();
+    for (let start = 0, end; (end = text.indexOf('\n', start)) >= 0; start = end + 1)
       sink.line(text.slice(start, end));
-    }
     return;
   }
   for (let start = 0, end; (end = block.indexOf(NEWLINE, start)) >= 0; start = end + 1) {
