@@ -1,7 +1,7 @@
 // The ways of running Cargo that the benchmark compares.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { lazy, memoized } from '../src/system/lazy.ts';
 import { largeConfig } from './fixtures.ts';
 import { env, home } from './home.ts';
@@ -47,11 +47,12 @@ const wrapper = (name: string, source: string, ...flags: string[]) =>
 const bubblewrap = wrapper('bwrap-unit', 'bwrap-unit.c');
 const silentFloor = wrapper('floor', 'floor-unit.c');
 const explainingFloor = wrapper('floor-explaining', 'floor-unit.c', '-DEXPLAINS');
+const tracingFloor = wrapper('floor-tracing', 'floor-tracer.c');
 /** Of a build script's work, that covers only the C compilers. */
-const explaining = () => [
-  `RUSTC_WRAPPER=${explainingFloor()}`,
-  `CC=${explainingFloor()} cc`,
-  'CC_KNOWN_WRAPPER_CUSTOM=floor-explaining',
+const beforeCompilers = (program: string) => [
+  `RUSTC_WRAPPER=${program}`,
+  `CC=${program} cc`,
+  `CC_KNOWN_WRAPPER_CUSTOM=${basename(program)}`,
 ];
 const learn = (backend: string) => [TOOL, 'learn', '--backend', backend, '--dry-run'];
 const BESIDE_NODE = ['sh', '-c', 'node -e "" & "$@" && wait', 'sh'];
@@ -78,8 +79,9 @@ const CONTENDERS = {
   bubblewrap: (dir) => [`RUSTC_WRAPPER=${bubblewrap()}`, `BENCH_PROJECT=${dir}`, 'cargo'],
   sbe: () => [...sbe(), 'cargo'],
   'floor, silent': () => [`RUSTC_WRAPPER=${silentFloor()}`, 'cargo'],
-  'floor, explaining': () => [...explaining(), 'cargo'],
-  'floor, with an empty Node': () => [...explaining(), ...BESIDE_NODE, 'cargo'],
+  'floor, explaining': () => [...beforeCompilers(explainingFloor()), 'cargo'],
+  'floor, tracing': () => [...beforeCompilers(tracingFloor()), 'cargo'],
+  'floor, with an empty Node': () => [...beforeCompilers(explainingFloor()), ...BESIDE_NODE, 'cargo'],
 } satisfies Record<string, (dir: string) => string[]>;
 
 export type Contender = keyof typeof CONTENDERS;

@@ -3,37 +3,26 @@
 // changes a file. With -DEXPLAINS the listener hears every open too, reads its path and looks that up once.
 // No less can tell a read that Landlock will refuse, so as to explain it.
 #define _GNU_SOURCE
-#include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/landlock.h>
-#include <linux/openat2.h>
 #include <linux/seccomp.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <stddef.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
 #include <sys/wait.h>
-#include <unistd.h>
+
+#include "floor.h"
 
 #define RETURN(action) BPF_STMT(BPF_RET | BPF_K, action)
 #define HEAR(call) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1), RETURN(SECCOMP_RET_USER_NOTIF)
 // Linux 6.6, which Debian 12's headers are older than.
 #define SET_FLAGS SECCOMP_IOW(4, __u64)
 #define SYNC_WAKE_UP 1UL
-
-static long Check(long result, const char* call) {
-  if (result >= 0) return result;
-  perror(call);
-  exit(EXIT_FAILURE);
-}
 
 static void Restrict(void) {
   const struct landlock_ruleset_attr handled = {(LANDLOCK_ACCESS_FS_REFER << 1) - 1};
@@ -68,18 +57,6 @@ static long Listen(void) {
   return Check(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program), "seccomp");
 }
 
-#ifdef EXPLAINS
-static void LookUp(const struct seccomp_notif* call) {
-  char path[256] = {0};
-  const struct iovec ours = {path, sizeof path - 1};
-  const struct iovec theirs = {(void*)call->data.args[1], sizeof path - 1};
-  const struct open_how how = {.flags = O_PATH, .resolve = RESOLVE_NO_SYMLINKS};
-  process_vm_readv((pid_t)call->pid, &ours, 1, &theirs, 1, 0);
-  const long file = syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
-  if (file >= 0) close((int)file);
-}
-#endif
-
 static void* WaveThrough(void* announcement) {
   eventfd_t listener = 0;
   Check(eventfd_read(*(int*)announcement, &listener), "read");
@@ -93,7 +70,7 @@ static void* WaveThrough(void* announcement) {
       continue;
     }
 #ifdef EXPLAINS
-    if (call.data.nr == SYS_openat) LookUp(&call);
+    if (call.data.nr == SYS_openat) LookUp((pid_t)call.pid, call.data.args[1]);
 #endif
     struct seccomp_notif_resp answer = {.id = call.id, .flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE};
     ioctl((int)listener, SECCOMP_IOCTL_NOTIF_SEND, &answer);

@@ -39,7 +39,13 @@ function cleanBuilds(
 }
 
 async function build(): Promise<void> {
-  const names = chosen('enforce, serde_derive isolated', 'learn, eBPF', 'learn, ptrace', 'floor, explaining');
+  const names = chosen(
+    'enforce, serde_derive isolated',
+    'learn, eBPF',
+    'learn, ptrace',
+    'floor, explaining',
+    'floor, tracing',
+  );
   const rounds = await cleanBuilds(realProject, ['build'], names, roundsOr(6));
   report('Clean `build`', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
 }
