@@ -11,8 +11,6 @@ import { makeRunDirectory } from './run-directory.ts';
 export const LAUNCHER = process.env.CARGO_SANDBOX_TEST_LAUNCHER ?? join(NATIVE_DIR, 'launcher');
 
 const UNITS_PER_RUN = 2 ** 20;
-/** A launcher is woken on our processor, and needs that for about this long before its unit runs. */
-const LAUNCHERS_START_MS = 3;
 
 export class TempDirs {
   private readonly directories: string[] = [];
@@ -20,7 +18,6 @@ export class TempDirs {
   private readonly firstTag = (2 ** 31 + Math.floor(Math.random() * 2 ** 31)) * UNITS_PER_RUN;
   private readonly untouched: string[] = [];
   private hasUnits = false;
-  private isClosed = false;
 
   constructor(private readonly user: User) {}
 
@@ -69,14 +66,13 @@ export class TempDirs {
 
   /** The mark of a unit's processes. From the first one on, a warden stands by in case we are killed. */
   tagOf(unitId: number): number {
-    // The wait counts from when the unit has its plan.
-    if (!this.hasUnits) setImmediate(() => setTimeout(() => this.postWarden(), LAUNCHERS_START_MS).unref());
+    // INVARIANT(nothing-outlives): before the unit has its plan, since it may run before we do again.
+    if (!this.hasUnits) this.postWarden();
     this.hasUnits = true;
     return this.firstTag + (unitId % UNITS_PER_RUN);
   }
 
   private postWarden(): void {
-    if (this.isClosed) return;
     const range = [this.firstTag, this.firstTag + UNITS_PER_RUN - 1].map(String);
     // Under a name that a `pkill -f cargo-sandbox` does not match.
     addon().postWarden([LAUNCHER, 'launcher', 'warden', ...range, ...this.directories]);
@@ -87,7 +83,6 @@ export class TempDirs {
   }
 
   close(): void {
-    this.isClosed = true;
     if (this.hasUnits) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
     for (const directory of this.directories) addon().removeTree(directory);
     if (this.hasUnits) addon().dismissWarden();
