@@ -2,7 +2,7 @@
  * A file beside each unit's fingerprint that says how the unit ran. It goes wherever Cargo's result goes, into a CI
  * cache too. No unit can write there, but a checkout can bring marks along, so none grants anything or ends a denial.
  */
-import { closeSync, constants, openSync, rmSync, writeFileSync } from 'node:fs';
+import { type Stats, closeSync, constants, openSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringAt, stringsOf, valueAt } from '../../cargo/toml-data.ts';
 import { linkStatOf, namesIn, realPath, textOf } from '../../system/files.ts';
@@ -47,13 +47,20 @@ export function readMark(fingerprint: string): Mark | undefined {
   };
 }
 
+/** A cache or an archive may have brought it, with any owner, mode and other names. */
+function isOursToRewrite(file: Stats): boolean {
+  return (
+    file.isFile() && file.nlink === 1 && file.uid === process.geteuid?.() && (file.mode & 0o600) === 0o600
+  );
+}
+
 export function writeMark(fingerprint: string, mark: Mark): void {
   if (realPath(fingerprint) !== fingerprint || !linkStatOf(fingerprint)) return;
   const file = join(fingerprint, MARK);
   const text = JSON.stringify(mark);
   const old = linkStatOf(file);
   // Freeing a file's block takes longer than all the rest, and after an edit only the time is new.
-  if (old?.isFile() && old.nlink === 1 && old.size === text.length && old.uid === process.geteuid?.()) {
+  if (old?.size === text.length && isOursToRewrite(old)) {
     const fd = openSync(file, constants.O_WRONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
     try {
       return writeFileSync(fd, text);

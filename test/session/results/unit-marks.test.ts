@@ -1,4 +1,4 @@
-import { linkSync, readFileSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { chmodSync, linkSync, readFileSync, statSync, symlinkSync, utimesSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { MARK, type Mark, markedAt, readMark, writeMark } from '../../../src/session/results/unit-marks.ts';
@@ -30,3 +30,16 @@ test.for([linkSync, symlinkSync])('a mark is written through no link of its name
   writeMark(fingerprint, markWith('one'));
   expect([readMark(fingerprint), readFileSync(victim, 'utf8')]).toEqual([markWith('one'), text]);
 });
+
+test.for([0o444, 0o200])(
+  'a mark takes the place of one that its owner cannot both read and write: %#',
+  (mode, { w }) => {
+    const fingerprint = dirname(w.file('unit/lib'));
+    const file = join(fingerprint, MARK);
+    writeMark(fingerprint, markWith('one'));
+    chmodSync(file, mode);
+    writeMark(fingerprint, markWith('two'));
+    // No mode stops root, so the mode is looked at too.
+    expect([readMark(fingerprint), statSync(file).mode & 0o600]).toEqual([markWith('two'), 0o600]);
+  },
+);
