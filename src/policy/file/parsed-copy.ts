@@ -29,11 +29,21 @@ export function stampOf(config: Config): string | undefined {
 /** What follows the head, on one line. Then come the tables, and `ends` says where among them each ends. */
 type Outline = [stamp: string, top: Omit<Config, 'tables'>, summary: Summary, ends: number[]];
 
+function outlineIn(line: string): Outline | undefined {
+  try {
+    return JSON.parse(line) as Outline;
+  } catch (error) {
+    if (error instanceof SyntaxError) return undefined;
+    throw error;
+  }
+}
+
 function read(copy: string, head: Buffer): Config | undefined {
   const kept = bytesOf(copy);
   const start = kept?.subarray(0, head.length).equals(head) ? kept.indexOf('\n', head.length) + 1 : 0;
-  if (!kept || start === 0) return undefined;
-  const [stamp, top, summary, ends] = JSON.parse(kept.toString('utf8', head.length, start)) as Outline;
+  const outline = kept && start > 0 ? outlineIn(kept.toString('utf8', head.length, start)) : undefined;
+  if (!kept || !outline) return undefined;
+  const [stamp, top, summary, ends] = outline;
   const tables = kept.subarray(start);
   // It was cut short.
   if (tables.length !== (ends.at(-1) ?? 0)) return undefined;

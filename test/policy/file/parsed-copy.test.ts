@@ -26,9 +26,10 @@ test('the copy of a long config is that config', ({ w }) => {
   expect(stampOf(parseOnce(LONG.replace('allow', 'deny'), w.configFile, w.root))).not.toBe(stampOf(first));
 });
 
-test('a copy from another boot is not used, nor one that is cut short', ({ w }) => {
+test('a copy from another boot is not used, nor one that is cut short or begins garbled', ({ w }) => {
   expect(defaultAfter(w, (text) => text.replace(/^[\w-]{36}/, '0'.repeat(36)))).toBeUndefined();
   expect(defaultAfter(w, (text) => text.slice(0, -10))).toBeUndefined();
+  expect(defaultAfter(w, (text) => text.replace('"keys":', '"keys"'))).toBeUndefined();
   expect(defaultAfter(w, (text) => text)).toBe('allow');
 });
 
