@@ -1,13 +1,16 @@
 #include "addon/optimizer.h"
 
-#include <dlfcn.h>
+// N-API's headers leave V8 out. Only time is lost with a Node that does not export this, so it is weak.
+namespace v8 {
+struct V8 {
+  [[gnu::weak, gnu::visibility("default")]] static void SetFlagsFromString(const char* flags);
+};
+}  // namespace v8
 
 namespace sandbox {
 
 void SetOptimizing(bool is_wanted) {
-  // v8::V8::SetFlagsFromString(const char*). Only time is lost with a Node that does not export it.
-  if (void* const set = dlsym(RTLD_DEFAULT, "_ZN2v82V818SetFlagsFromStringEPKc"))
-    reinterpret_cast<void (*)(const char*)>(set)(is_wanted ? "--opt" : "--no-opt");
+  if (&v8::V8::SetFlagsFromString != nullptr) v8::V8::SetFlagsFromString(is_wanted ? "--opt" : "--no-opt");
 }
 
 }  // namespace sandbox
