@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
+import { namesIn, textOf } from '../../src/system/files.ts';
 import { expectQuiet, nosy } from '../cargo/nosy.ts';
 import { which } from '../cargo/programs.ts';
 import { TOOL, type World, needs, succeeded, test } from '../support/world.ts';
@@ -23,6 +24,14 @@ async function started(w: World, command: string[]) {
   const running = w.start(command, { detached: true });
   await once(running.child.stdout, 'data');
   return running;
+}
+
+/** Two signals of one kind that wait for a process are one, as they would be for the program itself. */
+function hasWaitingInterrupt(group: number): boolean {
+  return namesIn('/proc').some((pid) => {
+    const status = textOf(`/proc/${pid}/status`) ?? '';
+    return status.includes(`\nNSpgid:\t${group}\n`) && /^ShdPnd:.*[2367abef]$/m.test(status);
+  });
 }
 
 describe.for(MODES)('a $name program', ({ config, words }) => {
@@ -52,6 +61,7 @@ describe.for(MODES)('a $name program', ({ config, words }) => {
       await expect
         .poll(() => output.stdout.length, { timeout: 30_000 })
         .toBeGreaterThan('up\n'.length + index);
+      await expect.poll(() => hasWaitingInterrupt(child.pid), { timeout: 30_000 }).toBe(false);
     }
     process.kill(child.pid, 'SIGTERM');
     expect((await done).stdout).toBe('up\n!!!!');
