@@ -2,7 +2,7 @@
 
 namespace sandbox {
 
-// What `v8.setFlagsFromString` does with `--opt`, without the 5 ms that node:v8 takes to load.
+// What `v8.setFlagsFromString` does with `--opt`, without loading node:v8 and its streams.
 void SetOptimizing(bool is_wanted);
 
 }  // namespace sandbox

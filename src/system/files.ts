@@ -22,7 +22,7 @@ const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EACCES', 'ELOOP', 'ENAMETOOLONG', 
 /** A link with a name that is not UTF-8 leads somewhere like any other. */
 const native = (path: string): string | Buffer => (hasRawBytes(path) ? toBytes(path) : path);
 
-/** The addon's answers to the commonest questions, which take a fifth of the time of Node's. */
+/** The addon's answers to the commonest questions, for which Node would make a whole `Stats`. */
 export interface Shortcuts {
   /** False also where it cannot tell. */
   isNoLink(path: string): boolean;

@@ -10,7 +10,7 @@ import type { Project } from './project.ts';
 
 const BUILDS = new Set(['bench', 'build', 'check', 'doc', 'run', 'rustc', 'test']);
 
-/** A compiler that is never started. Code that has run once is several times as fast, and it fills the same caches. */
+/** A compiler that is never started. Code that has run once is faster, and it fills the same caches. */
 function rehearse(project: Project): void {
   const { workspace, build_dir } = project.invocation.roots();
   const deps = `${build_dir}/debug/deps`;
