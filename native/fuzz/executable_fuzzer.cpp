@@ -7,7 +7,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace sandbox;
   const ByteSource file = AsFile(Input(data, size));
   Require(InterpreterOf(file).find('\0') == std::string::npos);
-  const UnwindTable table(file);
+  UnwindTable table(file);
   constexpr size_t kStride = 13;
   for (uint64_t offset = 0; offset < size; offset += kStride) static_cast<void>(table.RuleAt(offset));
   return 0;

@@ -16,7 +16,8 @@ constexpr uint64_t kStackRegister = 31;
 constexpr uint64_t kFrameRegister = 29;
 #endif
 
-constexpr size_t kMaxSegment = 32U << 20;
+constexpr size_t kMaxRecord = 1U << 20;
+constexpr size_t kMaxRemembered = 4096;
 // Version 1, then the encodings that every linker uses: a relative pointer, a count, and a table of 32-bit
 // offsets.
 constexpr uint32_t kUsualHeader = 0x3b031b01;
@@ -24,7 +25,13 @@ constexpr uint32_t kUsualHeader = 0x3b031b01;
 // Throws std::out_of_range past the end: the file may be a unit's own.
 class Cursor {
  public:
-  Cursor(std::string_view bytes, uint64_t at) : bytes_(bytes), at_(at) {}
+  Cursor(const ByteSource& file, uint64_t offset, size_t size) : bytes_(file(offset, size)) {}
+
+  // What follows the length that a record begins with.
+  static Cursor OfRecord(const ByteSource& file, uint64_t offset) {
+    const auto length = Cursor(file, offset, sizeof(uint32_t)).Take<uint32_t>();
+    return {file, offset + sizeof length, std::min<size_t>(length, kMaxRecord)};
+  }
 
   template <typename Value>
   Value Take() {
@@ -40,12 +47,6 @@ class Cursor {
     const uint64_t length = Unsigned();
     at_ += std::min<uint64_t>(length, bytes_.size());
   }
-  // Reads a record's length, and ends the cursor where the record does.
-  void EnterRecord() {
-    const auto length = Take<uint32_t>();
-    bytes_ = bytes_.substr(0, at_ + length);
-  }
-  [[nodiscard]] uint64_t At() const { return at_; }
   [[nodiscard]] bool AtEnd() const { return at_ >= bytes_.size(); }
 
  private:
@@ -60,15 +61,14 @@ class Cursor {
     throw std::out_of_range("unwind table");
   }
 
-  std::string_view bytes_;
-  uint64_t at_;
+  std::string bytes_;
+  uint64_t at_ = 0;
 };
 
 // Runs call frame instructions up to one instruction of a function. Arithmetic wraps, as DWARF's does.
 class RuleMachine {
  public:
   RuleMachine(Cursor common, uint64_t offset_in_function) : remaining_(offset_in_function) {
-    common.EnterRecord();
     common.Take<uint32_t>();  // Identifier.
     common.Take<uint8_t>();   // Version.
     is_augmented_ = common.Take<char>() != '\0';
@@ -76,7 +76,7 @@ class RuleMachine {
     code_unit_ = common.Unsigned();
     data_unit_ = common.Signed();
     return_register_ = common.Unsigned();
-    Run(common);
+    Run(std::move(common));
   }
 
   FrameRule Run(Cursor program) {
@@ -156,52 +156,52 @@ class RuleMachine {
 
 }  // namespace
 
-UnwindTable::UnwindTable(const ByteSource& file) : segments_(SegmentsOf(file)) {
-  const auto header = std::ranges::find(segments_, PT_GNU_EH_FRAME, &Elf64_Phdr::p_type);
-  if (header == segments_.end()) return;
-  for (const Elf64_Phdr& segment : segments_) {
-    if (segment.p_type != PT_LOAD || header->p_vaddr - segment.p_vaddr >= segment.p_filesz) continue;
-    bytes_ = file(segment.p_offset, std::min<uint64_t>(segment.p_filesz, kMaxSegment));
-    address_ = segment.p_vaddr;
-    header_ = header->p_vaddr - address_;
-    return;
-  }
+UnwindTable::UnwindTable(ByteSource file) : file_(std::move(file)), segments_(SegmentsOf(file_)) {}
+
+std::optional<FrameRule> UnwindTable::RuleAt(uint64_t file_offset) {
+  if (found_.size() >= kMaxRemembered) found_.clear();
+  const auto [entry, is_new] = found_.try_emplace(file_offset);
+  if (is_new) entry->second = Find(file_offset);
+  return entry->second;
 }
 
-std::optional<FrameRule> UnwindTable::RuleAt(uint64_t file_offset) const try {
-  const auto segment = std::ranges::find_if(segments_, [&](const Elf64_Phdr& candidate) {
+// .eh_frame_hdr and .eh_frame lie in one segment, so they are as far apart in the file as in memory.
+std::optional<FrameRule> UnwindTable::Find(uint64_t file_offset) const try {
+  const auto index = std::ranges::find(segments_, PT_GNU_EH_FRAME, &Elf64_Phdr::p_type);
+  const auto code = std::ranges::find_if(segments_, [&](const Elf64_Phdr& candidate) {
     return candidate.p_type == PT_LOAD && file_offset - candidate.p_offset < candidate.p_filesz;
   });
-  if (segment == segments_.end()) return std::nullopt;
-  const auto from_header =
-      static_cast<int64_t>(file_offset - segment->p_offset + segment->p_vaddr - address_ - header_);
+  if (index == segments_.end() || code == segments_.end()) return std::nullopt;
+  const auto from_index = static_cast<int64_t>(file_offset - code->p_offset + code->p_vaddr - index->p_vaddr);
 
-  Cursor header(bytes_, header_);
-  if (header.Take<uint32_t>() != kUsualHeader) return std::nullopt;
-  header.Take<int32_t>();
-  uint64_t high = header.Take<uint32_t>();
+  struct Header {
+    uint32_t encodings;
+    int32_t records;
+    uint32_t rows;
+  };
   struct Row {
     int32_t function;
     int32_t description;
   };
-  const auto row_at = [&](uint64_t index) {
-    return Cursor(bytes_, header.At() + index * sizeof(Row)).Take<Row>();
+  const auto header = Cursor(file_, index->p_offset, sizeof(Header)).Take<Header>();
+  if (header.encodings != kUsualHeader) return std::nullopt;
+  const auto row_at = [&](uint64_t number) {
+    return Cursor(file_, index->p_offset + sizeof(Header) + number * sizeof(Row), sizeof(Row)).Take<Row>();
   };
   uint64_t low = 0;
-  while (high - low > 1) {
+  for (uint64_t high = header.rows; high - low > 1;) {
     const uint64_t middle = (low + high) / 2;
-    (row_at(middle).function <= from_header ? low : high) = middle;
+    (row_at(middle).function <= from_index ? low : high) = middle;
   }
   const Row row = row_at(low);
 
-  Cursor description(bytes_, header_ + row.description);
-  description.EnterRecord();
-  const uint64_t here = description.At();
-  const Cursor common(bytes_, here - description.Take<uint32_t>());
+  const uint64_t start = index->p_offset + row.description;
+  Cursor description = Cursor::OfRecord(file_, start);
+  Cursor common = Cursor::OfRecord(file_, start + sizeof(uint32_t) - description.Take<uint32_t>());
   description.Take<int32_t>();  // The function's address, again.
-  const uint64_t offset_in_function = static_cast<uint64_t>(from_header) - row.function;
+  const uint64_t offset_in_function = static_cast<uint64_t>(from_index) - row.function;
   if (offset_in_function >= description.Take<uint32_t>()) return std::nullopt;
-  return RuleMachine(common, offset_in_function).Run(description);
+  return RuleMachine(std::move(common), offset_in_function).Run(std::move(description));
 } catch (const std::out_of_range&) {
   return std::nullopt;
 }

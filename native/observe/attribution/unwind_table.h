@@ -4,7 +4,7 @@
 
 #include <cstdint>
 #include <optional>
-#include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "observe/attribution/elf_file.h"
@@ -20,18 +20,20 @@ struct FrameRule {
   std::optional<int64_t> frame_pointer;
 };
 
+// It reads only the records that it is asked for: LLVM's table has tens of megabytes.
 class UnwindTable {
  public:
-  explicit UnwindTable(const ByteSource& file);
+  explicit UnwindTable(ByteSource file);
 
   // For the instruction at this offset of the file. Nothing where the table does not say.
-  [[nodiscard]] std::optional<FrameRule> RuleAt(uint64_t file_offset) const;
+  std::optional<FrameRule> RuleAt(uint64_t file_offset);
 
  private:
+  [[nodiscard]] std::optional<FrameRule> Find(uint64_t file_offset) const;
+
+  ByteSource file_;
   std::vector<Elf64_Phdr> segments_;
-  std::string bytes_;     // The loaded segment that holds .eh_frame_hdr and .eh_frame.
-  uint64_t address_ = 0;  // Of `bytes_`.
-  uint64_t header_ = 0;   // The offset of .eh_frame_hdr in `bytes_`.
+  std::unordered_map<uint64_t, std::optional<FrameRule>> found_;
 };
 
 }  // namespace sandbox
