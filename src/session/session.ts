@@ -134,7 +134,7 @@ class Session {
     let exit: Exit;
     try {
       const running = this.runCargo(env, link);
-      if (!journal.holdsAll) holdBackOptimizer();
+      holdBackOptimizer();
       exit = await running;
     } finally {
       await link.close(PATIENCE_MS);

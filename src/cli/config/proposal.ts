@@ -8,6 +8,7 @@ import { type Terminal, printable } from '../../report/terminal.ts';
 import { listTree } from '../../system/disk/tree-listing.ts';
 import { BadInput } from '../../system/failure.ts';
 import { linkTarget } from '../../system/files.ts';
+import { countRecord } from '../../system/process/optimizer.ts';
 import type { User } from '../../system/user.ts';
 import { assertComplete, readTrace, skippedWords } from '../../trace/read.ts';
 import type { EditedConfig } from './edited-config.ts';
@@ -41,6 +42,7 @@ export function analyse(
       if (record.type === 'header' && prune && record.coverage === 'refusals') throw cannotPrune(path);
       if (record.type === 'access' && record.verdict === 'deny') refused = true;
       learner.visit(record);
+      countRecord();
     });
     assertComplete(path, summary);
     if (summary.end?.status !== 0) failed = true;

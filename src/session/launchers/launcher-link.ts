@@ -2,7 +2,7 @@
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { addon } from '../../system/addon.ts';
 import { fromBytes, toBytes } from '../../system/bytes.ts';
-import { countMessage } from '../../system/process/optimizer.ts';
+import { countRecord } from '../../system/process/optimizer.ts';
 import { StreamSocket } from '../../system/process/stream-socket.ts';
 
 const LENGTH_BYTES = 4;
@@ -23,7 +23,7 @@ export function frameReader(visit: (fields: string[]) => void): (piece: Buffer) 
       const end = at + LENGTH_BYTES + bytes.readUInt32LE(at);
       if (end > bytes.length) break;
       visit(fromBytes(bytes.subarray(at + LENGTH_BYTES, end - 1)).split('\0'));
-      countMessage();
+      countRecord();
       at = end;
     }
     // A copy, since the piece's memory is used again.
