@@ -93,7 +93,8 @@ export class ClosedFiles {
       profiles.flatMap((profile) => this.invocation.unitsIn(profile));
     const isShared = profiles.every(this.isShared);
     const candidates = ({ base, search, pattern }: PathRule): string[] => {
-      if (search?.in === 'base') return expandGlob(base, search.glob);
+      // Where no tree is granted, a match has nothing to close, and the broker can open it.
+      if (search?.in === 'base') return this.unsearched.has(base) ? [] : expandGlob(base, search.glob);
       return units()
         .map(({ out }) => out + (search?.rest ?? ''))
         .filter((path) => pattern?.test(path.slice(base.length)));

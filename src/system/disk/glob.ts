@@ -1,7 +1,8 @@
 import { namesIn, statOf } from '../files.ts';
+import { memoized } from '../lazy.ts';
 import { child } from '../paths.ts';
 
-function namePattern(part: string): RegExp {
+const namePattern = memoized((part: string): RegExp => {
   const source = part
     .replace(/[.+^${}()|\\]/g, '\\$&')
     .replaceAll('[!', '[^')
@@ -13,7 +14,7 @@ function namePattern(part: string): RegExp {
     // A bracket that is never closed. Whoever wrote the pattern is told so by the tool that it is for.
     return /(?!)/;
   }
-}
+});
 
 /** The paths below `base` that exist and match. `*`, `?` and `[…]` each stay within one name. */
 export function expandGlob(base: string, glob: string): string[] {
