@@ -1,6 +1,8 @@
 #include "observe/task.h"
 
+#include <sys/syscall.h>
 #include <sys/uio.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -75,6 +77,12 @@ std::string Task::ReadString(uint64_t address) const {
     address += size;
   }
   throw SystemError("read", "a unit's path", ENAMETOOLONG);
+}
+
+pid_t Task::ProcessId() const {
+  // Most are their process's first thread, and this tells so without having /proc write out a page of text.
+  if (syscall(SYS_tgkill, tid_, tid_, 0) == 0) return tid_;
+  return static_cast<pid_t>(StatusNumber("\nTgid:", 10));
 }
 
 std::string Task::Program() const { return ReadLink(ProcPath("exe")).value_or(""); }

@@ -37,7 +37,7 @@ class Task {
   // As much as is mapped of `size` bytes.
   [[nodiscard]] std::string ReadUpTo(uint64_t address, size_t size) const;
 
-  [[nodiscard]] pid_t ProcessId() const { return static_cast<pid_t>(StatusNumber("\nTgid:", 10)); }
+  [[nodiscard]] pid_t ProcessId() const;
   [[nodiscard]] pid_t ParentId() const { return static_cast<pid_t>(StatusNumber("\nPPid:", 10)); }
   [[nodiscard]] mode_t Umask() const { return static_cast<mode_t>(StatusNumber("\nUmask:", 8)); }
   [[nodiscard]] bool HasOtherThreads() const { return StatusNumber("\nThreads:", 10) > 1; }
