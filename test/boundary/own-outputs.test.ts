@@ -25,6 +25,10 @@ const FOREIGN = {
   loader: 'fs::write(out.join("libunused.so.1"), "")?',
   hwcaps: 'fs::create_dir(out.join("glibc-hwcaps"))?',
   temporary: 'fs::write(profile.join("deps/rustcOTHERS/file"), "")?',
+  metadata: 'fs::write(profile.join("deps/rmetaOTHERS/file"), "")?',
+  adopt:
+    'let _ = fs::create_dir(profile.join("deps/rmetaOTHERS")); fs::write(profile.join("deps/rmetaOTHERS/new"), "")?',
+  library: 'fs::create_dir(out.join("rmeta123.so"))?',
   incremental: 'fs::write(state().join("planted"), "")?',
   namesake: 'fs::create_dir(profile.join("incremental/app-0000000000000"))?',
   directory: 'fs::set_permissions(&out, fs::Permissions::from_mode(0o755))?',
@@ -43,7 +47,7 @@ function attempting(w, attempts) {
   w.macro(probes.join('\n'));
   return async (run) => {
     w.clean();
-    w.file(join(w.app, 'target/debug/deps/rustcOTHERS/file'));
+    for (const name of ['rustcOTHERS', 'rmetaOTHERS']) w.file(join(w.app, 'target/debug/deps', name, 'file'));
     const { text } = await run();
     return Object.fromEntries(
       [...text.matchAll(/^(\w+)=(allowed|refused)/gm)].map(([, tag, outcome]) => [tag, outcome]),
@@ -89,6 +93,23 @@ test("a directory of a compiler's own takes no symlink, and a rule below it hold
   expect(await outcomesOf(() => w.tool('check'))).toMatchObject(expected);
   w.configure('paths = [{ path = "$PROFILE_DIR/deps/mine/second", write = "deny" }]');
   expect(await outcomesOf(() => w.tool('check'))).toMatchObject({ ...expected, second: 'refused' });
+  expect(await outcomesOf(() => w.cargo('check'))).toMatchObject(all(attempts, 'allowed'));
+});
+
+test("the broker's own claims open no more than their directories, and yield to a rule", async ({ w }) => {
+  const attempts = {
+    made: 'fs::create_dir(out.join("rmetaABCDEF"))?; fs::write(out.join("rmetaABCDEF/file"), "")?',
+    link: 'symlink("/", out.join("rmetaABCDEF/link"))?',
+    beside: 'fs::write(out.join("rmetaABCDEF.so"), "")?',
+  };
+  const outcomesOf = attempting(w, attempts);
+  const expected = { made: 'allowed', link: 'refused', beside: 'refused' };
+  expect(await outcomesOf(() => w.tool('check'))).toMatchObject(expected);
+  w.configure('paths = [{ path = "$PROFILE_DIR/deps/rmetaABCDEF/file", write = "deny" }]');
+  expect(await outcomesOf(() => w.tool('check'))).toMatchObject({ ...expected, made: 'refused' });
+  w.configure('paths = [{ path = "$PROFILE_DIR/incremental", write = "deny" }]');
+  w.clean();
+  expect((await w.tool('check')).stderr).toMatch(/could not create incremental compilation/);
   expect(await outcomesOf(() => w.cargo('check'))).toMatchObject(all(attempts, 'allowed'));
 });
 

@@ -1,14 +1,11 @@
 #include "launcher/broker/policy_client.h"
 
-#include <algorithm>
-
 #include "common/files.h"
 
 namespace sandbox {
 namespace {
 
 constexpr size_t kMaxRemembered = 16384;
-constexpr size_t kMaxPrefixes = 64;
 
 Verdict ParseVerdict(std::string_view word) {
   if (word == "allow") return Verdict::kAllow;
@@ -33,18 +30,18 @@ static bool LacksParent(const Access& access) {
 }
 
 PolicyClient::PolicyClient(const Plan& plan, const Grants& grants, Channel& channel)
-    : plan_(plan), grants_(grants), channel_(channel), macros_(plan), log_([&](std::string_view frames) {
-        channel.Send(frames);
-      }) {}
+    : plan_(plan),
+      grants_(grants),
+      channel_(channel),
+      macros_(plan),
+      outputs_(plan),
+      log_([&](std::string_view frames) { channel.Send(frames); }) {}
 
 Verdict PolicyClient::Ask(Access& access, Own own) {
   const Fields answer =
       channel_.Ask({"ask", std::string(access.op), std::string(access.action), access.target, WordFor(own)});
   access.host = answer.at(1);
-  if (answer.size() > 2 && !answer[2].empty()) {
-    if (own_prefixes_.size() >= kMaxPrefixes) own_prefixes_.clear();
-    own_prefixes_.push_back(answer[2]);
-  }
+  if (answer.size() > 2 && !answer[2].empty()) outputs_.Add(answer[2]);
   return ParseVerdict(answer.at(0));
 }
 
@@ -53,14 +50,9 @@ Verdict PolicyClient::OnFile(const Access& access, Own own) {
   // INVARIANT(no-borrowed-link): a grant lets the unit make links below its path, never at it.
   const std::string_view covered = needed == right::kSymlink ? ParentOf(access.target) : access.target;
   Verdict verdict = Verdict::kAllow;
-  // INVARIANT(own-outputs): a compiler has hundreds of object files, and Node has said how they all begin.
-  const auto begins = [&](const std::string& prefix) {
-    return access.target.starts_with(prefix) || (prefix.ends_with('/') && access.target == ParentOf(prefix));
-  };
-  if (needed == right::kWrite &&
-      (std::ranges::any_of(plan_.own_prefixes, begins) || std::ranges::any_of(own_prefixes_, begins)))
-    return verdict;
+  if (needed == right::kWrite && outputs_.Has(access.target)) return verdict;
   if (access.error == 0 && (grants_.Silent(covered) & needed) == 0) {
+    if (needed == right::kWrite && outputs_.Claim(access)) return verdict;
     if (file_verdicts_.size() >= kMaxRemembered) file_verdicts_.clear();
     const std::string key =
         std::string(WordFor(own)).append(access.op).append(access.action).append(access.target);

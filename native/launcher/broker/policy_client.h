@@ -4,9 +4,9 @@
 #include <mutex>
 #include <string>
 #include <unordered_map>
-#include <vector>
 
 #include "launcher/broker/macro_tracker.h"
+#include "launcher/broker/own/own_outputs.h"
 #include "launcher/channel.h"
 #include "launcher/confine/grants.h"
 #include "observe/event_log.h"
@@ -66,8 +66,8 @@ class PolicyClient {
   const Grants& grants_;
   Channel& channel_;
   MacroTracker macros_;
+  OwnOutputs outputs_;
   std::unordered_map<std::string, Verdict> file_verdicts_;
-  std::vector<std::string> own_prefixes_;
   std::mutex logging_;
   EventLog log_;
 };

@@ -1,5 +1,5 @@
 /** Which of a compiler's own outputs its broker need not ask about. INVARIANT(own-outputs) */
-import { ownPrefixesOf } from '../evaluate/own-outputs.ts';
+import { ownPrefixesOf, usualClaimsOf } from '../evaluate/own-outputs.ts';
 import type { UnitPolicy } from '../evaluate/unit-policy.ts';
 
 /** Whether a rule may decide otherwise for some path that begins so. */
@@ -18,4 +18,15 @@ export function ownPrefixes(policy: UnitPolicy): string[] {
     const { level, ownership } = policy.decide({ op: 'write', action: 'create', target: prefix });
     return level === 'allow' && ownership?.prefix === prefix && !isRuledWithin(policy, prefix);
   });
+}
+
+/** The start of a name that the broker may give to the unit, once, with all below it. native/launcher/plan.h has the terms. */
+export function delegatedClaim(policy: UnitPolicy, kind: 'new' | 'one'): string | undefined {
+  const start = usualClaimsOf(policy.unit)[kind];
+  if (start === undefined || isRuledWithin(policy, start)) return undefined;
+  const target = `${start}XXXXXX`;
+  const { level, ownership } = policy.decide({ op: 'write', action: 'mkdir', target });
+  return level === 'allow' && ownership?.claim?.kind === kind && ownership.prefix === `${target}/`
+    ? start
+    : undefined;
 }

@@ -89,3 +89,14 @@ export function ownPrefixesOf({ places, artifact = '' }: Unit): string[] {
   const deps = places?.shared_outputs?.filter((directory) => directory.endsWith('/deps')) ?? [];
   return deps.flatMap((directory) => hashedPrefixes(directory, artifact));
 }
+
+/** How the names begin that every rustc claims: a directory for its metadata, and that of its incremental state. */
+export function usualClaimsOf({ kind, places, artifact }: Unit): Partial<Record<'new' | 'one', string>> {
+  const named = (name: string) => places?.shared_outputs?.find((shared) => shared.endsWith(`/${name}`));
+  if (kind !== 'rustc' || artifact === undefined) return {};
+  const [deps, incremental] = [named('deps'), named('incremental')];
+  return {
+    new: deps && `${deps}/rmeta`,
+    one: incremental && `${incremental}/${artifact.replace(HASH, '')}-`,
+  };
+}

@@ -37,7 +37,10 @@ export interface Confinement {
   grants: Grant[];
   ownDirectories: string[];
   ownPrefixes: string[];
+  ownTemporary?: string;
+  ownFirst?: string;
   jobserverFds: number[];
+  isCompiler: boolean;
   keepsTerminalInput: boolean;
   /** For root in another user's checkout: file permissions do not bind it, though the policy does. */
   overridesPermissions: boolean;

@@ -3,7 +3,7 @@ import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { compileGrants } from '../../policy/compile/grants.ts';
 import { ownDirectories } from '../../policy/compile/own-directories.ts';
-import { ownPrefixes } from '../../policy/compile/own-prefixes.ts';
+import { delegatedClaim, ownPrefixes } from '../../policy/compile/own-prefixes.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Confinement } from '../launchers/launch-plan.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
@@ -21,9 +21,22 @@ export function confinementOf(
     ownDirectories: ownDirectories(policy),
     ownPrefixes: ownPrefixes(policy),
     jobserverFds: jobserverFds(spawn.env),
+    isCompiler: unit.kind === 'rustc' || unit.kind === 'rustdoc',
     keepsTerminalInput: unit.kind === 'run',
     // An editor's server runs for hours, and is then killed.
     reportsAtOnce: unit.members !== undefined,
     overridesPermissions: project.isAnotherUsers(),
+  };
+}
+
+/** Saves a compiler its two questions. Not for one with companions, whose brokers must learn its names from us. */
+export function claimsOfBroker({
+  policy,
+  project,
+}: UnitFacts): Pick<Confinement, 'ownTemporary' | 'ownFirst'> {
+  const first = delegatedClaim(policy, 'one');
+  return {
+    ownTemporary: delegatedClaim(policy, 'new'),
+    ownFirst: first !== undefined && project.claims.delegateSingle(policy.unit.id) ? first : undefined,
   };
 }

@@ -1,0 +1,31 @@
+// The names in the compilers' shared directories that Node has given to this unit, so that it need not be
+// asked about each of hundreds of object files. INVARIANT(own-outputs)
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "launcher/plan.h"
+#include "observe/access.h"
+
+namespace sandbox {
+
+class OwnOutputs {
+ public:
+  explicit OwnOutputs(const Plan& plan);
+
+  [[nodiscard]] bool Has(const std::string& path) const;
+  // For a write that would succeed. Whether the plan lets it take its name, which is then one of them.
+  bool Claim(const Access& access);
+  // From an answer of Node's. It may be forgotten, since Node would give it again.
+  void Add(const std::string& prefix);
+
+ private:
+  std::vector<std::string> planned_;
+  std::vector<std::string> answered_;
+  // Each is empty once it is used.
+  std::string temporary_;
+  std::string first_;
+};
+
+}  // namespace sandbox
