@@ -2,7 +2,6 @@
 
 #include <poll.h>
 #include <sys/resource.h>
-#include <sys/stat.h>
 #include <sys/syscall.h>
 
 #include <csignal>
@@ -11,6 +10,7 @@
 #include "common/error.h"
 #include "common/kernel.h"
 #include "common/tag.h"
+#include "launcher/broker/files/umasks.h"
 #include "launcher/broker/processes/process_broker.h"
 #include "launcher/broker/signals/blocking_calls.h"
 #include "observe/calls/closed_calls.h"
@@ -23,7 +23,7 @@ Broker::Broker(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Gra
       grants_(grants),
       channel_(channel),
       policy_(plan, grants, channel),
-      restarter_(filter, plan.tag),
+      restarter_(filter, plan),
       own_(grants, policy_, made_),
       files_(plan, grants, policy_, restarter_, own_),
       sockets_(plan, policy_, made_) {}
@@ -33,8 +33,8 @@ Broker& Broker::Start(UniqueFd listener, const Plan& plan, const BpfFilter& filt
   // From Linux 6.6 on, this hands the processor straight to the broker and back. Before, calls only take
   // longer.
   ioctl(listener.Get(), kernel::kNotifySetFlags, kernel::kSyncWakeUp);
-  // The caller's own umask is applied to what we make for it, and we hold a copy of its every new socket.
-  umask(0);
+  ClearOwnUmask();
+  // We hold a copy of the unit's every new socket.
   if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
@@ -92,6 +92,7 @@ void Broker::Handle(const Request& request) {
   }
   if (sockets_.Handle(request, syscall)) return;
   if (syscall != nullptr) return files_.Handle(request, *syscall);
+  if (request.Number() == SYS_umask) return OnUmask(request);
   if (request.Number() == SYS_rt_sigaction) return restarter_.OnSigaction(request);
   if (HandleProcessCall(request, plan_.tag, policy_, restarter_)) return;
   Refuse(request, {std::to_string(request.Number()), Closure::kRefused, EPERM});

@@ -47,6 +47,7 @@ void BrokerTableCalls(BpfFilter& filter) {
       rule.Otherwise(kBroker);
     }
   }
+  filter.On(SYS_umask).Otherwise(kBroker);
 }
 
 void BrokerSockets(BpfFilter& filter) {

@@ -36,9 +36,10 @@ bool InstallsInterruptingHandler(const Request& request) try {
 
 }  // namespace
 
-CallRestarter::CallRestarter(const BpfFilter& filter, uint64_t unit_tag)
+CallRestarter::CallRestarter(const BpfFilter& filter, const Plan& plan)
     : filter_(filter),
-      tag_(unit_tag),
+      tag_(plan.tag),
+      expects_jobserver_handler_(plan.is_compiler),
       posted_(Check(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd", "jobs")) {}
 
 bool CallRestarter::Follows(pid_t tid) {
@@ -65,6 +66,9 @@ void CallRestarter::RunJobs() {
 
 void CallRestarter::OnSigaction(const Request& request) {
   if (Follows(request.Caller().Tid()) || !InstallsInterruptingHandler(request)) return request.Continue();
+  // Every rustc has this one, and sends the signal only to a thread that waits for the jobserver.
+  if (request.IntArg(0) == SIGUSR1 && std::exchange(expects_jobserver_handler_, false))
+    return request.Continue();
   Post([this, request] {
     if (request.IsWaiting()) Follow(request.Caller());
     request.Continue();

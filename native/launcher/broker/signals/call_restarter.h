@@ -14,12 +14,13 @@
 #include "launcher/broker/request.h"
 #include "launcher/broker/signals/path_open.h"
 #include "launcher/broker/signals/postponed_signal.h"
+#include "launcher/plan.h"
 
 namespace sandbox {
 
 class CallRestarter {
  public:
-  CallRestarter(const BpfFilter& filter, uint64_t unit_tag);
+  CallRestarter(const BpfFilter& filter, const Plan& plan);
 
   // These are for the broker's thread, and answer the request.
   void OnSigaction(const Request& request);
@@ -44,6 +45,7 @@ class CallRestarter {
 
   const BpfFilter& filter_;
   uint64_t tag_;
+  bool expects_jobserver_handler_;
   UniqueFd posted_;
   std::mutex mutex_;
   std::vector<std::function<void()>> jobs_;
