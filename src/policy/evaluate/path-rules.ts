@@ -1,5 +1,5 @@
 /** Ordered path rules, indexed by where they begin, and the level that they give a path. */
-import { isWithin, parentOf } from '../../system/paths.ts';
+import { isWithin } from '../../system/paths.ts';
 import type { Levels, Origin, Right } from '../config.ts';
 import { type Decision, type Layer, REFUSED } from '../policy.ts';
 import type { Place } from './variables.ts';
@@ -20,26 +20,34 @@ export interface Match {
 
 export class PathRules {
   private readonly byBase = new Map<string, PathRule[]>();
+  /** Most of a path's ancestors have a length that no base has, and need not be cut out and looked up. */
+  private readonly hasLength: boolean[] = [];
 
   constructor(readonly all: readonly PathRule[]) {
     for (const rule of all) {
       const here = this.byBase.get(rule.base);
       if (here) here.push(rule);
       else this.byBase.set(rule.base, [rule]);
+      this.hasLength[rule.base.length] = true;
     }
   }
 
   matching(path: string): Match[] {
     const matches: Match[] = [];
-    if (this.all.length === 0) return matches;
-    for (let base: string | undefined = path; base !== undefined; base = parentOf(base)) {
+    // Each end is that of an ancestor, but for 0, which stands for the root.
+    for (
+      let end = path === '/' ? 0 : path.length;
+      end >= 0;
+      end = end > 0 ? path.lastIndexOf('/', end - 1) : -1
+    ) {
+      if (!this.hasLength[end || 1]) continue;
+      const base = path.slice(0, end || 1);
       const rules = this.byBase.get(base);
       if (!rules) continue;
       for (const rule of rules) {
-        const prefix = base === '/' ? '' : base;
-        const tail = rule.pattern?.exec(path.slice(prefix.length))?.[0];
+        const tail = rule.pattern?.exec(path.slice(end))?.[0];
         if (!rule.pattern) matches.push({ rule, root: base });
-        else if (tail !== undefined) matches.push({ rule, root: prefix + tail });
+        else if (tail !== undefined) matches.push({ rule, root: path.slice(0, end) + tail });
       }
     }
     return matches;
