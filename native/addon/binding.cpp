@@ -90,6 +90,7 @@ Napi::Object Export(Napi::Env env, Napi::Object exports) {
     KillTagged(tags, tags.first == tags.last ? Search::kThorough : Search::kListed);
   });
   add("postWarden", [](Info info) { PostWarden(Strings(info[0])); });
+  add("alertWarden", [](Info /*info*/) { AlertWarden(); });
   add("dismissWarden", [](Info /*info*/) { DismissWarden(); });
   add("relaySignalsTo", [](Info info) {
     StartGroupWitness();

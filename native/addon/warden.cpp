@@ -7,6 +7,7 @@
 
 #include <array>
 #include <csignal>
+#include <utility>
 
 #include "common/error.h"
 #include "common/unique_fd.h"
@@ -37,20 +38,26 @@ void PostWarden(const std::vector<std::string>& command) {
 
   std::vector<char*> words(command.size() + 1);
   for (size_t at = 1; at < command.size(); ++at) words[at - 1] = const_cast<char*>(command[at].c_str());
+  pid_t started = 0;
   const int error =
-      posix_spawn(&warden, command.at(0).c_str(), &streams, &attributes, words.data(), &words.back());
+      posix_spawn(&started, command.at(0).c_str(), &streams, &attributes, words.data(), &words.back());
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&streams);
   if (error != 0) throw SystemError("posix_spawn", command[0], error);
+  warden = started;
   lifeline = static_cast<int>(our_end.Release());
 }
 
+void AlertWarden() {
+  if (lifeline >= 0) close(std::exchange(lifeline, -1));
+}
+
 void DismissWarden() {
-  if (lifeline < 0) return;
+  if (warden == 0) return;
   kill(warden, SIGKILL);
   RetryInterrupted([] { return waitpid(warden, nullptr, 0); });
-  close(lifeline);
-  lifeline = -1;
+  warden = 0;
+  AlertWarden();
 }
 
 }  // namespace sandbox

@@ -10,6 +10,9 @@ namespace sandbox {
 // page of its heap is copied when it is next written.
 void PostWarden(const std::vector<std::string>& command);
 
+// It begins to clean up now, beside us.
+void AlertWarden();
+
 void DismissWarden();
 
 }  // namespace sandbox

@@ -52,7 +52,10 @@ export async function runSession(invocation: Invocation, options: SessionOptions
       ? new Invocation({ args: redirection.args, cwd: user.cwd, env }, user, invocation.isTrusted)
       : invocation;
     const project = new Project(actual, cargo, policy, redirection.relocate, mode);
-    return await new Session(project, options, tempDirs, redirection, landlockAbi).run(env);
+    const outcome = await new Session(project, options, tempDirs, redirection, landlockAbi).run(env);
+    if (options.meanwhile) tempDirs.beginClosing();
+    options.meanwhile?.(outcome);
+    return outcome;
   } finally {
     tempDirs.close();
     redirection?.cleanUp();

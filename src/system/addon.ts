@@ -47,6 +47,7 @@ interface Addon extends Sockets, Shortcuts {
   killTagged(first: number, last: number): void;
   /** The file, and then every argument from the name on. */
   postWarden(command: readonly string[]): void;
+  alertWarden(): void;
   dismissWarden(): void;
   relaySignalsTo(pid: number): void;
   stopRelayingSignals(): void;

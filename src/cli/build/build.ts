@@ -7,7 +7,7 @@ import { commandLine } from '../../report/next-command.ts';
 import { LastCheck } from '../../session/ahead/last-check.ts';
 import { PTRACE } from '../../session/backends/backend.ts';
 import { type BackendChoice, openBackend } from '../../session/backends/open-backend.ts';
-import type { Outcome } from '../../session/options.ts';
+import type { Outcome, SessionOptions } from '../../session/options.ts';
 import { type Exit, inheritedDescriptors, runInOurPlace, statusOf } from '../../session/run/cargo-process.ts';
 import { runSession } from '../../session/session.ts';
 import { addon } from '../../system/addon.ts';
@@ -20,7 +20,7 @@ export interface BuildOptions {
   trace?: string;
 }
 
-export interface RecordOptions extends BuildOptions {
+export interface RecordOptions extends BuildOptions, Pick<SessionOptions, 'meanwhile'> {
   backend: BackendChoice;
   /** `learn` goes on to suggest rules, and may create the `--policy` file. */
   purpose: 'record' | 'learn';
@@ -110,5 +110,6 @@ export async function record(
     descriptors,
     traceFile: options.trace && resolve(user.cwd, options.trace),
     suggestCommand: options.purpose === 'record' ? suggestCommand(options.trace) : undefined,
+    meanwhile: options.meanwhile,
   });
 }

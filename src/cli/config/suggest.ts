@@ -20,7 +20,7 @@ import type { Context } from '../context.ts';
 import { warnOfDoubts } from '../policies.ts';
 import { INTERRUPTED, canAsk, showEdits } from './config-edit.ts';
 import { type EditedConfig, editedConfig } from './edited-config.ts';
-import { type Proposal, analyse, warnOfHeld } from './proposal.ts';
+import { type Proposal, analyse, beginAnalysis, warnOfHeld } from './proposal.ts';
 import { Tightener, isolating } from './tighten.ts';
 
 export interface SuggestOptions {
@@ -38,18 +38,38 @@ interface Offer extends Proposal {
   again: string;
 }
 
-/** `learn` gives the trace that it has just made, and has looked at the config already. */
-export async function suggest(
-  context: Context,
+/** Traces that have been read against a config. */
+export interface Reading {
+  config: EditedConfig;
+  paths: string[];
+  finish: () => Proposal;
+}
+
+export function readingOf(
+  user: User,
+  config: EditedConfig,
   options: SuggestOptions,
-  traces: string[],
-  recorded?: string,
-): Promise<number> {
+  paths: string[],
+): Reading {
+  return { config, paths, finish: beginAnalysis(user, config, paths, options) };
+}
+
+export function suggest(context: Context, options: SuggestOptions, traces: string[]): Promise<number> {
   const { terminal, user } = context;
   const config = editedConfig(context, options);
-  if (recorded === undefined) warnOfDoubts(terminal, config.policyOf(config.text).config);
-  const paths = recorded ? [recorded] : traces.length > 0 ? traces : [latestTrace(user, context.workspace())];
-  const found = analyse(user, config, paths, options);
+  warnOfDoubts(terminal, config.policyOf(config.text).config);
+  const paths = traces.length > 0 ? traces : [latestTrace(user, context.workspace())];
+  return suggestFrom(context, options, traces, readingOf(user, config, options, paths));
+}
+
+/** `traces` are those that the user named. */
+export async function suggestFrom(
+  { terminal, user }: Context,
+  options: SuggestOptions,
+  traces: string[],
+  { config, paths, finish }: Reading,
+): Promise<number> {
+  const found = finish();
   let offer: Offer = {
     ...found,
     unused: [...found.unused, ...(options.prune ? ofGoneCheckouts(found, user) : [])],

@@ -82,6 +82,11 @@ export class TempDirs {
     addon().killTagged(this.tagOf(unitId), this.tagOf(unitId));
   }
 
+  /** The warden begins what `close` finishes. A cold build's directory takes as long to remove as its trace to read. */
+  beginClosing(): void {
+    if (this.hasUnits) addon().alertWarden();
+  }
+
   close(): void {
     if (this.hasUnits) addon().killTagged(this.firstTag, this.firstTag + UNITS_PER_RUN - 1);
     for (const directory of this.directories) addon().removeTree(directory);
