@@ -1,13 +1,13 @@
 // The ways of running Cargo that the benchmark compares.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { lazy, memoized } from '../src/system/lazy.ts';
 import { largeConfig } from './fixtures.ts';
-import { env, home } from './home.ts';
+import { ebpfFloor, explainingFloor, silentFloor, tracingFloor, wrapper } from './floors.ts';
+import { ROOT, env, home } from './home.ts';
 import type { Job } from './measure.ts';
 
-export const ROOT = resolve(import.meta.dirname, '..');
 export const TOOL = join(ROOT, 'bin/cargo-sandbox');
 export const REAL_PROJECT = join(ROOT, 'corpus/projects/bench');
 const SBE_VERSION = '0.4.3';
@@ -36,26 +36,8 @@ const sbe = lazy((): string[] => {
   ];
 });
 
-/** A program of this folder, to stand in front of each compiler. */
-const wrapper = (name: string, source: string, ...flags: string[]) =>
-  lazy((): string => {
-    const program = join(home, name);
-    execFileSync('cc', ['-O2', '-static', ...flags, '-o', program, join(ROOT, 'bench', source)]);
-    return program;
-  });
-
 const bubblewrap = wrapper('bwrap-unit', 'bwrap-unit.c');
-const silentFloor = wrapper('floor', 'floor-unit.c');
-const explainingFloor = wrapper('floor-explaining', 'floor-unit.c', '-DEXPLAINS');
-const tracingFloor = wrapper('floor-tracing', 'floor-tracer.c');
-/** Of a build script's work, that covers only the C compilers. */
-const beforeCompilers = (program: string) => [
-  `RUSTC_WRAPPER=${program}`,
-  `CC=${program} cc`,
-  `CC_KNOWN_WRAPPER_CUSTOM=${basename(program)}`,
-];
 const learn = (backend: string) => [TOOL, 'learn', '--backend', backend, '--dry-run'];
-const BESIDE_NODE = ['sh', '-c', 'node -e "" & "$@" && wait', 'sh'];
 
 /** The words that stand for `cargo` in `dir`. */
 const CONTENDERS = {
@@ -78,10 +60,10 @@ const CONTENDERS = {
   ],
   bubblewrap: (dir) => [`RUSTC_WRAPPER=${bubblewrap()}`, `BENCH_PROJECT=${dir}`, 'cargo'],
   sbe: () => [...sbe(), 'cargo'],
-  'floor, silent': () => [`RUSTC_WRAPPER=${silentFloor()}`, 'cargo'],
-  'floor, explaining': () => [...beforeCompilers(explainingFloor()), 'cargo'],
-  'floor, tracing': () => [...beforeCompilers(tracingFloor()), 'cargo'],
-  'floor, with an empty Node': () => [...beforeCompilers(explainingFloor()), ...BESIDE_NODE, 'cargo'],
+  'floor, silent': silentFloor,
+  'floor, explaining': explainingFloor,
+  'floor, tracing': tracingFloor,
+  'floor, eBPF': ebpfFloor,
 } satisfies Record<string, (dir: string) => string[]>;
 
 export type Contender = keyof typeof CONTENDERS;

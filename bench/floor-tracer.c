@@ -24,8 +24,11 @@ static void StopAtOpens(void) {
 static void Resume(pid_t task, int status) {
   const int event = status >> 16;
   struct __ptrace_syscall_info call;
-  if (event == PTRACE_EVENT_SECCOMP && ptrace(PTRACE_GET_SYSCALL_INFO, task, sizeof call, &call) > 0)
-    LookUp(task, call.seccomp.args[1]);
+  if (event == PTRACE_EVENT_SECCOMP && ptrace(PTRACE_GET_SYSCALL_INFO, task, sizeof call, &call) > 0) {
+    char path[kLongestPath];
+    ReadPath(task, call.seccomp.args[1], path);
+    LookUp(path);
+  }
   ptrace(PTRACE_CONT, task, NULL, event == 0 ? (long)WSTOPSIG(status) : 0L);
 }
 

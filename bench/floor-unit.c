@@ -1,8 +1,10 @@
 // A compiler's wrapper that is the least which any design of our kind can cost. It decides nothing and
-// protects nothing. It puts the compiler under Landlock, and has a listener wave through each call that
-// changes a file. With -DEXPLAINS the listener hears every open too, reads its path and looks that up once.
-// No less can tell a read that Landlock will refuse, so as to explain it.
+// protects nothing. It exchanges one byte with a Node, puts the compiler under Landlock, and hears each call
+// that changes a file. It makes those itself in the directories that compilers share, since Landlock cannot
+// tell one's names there from another's. With -DEXPLAINS it hears every open too, reads its path and looks
+// that up once. No less can tell a read that Landlock will refuse, so as to explain it.
 #define _GNU_SOURCE
+#include <errno.h>
 #include <linux/filter.h>
 #include <linux/landlock.h>
 #include <linux/seccomp.h>
@@ -11,9 +13,11 @@
 #include <sched.h>
 #include <signal.h>
 #include <stddef.h>
+#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 
 #include "floor.h"
@@ -23,6 +27,12 @@
 // Linux 6.6, which Debian 12's headers are older than.
 #define SET_FLAGS SECCOMP_IOW(4, __u64)
 #define SYNC_WAKE_UP 1UL
+
+static void AskNode(void) {
+  char byte = 0;
+  Check(write((int)Check(open(getenv("FLOOR_QUESTIONS"), O_RDWR | O_CLOEXEC), "open"), &byte, 1), "write");
+  Check(read((int)Check(open(getenv("FLOOR_ANSWERS"), O_RDWR | O_CLOEXEC), "open"), &byte, 1), "read");
+}
 
 static void Restrict(void) {
   const struct landlock_ruleset_attr handled = {(LANDLOCK_ACCESS_FS_REFER << 1) - 1};
@@ -57,7 +67,40 @@ static long Listen(void) {
   return Check(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program), "seccomp");
 }
 
-static void* WaveThrough(void* announcement) {
+static int IsShared(const char* path) {
+  return path[0] == '/' && (strstr(path, "/deps/") != NULL || strstr(path, "/incremental/") != NULL);
+}
+
+static long OpenFor(int listener, const struct seccomp_notif* call, const char* path) {
+  const int file = open(path, (int)call->data.args[2], (mode_t)call->data.args[3]);
+  if (file < 0) return -1;
+  const struct seccomp_notif_addfd addition = {.id = call->id, .srcfd = file, .newfd_flags = O_CLOEXEC};
+  const int number = ioctl(listener, SECCOMP_IOCTL_NOTIF_ADDFD, &addition);
+  close(file);
+  return number;
+}
+
+enum { kGoOn = -2 };
+
+// Gives the result of a call that it has made. Only the opens and `mkdir` are, which is most.
+static long Handle(int listener, const struct seccomp_notif* call) {
+  const __u64* arguments = call->data.args;
+  const int opens = call->data.nr == SYS_openat;
+  char path[kLongestPath];
+#ifdef SYS_mkdir
+  if (call->data.nr == SYS_mkdir) {
+    ReadPath((pid_t)call->pid, arguments[0], path);
+    return IsShared(path) ? mkdir(path, (mode_t)arguments[1]) : kGoOn;
+  }
+#endif
+  if (!opens) return kGoOn;
+  ReadPath((pid_t)call->pid, arguments[1], path);
+  if ((arguments[2] & O_ACCMODE) != O_RDONLY) return IsShared(path) ? OpenFor(listener, call, path) : kGoOn;
+  LookUp(path);
+  return kGoOn;
+}
+
+static void* Serve(void* announcement) {
   eventfd_t listener = 0;
   Check(eventfd_read(*(int*)announcement, &listener), "read");
   ioctl((int)listener, SET_FLAGS, SYNC_WAKE_UP);
@@ -69,16 +112,20 @@ static void* WaveThrough(void* announcement) {
       if (poll(&state, 1, 0) > 0 && (state.revents & POLLHUP) != 0) return NULL;
       continue;
     }
-#ifdef EXPLAINS
-    if (call.data.nr == SYS_openat) LookUp((pid_t)call.pid, call.data.args[1]);
-#endif
-    struct seccomp_notif_resp answer = {.id = call.id, .flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE};
+    const long result = Handle((int)listener, &call);
+    const struct seccomp_notif_resp answer = {
+        .id = call.id,
+        .val = result < 0 ? 0 : result,
+        .error = result == -1 ? -errno : 0,
+        .flags = result == kGoOn ? SECCOMP_USER_NOTIF_FLAG_CONTINUE : 0};
     ioctl((int)listener, SECCOMP_IOCTL_NOTIF_SEND, &answer);
   }
 }
 
 int main(int argc, char** argv) {
   if (argc < 2) return EXIT_FAILURE;
+  // A C compiler is part of a build script, which would have had its answer.
+  if (strcmp(argv[1], "cc") != 0) AskNode();
   int announcement = (int)Check(eventfd(0, EFD_CLOEXEC), "eventfd");
   const pid_t child = (pid_t)Check(syscall(SYS_clone, CLONE_FILES | SIGCHLD, 0, 0, 0, 0), "clone");
   if (child == 0) {
@@ -89,7 +136,7 @@ int main(int argc, char** argv) {
   }
   pthread_t listener;
   int status = 0;
-  if (pthread_create(&listener, NULL, WaveThrough, &announcement) != 0) return EXIT_FAILURE;
+  if (pthread_create(&listener, NULL, Serve, &announcement) != 0) return EXIT_FAILURE;
   Check(waitpid(child, &status, 0), "waitpid");
   return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_FAILURE;
 }

@@ -5,6 +5,7 @@
 #include <linux/openat2.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
@@ -15,12 +16,18 @@ static inline long Check(long result, const char* call) {
   exit(EXIT_FAILURE);
 }
 
-static inline void LookUp(pid_t task, unsigned long address) {
-  char path[256] = {0};
-  const struct iovec ours = {path, sizeof path - 1};
-  const struct iovec theirs = {(void*)address, sizeof path - 1};
+enum { kLongestPath = 256 };
+
+// A longer one comes out empty.
+static inline void ReadPath(pid_t task, unsigned long address, char path[kLongestPath]) {
+  const struct iovec ours = {path, kLongestPath};
+  const struct iovec theirs = {(void*)address, kLongestPath};
+  const ssize_t size = process_vm_readv(task, &ours, 1, &theirs, 1, 0);
+  if (size < 0 || memchr(path, 0, size) == NULL) path[0] = 0;
+}
+
+static inline void LookUp(const char* path) {
   const struct open_how how = {.flags = O_PATH, .resolve = RESOLVE_NO_SYMLINKS};
-  process_vm_readv(task, &ours, 1, &theirs, 1, 0);
   const long file = syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
   if (file >= 0) close((int)file);
 }

@@ -1,7 +1,9 @@
 // The temporary home that every command of the benchmark runs in. It lasts as long as this process.
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+
+export const ROOT = resolve(import.meta.dirname, '..');
 
 // Not in /tmp, which bubblewrap hides.
 export const home = mkdtempSync('/var/tmp/bench-');

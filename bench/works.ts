@@ -44,6 +44,7 @@ async function build(): Promise<void> {
     'learn, eBPF',
     'learn, ptrace',
     'floor, explaining',
+    'floor, eBPF',
     'floor, tracing',
   );
   const rounds = await cleanBuilds(realProject, ['build'], names, roundsOr(6));
@@ -162,7 +163,7 @@ export const WORKS: Record<string, () => void | Promise<void>> = {
     incremental(
       'A one-file edit',
       (dir) => appendFileSync(join(dir, 'src/main.rs'), '//\n'),
-      'floor, with an empty Node',
+      'floor, explaining',
     ),
   crates,
   opens,
