@@ -60,10 +60,7 @@ struct Plan {
   std::vector<Grant> grants;
   std::vector<std::string> own_directories;  // It may run the programs that it makes there.
   std::vector<std::string> own_prefixes;     // It may write any path that begins so, but for a symlink.
-  // Each of these begins one name that becomes the unit's, with all below it: the first directory that it
-  // makes with six letters or digits added, and the first name that it writes with anything added.
-  std::string own_temporary;
-  std::string own_first;
+  std::string own_first;                     // The first name that it writes with this start is its own.
   std::vector<int> jobserver_fds;
   bool is_compiler = false;
   bool keeps_terminal_input = false;

@@ -25,10 +25,6 @@ const FOREIGN = {
   loader: 'fs::write(out.join("libunused.so.1"), "")?',
   hwcaps: 'fs::create_dir(out.join("glibc-hwcaps"))?',
   temporary: 'fs::write(profile.join("deps/rustcOTHERS/file"), "")?',
-  metadata: 'fs::write(profile.join("deps/rmetaOTHERS/file"), "")?',
-  adopt:
-    'let _ = fs::create_dir(profile.join("deps/rmetaOTHERS")); fs::write(profile.join("deps/rmetaOTHERS/new"), "")?',
-  library: 'fs::create_dir(out.join("rmeta123.so"))?',
   incremental: 'fs::write(state().join("planted"), "")?',
   namesake: 'fs::create_dir(profile.join("incremental/app-0000000000000"))?',
   directory: 'fs::set_permissions(&out, fs::Permissions::from_mode(0o755))?',
@@ -47,7 +43,7 @@ function attempting(w, attempts) {
   w.macro(probes.join('\n'));
   return async (run) => {
     w.clean();
-    for (const name of ['rustcOTHERS', 'rmetaOTHERS']) w.file(join(w.app, 'target/debug/deps', name, 'file'));
+    w.file(join(w.app, 'target/debug/deps/rustcOTHERS/file'));
     const { text } = await run();
     return Object.fromEntries(
       [...text.matchAll(/^(\w+)=(allowed|refused)/gm)].map(([, tag, outcome]) => [tag, outcome]),
@@ -96,21 +92,27 @@ test("a directory of a compiler's own takes no symlink, and a rule below it hold
   expect(await outcomesOf(() => w.cargo('check'))).toMatchObject(all(attempts, 'allowed'));
 });
 
-test("the broker's own claims open no more than their directories, and yield to a rule", async ({ w }) => {
-  const attempts = {
-    made: 'fs::create_dir(out.join("rmetaABCDEF"))?; fs::write(out.join("rmetaABCDEF/file"), "")?',
-    link: 'symlink("/", out.join("rmetaABCDEF/link"))?',
-    beside: 'fs::write(out.join("rmetaABCDEF.so"), "")?',
-  };
-  const outcomesOf = attempting(w, attempts);
-  const expected = { made: 'allowed', link: 'refused', beside: 'refused' };
-  expect(await outcomesOf(() => w.tool('check'))).toMatchObject(expected);
-  w.configure('paths = [{ path = "$PROFILE_DIR/deps/rmetaABCDEF/file", write = "deny" }]');
-  expect(await outcomesOf(() => w.tool('check'))).toMatchObject({ ...expected, made: 'refused' });
-  w.configure('paths = [{ path = "$PROFILE_DIR/incremental", write = "deny" }]');
-  w.clean();
-  expect((await w.tool('check')).stderr).toMatch(/could not create incremental compilation/);
-  expect(await outcomesOf(() => w.cargo('check'))).toMatchObject(all(attempts, 'allowed'));
+test('a temporary name that one compiler has had goes to no other, whose files it could then change', async ({
+  w,
+}) => {
+  const outcomesOf = attempting(w, {
+    again: 'fs::create_dir(out.join("rmetaABCDEF"))?; fs::remove_dir(out.join("rmetaABCDEF"))?',
+  });
+  // The program is compiled twice, and the second time counts.
+  const twice = ['check', '--all-targets', '-j1'];
+  expect(await outcomesOf(() => w.tool('check'))).toMatchObject({ again: 'allowed' });
+  expect(await outcomesOf(() => w.tool(...twice))).toMatchObject({ again: 'refused' });
+  expect(await outcomesOf(() => w.cargo(...twice))).toMatchObject({ again: 'allowed' });
+});
+
+test("a compiler's claim on its incremental state yields to a rule", async ({ w }) => {
+  succeeded(await w.tool('check'));
+  const [state] = readdirSync(join(w.app, 'target/debug/incremental'));
+  for (const path of ['incremental', `incremental/${state}`]) {
+    w.configure(`paths = [{ path = "$PROFILE_DIR/${path}", write = "deny" }]`);
+    w.clean();
+    expect((await w.tool('check')).stderr).toMatch(/could not create incremental compilation/);
+  }
 });
 
 test("rustdoc writes its own crate's pages, and not another's", async ({ w }) => {

@@ -90,13 +90,10 @@ export function ownPrefixesOf({ places, artifact = '' }: Unit): string[] {
   return deps.flatMap((directory) => hashedPrefixes(directory, artifact));
 }
 
-/** How the names begin that every rustc claims: a directory for its metadata, and that of its incremental state. */
-export function usualClaimsOf({ kind, places, artifact }: Unit): Partial<Record<'new' | 'one', string>> {
-  const named = (name: string) => places?.shared_outputs?.find((shared) => shared.endsWith(`/${name}`));
-  if (kind !== 'rustc' || artifact === undefined) return {};
-  const [deps, incremental] = [named('deps'), named('incremental')];
-  return {
-    new: deps && `${deps}/rmeta`,
-    one: incremental && `${incremental}/${artifact.replace(HASH, '')}-`,
-  };
+/** How the name begins of the directory in which rustc keeps a crate's incremental state. */
+export function stateStartOf({ kind, places, artifact }: Unit): string | undefined {
+  const directory = places?.shared_outputs?.find((shared) => shared.endsWith('/incremental'));
+  return kind === 'rustc' && directory && artifact
+    ? `${directory}/${artifact.replace(HASH, '')}-`
+    : undefined;
 }

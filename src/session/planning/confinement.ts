@@ -3,7 +3,7 @@ import { jobserverFds } from '../../cargo/spawns/jobserver.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
 import { compileGrants } from '../../policy/compile/grants.ts';
 import { ownDirectories } from '../../policy/compile/own-directories.ts';
-import { delegatedClaim, ownPrefixes } from '../../policy/compile/own-prefixes.ts';
+import { ownPrefixes, singleClaimStart } from '../../policy/compile/own-prefixes.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Confinement } from '../launchers/launch-plan.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
@@ -29,14 +29,8 @@ export function confinementOf(
   };
 }
 
-/** Saves a compiler its two questions. Not for one with companions, whose brokers must learn its names from us. */
-export function claimsOfBroker({
-  policy,
-  project,
-}: UnitFacts): Pick<Confinement, 'ownTemporary' | 'ownFirst'> {
-  const first = delegatedClaim(policy, 'one');
-  return {
-    ownTemporary: delegatedClaim(policy, 'new'),
-    ownFirst: first !== undefined && project.claims.delegateSingle(policy.unit.id) ? first : undefined,
-  };
+/** Saves a compiler one question. Not for one with companions, whose brokers must learn the name from us. */
+export function delegateClaim({ policy, project }: UnitFacts): Confinement['ownFirst'] {
+  const start = singleClaimStart(policy);
+  return start !== undefined && project.claims.delegateSingle(policy.unit.id) ? start : undefined;
 }

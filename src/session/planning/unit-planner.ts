@@ -12,7 +12,7 @@ import type { Assessment } from '../provenance/provenance.ts';
 import type { Journal } from '../run/journal.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
 import { UnitRun } from '../unit/unit-run.ts';
-import { claimsOfBroker, confinementOf } from './confinement.ts';
+import { confinementOf, delegateClaim } from './confinement.ts';
 import type { Draft } from './draft.ts';
 import { nestIncrementalState, reserveNamesakes } from './shared-names.ts';
 import { UnitMacros } from './unit-macros.ts';
@@ -199,7 +199,7 @@ export class UnitPlanner {
     }
     if (!isConfined) return { mode: backend.observe(spawn.pid, run, supervision), ...supervision };
     const ofRun = { landlockAbi: landlockAbi(), reportsAll: journal.holdsAll };
-    const claims = isolation || partOf ? {} : claimsOfBroker(run.facts);
-    return { mode: 'confine', ...supervision, ...confinementOf(spawn, run.facts, ofRun), ...claims };
+    const ownFirst = isolation || partOf ? undefined : delegateClaim(run.facts);
+    return { mode: 'confine', ...supervision, ...confinementOf(spawn, run.facts, ofRun), ownFirst };
   }
 }

@@ -1,9 +1,11 @@
 /** Cargo reads manifests and fingerprints before it starts a unit. We use that time for what the first unit needs. */
 import { catalogOf } from '../../policy/catalog.ts';
 import { compileGrants } from '../../policy/compile/grants.ts';
-import { delegatedClaim, ownPrefixes } from '../../policy/compile/own-prefixes.ts';
+import { ownPrefixes } from '../../policy/compile/own-prefixes.ts';
 import { ownTag } from '../../system/process/process-tag.ts';
 import type { Unit } from '../../trace/records.ts';
+import { Claims } from '../unit/claims.ts';
+import { answerFile } from '../unit/questions.ts';
 import type { Project } from './project.ts';
 
 const BUILDS = new Set(['bench', 'build', 'check', 'doc', 'run', 'rustc', 'test']);
@@ -24,7 +26,7 @@ function rehearse(project: Project): void {
     project.closedFiles().layoutFor(unit, () => undefined),
   );
   ownPrefixes(policy);
-  delegatedClaim(policy, 'new');
+  answerFile(policy, { op: 'write', action: 'mkdir', target: `${deps}/rmetaXXXXXX` }, new Claims());
 }
 
 function* steps(project: Project): Generator<unknown> {

@@ -1,23 +1,12 @@
 #include "launcher/broker/own/own_outputs.h"
 
 #include <algorithm>
-#include <cctype>
 
 #include "common/files.h"
 
 namespace sandbox {
-namespace {
 
-bool IsRandomEnding(std::string_view text) {
-  constexpr size_t kLength = 6;
-  return text.size() == kLength &&
-         std::ranges::all_of(text, [](unsigned char one) { return std::isalnum(one) != 0; });
-}
-
-}  // namespace
-
-OwnOutputs::OwnOutputs(const Plan& plan)
-    : planned_(plan.own_prefixes), temporary_(plan.own_temporary), first_(plan.own_first) {}
+OwnOutputs::OwnOutputs(const Plan& plan) : planned_(plan.own_prefixes), first_(plan.own_first) {}
 
 bool OwnOutputs::Has(const std::string& path) const {
   const auto begins = [&](const std::string& prefix) {
@@ -26,17 +15,11 @@ bool OwnOutputs::Has(const std::string& path) const {
   return std::ranges::any_of(planned_, begins) || std::ranges::any_of(answered_, begins);
 }
 
-bool OwnOutputs::Claim(const Access& access) {
-  const std::string& path = access.target;
-  const auto take = [&](std::string& start) {
-    planned_.push_back(path.substr(0, path.find('/', start.size())) + "/");
-    start.clear();
-    return true;
-  };
-  if (!first_.empty() && path.starts_with(first_)) return take(first_);
-  // A `mkdir` with no error has found nothing of that name.
-  return !temporary_.empty() && access.action == action::kMkdir && path.starts_with(temporary_) &&
-         IsRandomEnding(std::string_view(path).substr(temporary_.size())) && take(temporary_);
+bool OwnOutputs::Claim(const std::string& path) {
+  if (first_.empty() || !path.starts_with(first_)) return false;
+  planned_.push_back(path.substr(0, path.find('/', first_.size())) + "/");
+  first_.clear();
+  return true;
 }
 
 void OwnOutputs::Add(const std::string& prefix) {

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "launcher/plan.h"
-#include "observe/access.h"
 
 namespace sandbox {
 
@@ -16,16 +15,14 @@ class OwnOutputs {
 
   [[nodiscard]] bool Has(const std::string& path) const;
   // For a write that would succeed. Whether the plan lets it take its name, which is then one of them.
-  bool Claim(const Access& access);
+  bool Claim(const std::string& path);
   // From an answer of Node's. It may be forgotten, since Node would give it again.
   void Add(const std::string& prefix);
 
  private:
   std::vector<std::string> planned_;
   std::vector<std::string> answered_;
-  // Each is empty once it is used.
-  std::string temporary_;
-  std::string first_;
+  std::string first_;  // Empty once it is used.
 };
 
 }  // namespace sandbox
