@@ -1,10 +1,10 @@
 /** own-outputs: in the directories that compilers share, each changes only its own files. */
 import { createHash } from 'node:crypto';
-import { readFileSync, readdirSync } from 'node:fs';
+import { readFileSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { expectQuiet } from '../cargo/nosy.ts';
-import { lit, needs, probe, succeeded, test } from '../support/world.ts';
+import { TOOL, lit, needs, probe, succeeded, test } from '../support/world.ts';
 
 /** `out` is the compiler's output directory, `other` a library of another crate, and `state` its incremental directory. */
 const PRELUDE = `let after = |word: &str| env::args().skip_while(|one| one != word).nth(1).map(PathBuf::from);
@@ -214,4 +214,19 @@ test('incremental state is shared with plain Cargo, and used', async ({ w }) => 
     expect(expectQuiet(await w.tool('run')).stdout).toBe(value);
   }
   expect(states()).toEqual(before);
+});
+
+test("a compiler's files get the umask that it inherited, or that a macro has set", async ({ w }) => {
+  w.macro(`extern "C" { fn umask(mask: u32) -> u32; }
+    let out = std::path::PathBuf::from(std::env::args().skip_while(|word| word != "--out-dir").nth(1).unwrap());
+    std::fs::write(out.join("inherited"), "").unwrap();
+    let before = unsafe { umask(0o004) };
+    std::fs::write(out.join("changed"), "").unwrap();
+    unsafe { umask(before) };`);
+  for (const program of ['cargo', TOOL]) {
+    w.clean();
+    succeeded(await w.run(['sh', '-c', 'umask 027 && exec "$0" check', program]));
+    const modeOf = (name) => statSync(join(w.app, 'target/debug/deps', name)).mode & 0o777;
+    expect([modeOf('inherited'), modeOf('changed')]).toEqual([0o640, 0o662]);
+  }
 });

@@ -33,7 +33,7 @@ Broker& Broker::Start(UniqueFd listener, const Plan& plan, const BpfFilter& filt
   // From Linux 6.6 on, this hands the processor straight to the broker and back. Before, calls only take
   // longer.
   ioctl(listener.Get(), kernel::kNotifySetFlags, kernel::kSyncWakeUp);
-  ClearOwnUmask();
+  ClearOwnUmask(plan.is_compiler);
   // We hold a copy of the unit's every new socket.
   if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;

@@ -47,7 +47,6 @@ void BrokerTableCalls(BpfFilter& filter) {
       rule.Otherwise(kBroker);
     }
   }
-  filter.On(SYS_umask).Otherwise(kBroker);
 }
 
 void BrokerSockets(BpfFilter& filter) {
@@ -90,6 +89,9 @@ BpfFilter SyscallFilter(const Plan& plan) {
   BrokerSockets(filter);
   GuardOtherProcesses(filter);
   WatchSignalHandlers(filter);
+  // The broker makes most of a compiler's files, and few of a script's, whose `umask` no signal may
+  // interrupt.
+  if (plan.is_compiler) filter.On(SYS_umask).Otherwise(kBroker);
   return filter;
 }
 

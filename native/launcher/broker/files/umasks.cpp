@@ -8,11 +8,14 @@ namespace sandbox {
 namespace {
 
 mode_t inherited_umask = 0;
-std::atomic<bool> may_differ = false;
+std::atomic<bool> may_differ = true;
 
 }  // namespace
 
-void ClearOwnUmask() { inherited_umask = umask(0); }
+void ClearOwnUmask(bool hears_changes) {
+  inherited_umask = umask(0);
+  may_differ = !hears_changes;
+}
 
 void OnUmask(const Request& request) {
   if ((request.Args()[0] & ACCESSPERMS) != inherited_umask) may_differ = true;

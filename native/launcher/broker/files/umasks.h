@@ -5,11 +5,11 @@
 
 namespace sandbox {
 
-// Call it once the unit's first process has ours.
-void ClearOwnUmask();
+// Call it once the unit's first process has ours. `hears_changes`: the filter sends `umask` to the broker.
+void ClearOwnUmask(bool hears_changes);
 // Answers a call of `umask`.
 void OnUmask(const Request& request);
-// Reading it from /proc takes as long as making the file, so that begins only once the unit has changed one.
+// Reading it from /proc takes as long as making the file, so that is done only where it may have changed.
 mode_t UmaskOf(const Task& task);
 
 }  // namespace sandbox
