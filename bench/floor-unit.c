@@ -27,6 +27,8 @@
 // Linux 6.6, which Debian 12's headers are older than.
 #define SET_FLAGS SECCOMP_IOW(4, __u64)
 #define SYNC_WAKE_UP 1UL
+// Linux 5.19. Without it, the freezer would restart a call that the listener has made already.
+#define WAIT_KILLABLE_RECV (1U << 5)
 
 static void AskNode(void) {
   char byte = 0;
@@ -63,7 +65,8 @@ static long Listen(void) {
 #endif
                                RETURN(SECCOMP_RET_ALLOW)};
   const struct sock_fprog program = {sizeof code / sizeof *code, code};
-  const unsigned flags = SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW;
+  const unsigned flags =
+      SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW | WAIT_KILLABLE_RECV;
   return Check(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program), "seccomp");
 }
 
@@ -75,7 +78,7 @@ static long OpenFor(int listener, const struct seccomp_notif* call, const char* 
   const int file = open(path, (int)call->data.args[2], (mode_t)call->data.args[3]);
   if (file < 0) return -1;
   const struct seccomp_notif_addfd addition = {.id = call->id, .srcfd = file, .newfd_flags = O_CLOEXEC};
-  const int number = ioctl(listener, SECCOMP_IOCTL_NOTIF_ADDFD, &addition);
+  const long number = TEMP_FAILURE_RETRY(ioctl(listener, SECCOMP_IOCTL_NOTIF_ADDFD, &addition));
   close(file);
   return number;
 }
@@ -118,7 +121,7 @@ static void* Serve(void* announcement) {
         .val = result < 0 ? 0 : result,
         .error = result == -1 ? -errno : 0,
         .flags = result == kGoOn ? SECCOMP_USER_NOTIF_FLAG_CONTINUE : 0};
-    ioctl((int)listener, SECCOMP_IOCTL_NOTIF_SEND, &answer);
+    TEMP_FAILURE_RETRY(ioctl((int)listener, SECCOMP_IOCTL_NOTIF_SEND, &answer));
   }
 }
 
