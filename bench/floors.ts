@@ -31,7 +31,7 @@ const ECHO = `const fs = require('fs'), byte = Buffer.alloc(1), { FLOOR_QUESTION
 const besideNode = memoized((dir: string): string[] => {
   const [questions, answers] = [`${dir}.questions`, `${dir}.answers`];
   execFileSync('mkfifo', [questions, answers]);
-  const script = 'node -e "$0" & "$@"; status=$?; kill -KILL $!; exit $status';
+  const script = 'node -e "$0" & "$@"; status=$?; kill -KILL $!; wait; exit $status';
   return [`FLOOR_QUESTIONS=${questions}`, `FLOOR_ANSWERS=${answers}`, 'sh', '-c', script, ECHO];
 });
 
