@@ -2,30 +2,17 @@
 import { join } from 'node:path';
 import { namesIn, textOf } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
-import { listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
+import { type Locked, readAsToml, readAsWritten } from './lockfile-text.ts';
 
-export interface Locked {
-  name: string;
-  version: string;
-  /** As the file spells it. A path package has none. */
-  source: string | undefined;
-  dependencies: string[];
-}
+/** A run reads the file before Cargo has brought it up to date and after, and mostly it is the same. */
+const packagesIn = memoized((text: string): Locked[] => readAsWritten(text) ?? readAsToml(text));
 
 export class Lockfile {
   private readonly byName = new Map<string, Locked[]>();
 
   constructor(file: string) {
-    for (const entry of entriesOf(textOf(file) ?? '')) {
-      const name = stringAt(entry, 'name') ?? '';
-      const locked = {
-        name,
-        version: stringAt(entry, 'version') ?? '',
-        source: stringAt(entry, 'source'),
-        dependencies: stringsOf(valueAt(entry, 'dependencies')),
-      };
-      this.byName.set(name, [...this.named(name), locked]);
-    }
+    for (const locked of packagesIn(textOf(file) ?? ''))
+      this.byName.set(locked.name, [...this.named(locked.name), locked]);
   }
 
   all(): Locked[] {
@@ -67,15 +54,3 @@ export function scriptLockfileIn(buildDir: string, packageName: string): Lockfil
       .find((lockfile) => lockfile.named(packageName).length > 0) ?? at('.')
   );
 }
-
-/**
- * With no readable lock file no dependency is known, and so no macro's rules apply.
- * A run reads it before Cargo has brought it up to date and after, and mostly it is the same.
- */
-const entriesOf = memoized((text: string): unknown[] => {
-  try {
-    return listOf(parseToml(text).package);
-  } catch {
-    return [];
-  }
-});

@@ -10,7 +10,7 @@ import { type CompilerArguments, artifactOf } from '../spawns/compiler-arguments
 import { type Identity, inRealTree } from '../spawns/identify.ts';
 import type { Spawn, UnitRole } from '../spawns/spawn.ts';
 import { BuiltGraph, type BuiltLibrary } from './built-graph.ts';
-import type { Locked } from './lockfile.ts';
+import type { Locked } from './lockfile-text.ts';
 import { isMacroPackage } from './manifest.ts';
 import type { Package } from './packages.ts';
 
