@@ -18,7 +18,7 @@ const PACKAGE = new RegExp(
   'y',
 );
 
-/** Several times as fast as a TOML parser. Nothing unless every byte is laid out as Cargo writes it. */
+/** Nothing unless every byte is laid out as Cargo writes it. */
 export function readAsWritten(text: string): Locked[] | undefined {
   const head = HEAD.exec(text);
   if (!head) return undefined;

@@ -82,7 +82,7 @@ export class TempDirs {
     addon().killTagged(this.tagOf(unitId), this.tagOf(unitId));
   }
 
-  /** The warden begins what `close` finishes. A cold build's directory takes as long to remove as its trace to read. */
+  /** The warden begins what `close` finishes, since a cold build's directory is slow to remove. */
   beginClosing(): void {
     if (this.hasUnits) addon().alertWarden();
   }

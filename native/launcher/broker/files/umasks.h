@@ -9,7 +9,7 @@ namespace sandbox {
 void ClearOwnUmask(bool hears_changes);
 // Answers a call of `umask`.
 void OnUmask(const Request& request);
-// Reading it from /proc takes as long as making the file, so that is done only where it may have changed.
+// It is read from /proc, which is slow, only where it may have changed.
 mode_t UmaskOf(const Task& task);
 
 }  // namespace sandbox
