@@ -16,9 +16,10 @@ const silent = wrapper('floor', 'floor-unit.c');
 const explaining = wrapper('floor-explaining', 'floor-unit.c', '-DEXPLAINS');
 const tracing = wrapper('floor-tracing', 'floor-tracer.c');
 
-/** Of a build script's work, that covers only the C compilers. */
+/** Of a build script's work, that covers only the C compilers, unless the script starts the wrapper itself. */
 const beforeCompilers = (program: string) => [
   `RUSTC_WRAPPER=${program}`,
+  `FLOOR_WRAPPER=${program}`,
   `CC=${program} cc`,
   `CC_KNOWN_WRAPPER_CUSTOM=${basename(program)}`,
 ];

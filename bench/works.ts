@@ -97,7 +97,8 @@ async function crates(): Promise<void> {
 }
 
 async function opens(): Promise<void> {
-  const names = [...chosen('enforce', 'learn, eBPF', 'learn, ptrace'), 'strace' as const];
+  const floors = ['floor, explaining', 'floor, eBPF', 'floor, tracing'] as const;
+  const names = [...chosen('enforce', 'learn, eBPF', 'learn, ptrace', ...floors), 'strace' as const];
   const rounds = await cleanBuilds(
     copies('opener', (dir) => opener(dir, 100_000)),
     ['check'],
