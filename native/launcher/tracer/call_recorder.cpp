@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <climits>
 #include <csignal>
+#include <utility>
 
 #include "common/error.h"
 #include "common/files.h"
@@ -118,7 +119,7 @@ bool CallRecorder::OnEntry(const Task& task, Thread& thread) {
       thread.awaited = SocketAccesses(task, image, *syscall, thread.arguments);
       if (!thread.awaited.empty()) thread.actor = ActorOf(task, image);
     } else {
-      RecordFileCall(task, thread, *syscall);
+      OnFileCall(task, thread, *syscall);
     }
   } catch (const SystemError& error) {
     // The kernel refuses a bad argument too, and a dead task makes no call.
@@ -126,9 +127,22 @@ bool CallRecorder::OnEntry(const Task& task, Thread& thread) {
                          (MayBeTooDeep(syscall->call) || HasEndlessName(task, *syscall, thread.arguments));
     const bool is_void =
         std::ranges::count(std::array{EFAULT, EINVAL, E2BIG, EAGAIN, ESRCH}, error.Number()) > 0;
-    if (!is_void && !is_deep) log_.AddLoss(image.actor.program + ": " + error.what());
+    if (!is_void && !is_deep) RecordLoss(thread, error);
   }
   return !thread.awaited.empty();
+}
+
+void CallRecorder::AfterEntry(const Task& task, Thread& thread) try {
+  std::optional<FileCall> call = std::exchange(postponed_, std::nullopt);
+  if (!call) return;
+  RecordFileCall(task, thread, *call);
+  Settle(thread);
+} catch (const SystemError& error) {
+  RecordLoss(thread, error);
+}
+
+void CallRecorder::RecordLoss(const Thread& thread, const SystemError& error) {
+  log_.AddLoss(thread.image->actor.program + ": " + error.what());
 }
 
 bool CallRecorder::RecordOtherCall(const Task& task, Thread& thread) {
@@ -142,23 +156,33 @@ bool CallRecorder::RecordOtherCall(const Task& task, Thread& thread) {
   return true;
 }
 
-void CallRecorder::RecordFileCall(const Task& task, Thread& thread, const Syscall& syscall) {
-  Image& image = *thread.image;
-  const FileCall call = DecodeFileCall(task, syscall, thread.arguments);
+void CallRecorder::OnFileCall(const Task& task, Thread& thread, const Syscall& syscall) {
+  FileCall call = ReadFileCall(task, syscall, thread.arguments);
+  thread.actor = ActorOf(task, *thread.image);
+  if (plain_reads_.Has(call)) {
+    postponed_ = std::move(call);
+  } else {
+    RecordFileCall(task, thread, call);
+  }
+}
+
+void CallRecorder::RecordFileCall(const Task& task, Thread& thread, FileCall& call) {
+  const Syscall& syscall = *call.syscall;
+  ResolveFileCall(task, call);
   if (LeadsNowhere(call.file) || (syscall.new_path != kNoArgument && LeadsNowhere(call.new_file))) return;
   std::vector<Access> accesses = AccessesOf(call);
   if (accesses.empty()) return;
   if (syscall.call == Call::kExec && accesses.front().error == 0) {
     std::ranges::move(InterpreterAccesses(task, call.file), std::back_inserter(accesses));
   }
-  thread.actor = ActorOf(task, image);
   // The unit's first exec is Cargo's doing, and is put down to the program itself.
   if (thread.actor.program.empty()) thread.actor = {task.Tid(), call.file.path, ""};
-  image.has_macros |= call.IsOpen() && attribution_.IsMacroLibrary(call.file.path);
+  thread.image->has_macros |= call.IsOpen() && attribution_.IsMacroLibrary(call.file.path);
   if (accesses.front().error == 0) {
     const int forbidden = PermissionError(call);
     for (Access& access : accesses) access.error = access.error != 0 ? access.error : forbidden;
   }
+  if (accesses.front().error == 0) plain_reads_.Note(call);
   thread.awaited = std::move(accesses);
   if (thread.awaited.front().error != 0 || !NeedsResult(call)) Settle(thread);
 }

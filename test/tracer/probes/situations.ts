@@ -86,6 +86,28 @@ export const PATHS: Record<string, Probe> = {
     'write:remove new',
     'write:symlink new',
   ],
+  'a file that is read again, and removed at once': [
+    `char path[PATH_MAX]; strcat(getcwd(path, PATH_MAX), "/new");
+     for (int n = 0; n < 200; ++n) {
+       close(creat(path, 0600)); close(open(path, O_RDONLY)); close(open(path, O_RDONLY)); unlink(path);
+     }`,
+    'write:create new',
+    'read new',
+    'write:remove new',
+  ],
+  'a file that was read, and becomes a link to a descriptor that changes at once': [
+    `char path[PATH_MAX]; strcat(getcwd(path, PATH_MAX), "/new");
+     int opened = open("dir/inner", O_PATH), other = open("file", O_PATH);
+     for (int n = 0; n < 200; ++n) {
+       close(creat(path, 0600)); close(open(path, O_RDONLY)); unlink(path); symlink("/proc/self/fd/60", path);
+       dup2(opened, 60); int fd = open(path, O_RDONLY); dup2(other, 60); close(fd); unlink(path);
+     }`,
+    'write:create new',
+    'read new',
+    'write:remove new',
+    'write:symlink new',
+    'read dir/inner',
+  ],
   'a working directory that changes': ['fchdir(dir); unlink("inner"); chdir("/")', 'write:remove dir/inner'],
   'a descriptor of a directory that has moved': [
     'rename("dir", "new"); unlinkat(dir, "inner", 0)',
@@ -141,7 +163,10 @@ export const PATHS: Record<string, Probe> = {
 
 /** These leave their directories, so tests of their own say what they expect. */
 export const ELSEWHERE: Record<string, Probe> = {
-  repeats: ['for (int n = 0; n < 1000; ++n) close(open("file", O_RDONLY))'],
+  repeats: [
+    `char path[PATH_MAX]; strcat(getcwd(path, PATH_MAX), "/file");
+     for (int n = 0; n < 1000; ++n) close(open(n % 2 ? path : "file", O_RDONLY))`,
+  ],
   bytes: ['open("caf\\xe9", O_WRONLY | O_CREAT, 0600)'],
   proc: [
     `char path[64]; sprintf(path, "/proc/%d/statm", getpid()); open(path, O_RDONLY);

@@ -1,0 +1,24 @@
+// Knows the reads whose path can be looked up while their thread runs on, since it has nothing to do with
+// that thread. The unit cannot change a name meanwhile: any call that would has to wait for the tracer.
+#pragma once
+
+#include <string>
+#include <unordered_set>
+
+#include "observe/calls/file_call.h"
+
+namespace sandbox {
+
+class PlainReads {
+ public:
+  // `call` need not be resolved.
+  [[nodiscard]] bool Has(const FileCall& call) const;
+  // Takes each resolved call that is expected to succeed.
+  void Note(const FileCall& call);
+
+ private:
+  // Each led to a file of that same name. A link could lead through /proc/self/fd, which `close` changes.
+  std::unordered_set<std::string> names_;
+};
+
+}  // namespace sandbox
