@@ -19,6 +19,7 @@ struct Draft {
   // How far a walk to the root has come. The verifier would follow every value of a local variable.
   struct dentry* dentry;
   struct vfsmount* mount;
+  struct dentry* mount_root;
   struct Part part;
   __u32 used;
   struct Event event;

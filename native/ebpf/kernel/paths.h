@@ -21,13 +21,18 @@ static __always_inline long EndWalk(struct Draft* draft, enum PartStatus status)
   return 1;
 }
 
+static __always_inline void EnterMount(struct Draft* draft, struct vfsmount* mount) {
+  draft->mount = mount;
+  draft->mount_root = BPF_CORE_READ(mount, mnt_root);
+}
+
 static __always_inline long LeaveMount(struct Draft* draft, const struct vfsmount* inner) {
   const __u64 offset = bpf_core_field_offset(struct mount, mnt);
   const struct mount* mount = (const void*)inner - offset;
   struct mount* parent = BPF_CORE_READ(mount, mnt_parent);
   if (parent == mount) return EndWalk(draft, kPartWhole);
   draft->dentry = BPF_CORE_READ(mount, mnt_mountpoint);
-  draft->mount = (void*)parent + offset;
+  EnterMount(draft, (void*)parent + offset);
   return 0;
 }
 
@@ -38,7 +43,7 @@ static long StepToRoot(__u32 step, struct Draft** context) {
   if (draft->used - draft->part.offset >= kPathBytes) return EndWalk(draft, kPartTooLong);
   if ((__u64)dentry == state.root_dentry && (__u64)mount == state.root_mount)
     return EndWalk(draft, kPartWhole);
-  if (dentry == BPF_CORE_READ(mount, mnt_root)) return LeaveMount(draft, mount);
+  if (dentry == draft->mount_root) return LeaveMount(draft, mount);
 
   const long size =
       bpf_probe_read_kernel_str(FreeText(draft), kNameBytes, BPF_CORE_READ(dentry, d_name.name));
@@ -55,7 +60,7 @@ __noinline int AddPath(struct Draft* draft, __u64 role, __u64 address) {
   const struct path* path = (const void*)address;
   struct dentry* dentry = BPF_CORE_READ(path, dentry);
   draft->dentry = dentry;
-  draft->mount = BPF_CORE_READ(path, mnt);
+  EnterMount(draft, BPF_CORE_READ(path, mnt));
   const __u8 type = BPF_CORE_READ(dentry, d_inode, i_mode) >> 12;
   draft->part = (struct Part){.offset = draft->used, .status = kPartTooLong, .type = type};
   struct Draft* context = draft;
