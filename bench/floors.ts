@@ -46,7 +46,7 @@ export const tracingFloor = () => [...beforeCompilers(tracing()), 'cargo'];
 
 /** All of Cargo is one unit, whose records are thrown away. Like `learn`, it leaves no cold build behind. */
 const RECORD = `const [native, buildDir, ...args] = process.argv.slice(1);
-  const recorder = require(native + '/ebpf.node').open(buildDir + '/..');
+  const recorder = require(native + '/ebpf.node').beginLoading(buildDir + '/..')();
   recorder.watch(process.pid, { id: 1, buildDir, loadsMacros: true });
   const { status } = require('child_process').spawnSync('cargo', args, { stdio: 'inherit' });
   const lost = recorder.finish();

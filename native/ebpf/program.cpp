@@ -6,10 +6,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
 #include <cstdlib>
 
 #include "common/error.h"
+#include "common/unique_fd.h"
 #include "observe/calls/closed_calls.h"
 #include "observe/calls/process_calls.h"
 #include "observe/calls/syscall_table.h"
@@ -109,6 +111,15 @@ int LoadUndisturbed(bpf_object* object) {
 }
 
 }  // namespace
+
+void RequirePermission() {
+  // It returns 0, and is attached to nothing.
+  const std::array<bpf_insn, 2> code{
+      {{BPF_ALU64 | BPF_MOV | BPF_K, 0, 0, 0, 0}, {BPF_JMP | BPF_EXIT, 0, 0, 0, 0}}};
+  const UniqueFd program(Check(
+      bpf_prog_load(BPF_PROG_TYPE_RAW_TRACEPOINT, nullptr, "Dual MIT/GPL", code.data(), code.size(), nullptr),
+      "load", kSubject));
+}
 
 void Program::Release::operator()(bpf_link* link) const { bpf_link__destroy(link); }
 void Program::Release::operator()(bpf_object* object) const { bpf_object__close(object); }

@@ -17,6 +17,9 @@ struct ring_buffer;
 
 namespace sandbox::ebpf {
 
+// Throws SystemError where this process may load no tracing program at all. That is quick to find out.
+void RequirePermission();
+
 class Program {
  public:
   using Reader = std::function<void(std::string_view event)>;

@@ -80,17 +80,12 @@ class Session {
     const { mode, user, policy, backend, traceFile } = options;
     const { workspace, command, expansion } = project.invocation;
     const coverage = mode === 'record' || traceFile !== undefined ? 'all' : 'refusals';
-    const header = {
-      mode,
-      backend: mode === 'record' ? backend.name : 'seccomp',
-      command,
-      coverage,
-    } as const;
     this.results = mode === 'enforce' && !options.entry ? new Results(options.unseen ?? 'reuse') : undefined;
     const journal = (this.journal = new Journal({
       user,
       workspace: workspace.root,
-      header,
+      coverage,
+      header: () => ({ mode, backend: mode === 'record' ? backend.name : 'seccomp', command }),
       file: traceFile,
       results: this.results,
     }));
@@ -137,6 +132,7 @@ class Session {
     let exit: Exit;
     try {
       const running = this.runCargo(env, link);
+      options.backend.prepare?.();
       holdBackOptimizer();
       exit = await running;
     } finally {

@@ -67,9 +67,11 @@ export interface EbpfRecorder {
   close(): void;
 }
 
+/** The kernel's refusal is an error with a positive `errno`. */
 interface EbpfModule {
-  /** Throws an error with a positive `errno` where the kernel will not have the program. */
-  open(spoolDir: string): EbpfRecorder;
+  checkPermitted(): void;
+  /** Loads the program on another thread. What it gives waits for that. */
+  beginLoading(spoolDir: string): () => EbpfRecorder;
 }
 
 export const EBPF_MODULE = join(NATIVE_DIR, 'ebpf.node');

@@ -47,6 +47,51 @@ test('without the privilege, `auto` takes ptrace, and asking for eBPF is an erro
   expect(existsSync(join(w.app, 'target'))).toBe(false);
 });
 
+/** Runs its arguments with one command of bpf(2) failing. */
+const refusing = (w: World, command: string, error: string) =>
+  compile(
+    w,
+    'refusing',
+    `#include <errno.h>\n#include <linux/bpf.h>\n#include <linux/filter.h>\n#include <linux/seccomp.h>
+    #include <stddef.h>\n#include <sys/syscall.h>\n#include <unistd.h>
+    #define LOAD(field) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
+    int main(int count, char** words) {
+      struct sock_filter code[] = {LOAD(nr), BPF_JUMP(BPF_JMP | BPF_JEQ, SYS_bpf, 0, 3),
+        LOAD(args), BPF_JUMP(BPF_JMP | BPF_JEQ, ${command}, 0, 1),
+        BPF_STMT(BPF_RET, SECCOMP_RET_ERRNO | ${error}), BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
+      return syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, 0, &(struct sock_fprog){6, code}) || execvp(words[1], words + 1);
+    }`,
+  );
+
+test('where bpf(2) is refused, asking for eBPF starts nothing', async ({ w, skip }) => {
+  needsEbpf({ skip });
+  w.prefix = [await refusing(w, 'BPF_PROG_LOAD', 'EPERM')];
+  expect(await backendChosen(w, TOOL)).toBe('ptrace');
+  const trace = w.file('earlier.jsonl', 'kept');
+  const result = await w.tool('record', '--backend', 'ebpf', '--trace', trace, 'check');
+  expect(result.status).toBe(3);
+  expect(result.stderr).toMatch(/^error: .*the kernel does not permit it/);
+  expect(readFileSync(trace, 'utf8')).toBe('kept');
+});
+
+test('where the program fails to load after Cargo has started, no unit runs unobserved', async ({
+  w,
+  skip,
+}) => {
+  needsEbpf({ skip });
+  const [marker, trace] = ['ran', 'trace.jsonl'].map((name) => join(w.root, name));
+  w.script(`fs::write(${lit(marker)}, "")?`);
+  w.prefix = [await refusing(w, 'BPF_MAP_CREATE', 'EINVAL')];
+  const result = await w.tool('record', '--backend', 'ebpf', 'check');
+  expect(result.status).toBe(3);
+  expect(result.stderr).toMatch(/error: .*does not take the program.*\n.*help: .*--backend ptrace/);
+  expect([marker, join(w.app, 'target')].filter(existsSync)).toEqual([]);
+
+  succeeded(await w.tool('record', '--trace', trace, 'check'));
+  expect(readTrace(trace)[0].backend).toBe('ptrace');
+  expect(countOf(readTrace(trace), marker)).toBe(1);
+});
+
 test('a build without eBPF records with ptrace, and says what is missing when asked for it', async ({
   w,
 }) => {

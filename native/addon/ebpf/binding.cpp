@@ -2,6 +2,7 @@
 // src/system/addon.ts declares what it exports.
 #include <napi.h>
 
+#include <future>
 #include <memory>
 
 #include "common/error.h"
@@ -18,9 +19,10 @@ Recorder& Running(const Handle& handle) {
   return **handle;
 }
 
-Handle Load(Napi::Env env, const std::string& spool_dir) {
+template <typename Step>
+auto WithErrno(Napi::Env env, Step step) {
   try {
-    return std::make_shared<std::unique_ptr<Recorder>>(std::make_unique<Recorder>(spool_dir));
+    return step();
   } catch (const SystemError& cause) {
     auto error = Napi::Error::New(env, cause.what());
     error.Set("errno", Napi::Number::New(env, cause.Number()));
@@ -28,11 +30,10 @@ Handle Load(Napi::Env env, const std::string& spool_dir) {
   }
 }
 
-Napi::Value Open(Info call) {
-  const Handle handle = Load(call.Env(), call[0].ToString());
-  auto methods = Napi::Object::New(call.Env());
+Napi::Value MethodsOf(Napi::Env env, const Handle& handle) {
+  auto methods = Napi::Object::New(env);
   const auto add = [&](const char* name, auto function) {
-    methods.Set(name, Napi::Function::New(call.Env(), function, name));
+    methods.Set(name, Napi::Function::New(env, function, name));
   };
   add("watch", [handle](Info info) {
     const auto unit = info[1].As<Napi::Object>();
@@ -52,11 +53,24 @@ Napi::Value Open(Info call) {
   return methods;
 }
 
+void CheckPermitted(Info call) { WithErrno(call.Env(), RequirePermission); }
+
+Napi::Value BeginLoading(Info call) {
+  const std::shared_future<Handle> loading =
+      std::async(std::launch::async, [spool_dir = std::string(call[0].ToString())] {
+        return std::make_shared<std::unique_ptr<Recorder>>(std::make_unique<Recorder>(spool_dir));
+      });
+  return Napi::Function::New(call.Env(), [loading](Info info) {
+    return MethodsOf(info.Env(), WithErrno(info.Env(), [&] { return loading.get(); }));
+  });
+}
+
 }  // namespace
 }  // namespace sandbox::ebpf
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
-  exports.Set("open", Napi::Function::New(env, sandbox::ebpf::Open, "open"));
+  exports.Set("checkPermitted", Napi::Function::New(env, sandbox::ebpf::CheckPermitted));
+  exports.Set("beginLoading", Napi::Function::New(env, sandbox::ebpf::BeginLoading));
   return exports;
 }
 

@@ -4,6 +4,8 @@ import type { UnitRun } from '../unit/unit-run.ts';
 
 export interface Backend {
   readonly name: 'ptrace' | 'ebpf';
+  /** Called once Cargo has started, so that it inherits no file that libbpf has open meanwhile. */
+  prepare?(): void;
   /** Called before the launcher with this id starts its unit. Gives the mode that the launcher must take. */
   observe(
     launcherPid: number,

@@ -62,12 +62,26 @@ function problemOf(error: unknown): EbpfProblem {
   };
 }
 
-export function attachEbpf(): Attachment {
+/** What can be known without loading the program, which takes as long as Cargo does to start. */
+export function earlyProblem(): EbpfProblem | undefined {
   const problem = plainProblem();
-  if (problem) return { kind: 'unavailable', problem };
+  if (problem) return problem;
   try {
-    return { kind: 'attached', recorder: ebpfModule().open(tmpdir()) };
+    ebpfModule().checkPermitted();
+    return undefined;
   } catch (error) {
-    return { kind: 'unavailable', problem: problemOf(error) };
+    return problemOf(error);
   }
+}
+
+/** What it gives waits for the outcome. */
+export function beginAttaching(): () => Attachment {
+  const loaded = ebpfModule().beginLoading(tmpdir());
+  return () => {
+    try {
+      return { kind: 'attached', recorder: loaded() };
+    } catch (error) {
+      return { kind: 'unavailable', problem: problemOf(error) };
+    }
+  };
 }

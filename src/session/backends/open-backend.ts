@@ -1,7 +1,8 @@
 /** Chooses the backend for a recording. */
 import { Unprotected } from '../../system/failure.ts';
+import { lazy } from '../../system/lazy.ts';
 import { type Backend, PTRACE } from './backend.ts';
-import { attachEbpf } from './ebpf-attach.ts';
+import { type EbpfProblem, beginAttaching, earlyProblem } from './ebpf-attach.ts';
 import { EbpfBackend } from './ebpf-backend.ts';
 
 export const BACKENDS = ['auto', 'ptrace', 'ebpf'] as const;
@@ -9,9 +10,28 @@ export type BackendChoice = (typeof BACKENDS)[number];
 
 export function openBackend(choice: BackendChoice): Backend {
   if (choice === 'ptrace') return PTRACE;
-  const attempt = attachEbpf();
-  if (attempt.kind === 'attached') return new EbpfBackend(attempt.recorder);
-  if (choice === 'auto') return PTRACE;
-  const { cause, cure } = attempt.problem;
-  throw new Unprotected(`cannot record with eBPF: ${cause}`, `${cure}; or use \`--backend ptrace\``);
+  const instead = ({ cause, cure }: EbpfProblem): Backend => {
+    if (choice === 'auto') return PTRACE;
+    throw new Unprotected(`cannot record with eBPF: ${cause}`, `${cure}; or use \`--backend ptrace\``);
+  };
+  const problem = earlyProblem();
+  return problem ? instead(problem) : loadingEbpf(instead);
+}
+
+/** The program loads while Cargo starts. Whatever needs the backend first, such as the first unit, waits for it. */
+function loadingEbpf(instead: (problem: EbpfProblem) => Backend): Backend {
+  const loading = lazy(beginAttaching);
+  const backend = lazy((): Backend => {
+    const attempt = loading()();
+    return attempt.kind === 'attached' ? new EbpfBackend(attempt.recorder) : instead(attempt.problem);
+  });
+  return {
+    get name() {
+      return backend().name;
+    },
+    prepare: loading,
+    observe: (...given) => backend().observe(...given),
+    catchUp: () => backend().catchUp(),
+    close: (journal) => backend().close(journal),
+  };
 }

@@ -35,7 +35,7 @@ function* steps(project: Project): Generator<unknown> {
   yield project.evaluator();
   // It is read again for the first unit, and then mostly need not be parsed.
   if (catalogOf(project.policy.config).summary.keys.length > 0) yield project.invocation.readLockfile();
-  yield rehearse(project);
+  if (project.mode === 'enforce') yield rehearse(project);
   yield ownTag();
 }
 

@@ -58,7 +58,7 @@ export class Project {
     public cargo: string,
     policy: Policy,
     private readonly relocate: Relocate,
-    private readonly mode: 'record' | 'enforce',
+    readonly mode: 'record' | 'enforce',
   ) {
     this.policy = forWorkspace(policy, invocation.hasProject ? invocation.workspace.root : undefined);
     this.macros = new MacroGraph(invocation);

@@ -22,7 +22,9 @@ import { Judge } from './judge.ts';
 export interface JournalOptions {
   user: User;
   workspace: string;
-  header: Pick<Header, 'mode' | 'backend' | 'command'> & { coverage: 'all' | 'refusals' };
+  coverage: 'all' | 'refusals';
+  /** The backend is settled only by the time of the first unit. */
+  header: () => Pick<Header, 'mode' | 'backend' | 'command'>;
   /** `--trace FILE`. */
   file: string | undefined;
   /** Absent under `record`, whose results nobody reuses. */
@@ -58,7 +60,7 @@ export class Journal {
   }
 
   get holdsAll(): boolean {
-    return this.options.header.coverage === 'all';
+    return this.options.coverage === 'all';
   }
 
   addUnit(unit: Source): void {
@@ -159,7 +161,8 @@ export class Journal {
     this.write({
       type: 'header',
       version: TRACE_VERSION,
-      ...this.options.header,
+      ...this.options.header(),
+      coverage: this.options.coverage,
       directives: this.holdsAll || undefined,
       ...project.machine(),
     });
