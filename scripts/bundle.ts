@@ -6,8 +6,6 @@ import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
 import { baselineData } from '../src/policy/baseline-data.ts';
 
-type Compile = 'eager' | 'lazy';
-
 /** scripts/start.cjs loads these when they are needed. */
 const otherBundles: Plugin = {
   name: 'other-bundles',
@@ -33,9 +31,9 @@ const parsedBaseline: Plugin = {
     }),
 };
 
-/** `eager` compiles every function now, not only the top level. That pays where most of them will run. */
-function bytecodeOf(source: string, compile: Compile): Buffer {
-  setFlagsFromString(compile === 'eager' ? '--no-lazy' : '--lazy');
+/** Of every function, not only the top level. Reading all of it is quicker than compiling what a command runs. */
+function bytecodeOf(source: string): Buffer {
+  setFlagsFromString('--no-lazy');
   const script = new Script(source);
   // V8 takes bytecode only from a run with the same flags.
   setFlagsFromString('--lazy');
@@ -47,7 +45,7 @@ function replace(path: string, contents: string | Buffer): void {
   renameSync(`${path}.${process.pid}`, path);
 }
 
-async function bundle(name: string, entry: string, compile: Compile): Promise<void> {
+async function bundle(name: string, entry: string): Promise<void> {
   const { outputFiles } = await build({
     entryPoints: [entry],
     write: false,
@@ -74,7 +72,7 @@ async function bundle(name: string, entry: string, compile: Compile): Promise<vo
     /[\u0080-\uffff]/g,
     (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
-  replace(`dist/cli/${name}.js.${process.version}-${process.arch}`, bytecodeOf(source, compile));
+  replace(`dist/cli/${name}.js.${process.version}-${process.arch}`, bytecodeOf(source));
   replace(`dist/cli/${name}.js`, source);
 }
 
@@ -92,9 +90,9 @@ mkdirSync('dist/cli', { recursive: true });
 for (const name of readdirSync('dist/cli')) {
   if (!name.endsWith('.js')) rmSync(`dist/cli/${name}`, { force: true });
 }
-await bundle('main', 'src/cli/main.ts', 'eager');
-await bundle('commands', 'src/cli/commands.ts', 'lazy');
-await bundle('dns-packet', 'dns-packet', 'lazy');
+await bundle('main', 'src/cli/main.ts');
+await bundle('commands', 'src/cli/commands.ts');
+await bundle('dns-packet', 'dns-packet');
 
 mkdirSync('bin', { recursive: true });
 for (const [script, name] of [
