@@ -18,18 +18,13 @@ export function tinyCrates(dir: string, count: number): string {
   return dir;
 }
 
-/** Its build script opens each of 100 files of its package in turn, behind the wrapper of a floor if there is one. */
+/** Its build script opens each of 100 files of its package in turn. */
 export function opener(dir: string, opens: number): string {
   write(join(dir, 'Cargo.toml'), manifest('opener'));
   write(join(dir, 'src/lib.rs'), '');
   for (let index = 0; index < 100; index++) write(join(dir, `data/${index}`), '');
   const body = `for i in 0..${opens} { std::fs::File::open(format!("{}/data/{}", env!("CARGO_MANIFEST_DIR"), i % 100)).unwrap(); }`;
-  const wrap = `if let Some(floor) = std::env::var_os("FLOOR_WRAPPER") {
-    let mut again = std::process::Command::new(floor);
-    again.arg(std::env::current_exe().unwrap()).env_remove("FLOOR_WRAPPER");
-    panic!("{}", std::os::unix::process::CommandExt::exec(&mut again));
-  }`;
-  write(join(dir, 'build.rs'), `fn main() { ${wrap} ${body} }\n`);
+  write(join(dir, 'build.rs'), `fn main() { ${body} }\n`);
   return dir;
 }
 

@@ -1,5 +1,5 @@
-// A compiler's wrapper that is the least which a tracer can cost with ptrace. It stops each process at each
-// open, reads the path and looks it up once, and records nothing.
+// A unit's wrapper that is the least which a tracer can cost with ptrace. It stops each process at each
+// open, reads the path, looks it up once while the process runs on, and records nothing.
 #define _GNU_SOURCE
 #include <linux/filter.h>
 #include <linux/seccomp.h>
@@ -24,12 +24,12 @@ static void StopAtOpens(void) {
 static void Resume(pid_t task, int status) {
   const int event = status >> 16;
   struct __ptrace_syscall_info call;
-  if (event == PTRACE_EVENT_SECCOMP && ptrace(PTRACE_GET_SYSCALL_INFO, task, sizeof call, &call) > 0) {
-    char path[kLongestPath];
-    ReadPath(task, call.seccomp.args[1], path);
-    LookUp(path);
-  }
+  const int opens =
+      event == PTRACE_EVENT_SECCOMP && ptrace(PTRACE_GET_SYSCALL_INFO, task, sizeof call, &call) > 0;
+  char path[kLongestPath];
+  if (opens) ReadPath(task, call.seccomp.args[1], path);
   ptrace(PTRACE_CONT, task, NULL, event == 0 ? (long)WSTOPSIG(status) : 0L);
+  if (opens) LookUp(path);
 }
 
 int main(int argc, char** argv) {
@@ -40,7 +40,7 @@ int main(int argc, char** argv) {
   if (child == 0) {
     Check(read(attached[0], &byte, 1), "read");
     StopAtOpens();
-    Check(execvp(argv[1], argv + 1), argv[1]);
+    RunUnit(argv);
   }
   const long options = PTRACE_O_TRACESECCOMP | PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK;
   Check(ptrace(PTRACE_SEIZE, child, NULL, options), "ptrace");
@@ -49,6 +49,6 @@ int main(int argc, char** argv) {
     int status = 0;
     const pid_t task = (pid_t)Check(waitpid(-1, &status, __WALL), "waitpid");
     if (WIFSTOPPED(status)) Resume(task, status);
-    if (task == child && !WIFSTOPPED(status)) return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_FAILURE;
+    if (task == child && !WIFSTOPPED(status)) return EndUnit(argv, status);
   }
 }

@@ -1,5 +1,5 @@
-// A compiler's wrapper that is the least which any design of our kind can cost. It decides nothing and
-// protects nothing. It exchanges one byte with a Node, puts the compiler under Landlock, and hears each call
+// A unit's wrapper that is the least which any design of our kind can cost. It decides nothing and
+// protects nothing. It exchanges one byte with a Node, puts the unit under Landlock, and hears each call
 // that changes a file. It makes those itself in the directories that compilers share, since Landlock cannot
 // tell one's names there from another's. With -DEXPLAINS it hears every open too, reads its path and looks
 // that up once. No less can tell a read that Landlock will refuse, so as to explain it.
@@ -110,7 +110,7 @@ static void* Serve(void* announcement) {
   for (;;) {
     struct seccomp_notif call = {0};
     if (ioctl((int)listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) {
-      // A call was interrupted, or the compiler has ended.
+      // A call was interrupted, or the unit has ended.
       struct pollfd state = {.fd = (int)listener};
       if (poll(&state, 1, 0) > 0 && (state.revents & POLLHUP) != 0) return NULL;
       continue;
@@ -127,19 +127,18 @@ static void* Serve(void* announcement) {
 
 int main(int argc, char** argv) {
   if (argc < 2) return EXIT_FAILURE;
-  // A C compiler is part of a build script, which would have had its answer.
-  if (strcmp(argv[1], "cc") != 0) AskNode();
+  AskNode();
   int announcement = (int)Check(eventfd(0, EFD_CLOEXEC), "eventfd");
   const pid_t child = (pid_t)Check(syscall(SYS_clone, CLONE_FILES | SIGCHLD, 0, 0, 0, 0), "clone");
   if (child == 0) {
     Check(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), "prctl");
     Restrict();
     Check(eventfd_write(announcement, Listen()), "write");
-    Check(execvp(argv[1], argv + 1), argv[1]);
+    RunUnit(argv);
   }
   pthread_t listener;
   int status = 0;
   if (pthread_create(&listener, NULL, Serve, &announcement) != 0) return EXIT_FAILURE;
   Check(waitpid(child, &status, 0), "waitpid");
-  return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_FAILURE;
+  return EndUnit(argv, status);
 }

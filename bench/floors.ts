@@ -1,6 +1,6 @@
 // Commands that stand for `cargo` in a directory, and do only what no design of our kind can go without.
 import { execFileSync } from 'node:child_process';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { lazy, memoized } from '../src/system/lazy.ts';
 import { ROOT, home } from './home.ts';
 
@@ -16,14 +16,6 @@ const silent = wrapper('floor', 'floor-unit.c');
 const explaining = wrapper('floor-explaining', 'floor-unit.c', '-DEXPLAINS');
 const tracing = wrapper('floor-tracing', 'floor-tracer.c');
 
-/** Of a build script's work, that covers only the C compilers, unless the script starts the wrapper itself. */
-const beforeCompilers = (program: string) => [
-  `RUSTC_WRAPPER=${program}`,
-  `FLOOR_WRAPPER=${program}`,
-  `CC=${program} cc`,
-  `CC_KNOWN_WRAPPER_CUSTOM=${basename(program)}`,
-];
-
 const ECHO = `const fs = require('fs'), byte = Buffer.alloc(1), { FLOOR_QUESTIONS, FLOOR_ANSWERS } = process.env;
   const [questions, answers] = [FLOOR_QUESTIONS, FLOOR_ANSWERS].map((fifo) => fs.openSync(fifo, 'r+'));
   while (fs.readSync(questions, byte)) fs.writeSync(answers, byte);`;
@@ -36,13 +28,13 @@ const besideNode = memoized((dir: string): string[] => {
   return [`FLOOR_QUESTIONS=${questions}`, `FLOOR_ANSWERS=${answers}`, 'sh', '-c', script, ECHO];
 });
 
-export const silentFloor = (dir: string) => [...beforeCompilers(silent()), ...besideNode(dir), 'cargo'];
+export const silentFloor = (dir: string) => [`RUSTC_WRAPPER=${silent()}`, ...besideNode(dir), 'cargo'];
 export const explainingFloor = (dir: string) => [
-  ...beforeCompilers(explaining()),
+  `RUSTC_WRAPPER=${explaining()}`,
   ...besideNode(dir),
   'cargo',
 ];
-export const tracingFloor = () => [...beforeCompilers(tracing()), 'cargo'];
+export const tracingFloor = () => [`RUSTC_WRAPPER=${tracing()}`, 'cargo'];
 
 /** All of Cargo is one unit, whose records are thrown away. Like `learn`, it leaves no cold build behind. */
 const RECORD = `const [native, buildDir, ...args] = process.argv.slice(1);
