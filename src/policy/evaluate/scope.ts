@@ -7,6 +7,17 @@ import { matchesVersion } from '../version-requirement.ts';
 import type { MacroTables } from './parts.ts';
 import type { PathExpander } from './variables.ts';
 
+const IS_PATH = /^[/~$]/;
+
+/** A table's `source`, with one spelling for a registry or a repository. `registries` are those of a `Machine`. */
+export function canonicalSource(source: string, registries: Record<string, string> = {}): string {
+  if (IS_PATH.test(source) || source === 'crates-io' || source === 'workspace') return source;
+  // Cargo takes names that have one variable for one registry.
+  const spelling = (name: string): string => canonicalName(name).toLowerCase();
+  const url = Object.entries(registries).findLast(([name]) => spelling(name) === spelling(source))?.[1];
+  return canonicalUrl(url ?? source);
+}
+
 export class TableIndex {
   private readonly catalog: Catalog;
 
@@ -74,16 +85,13 @@ export class TableIndex {
 
   private isSource(wanted: string, actual: string | undefined): boolean {
     if (actual === undefined) return false;
-    if (/^[/~$]/.test(wanted))
+    if (IS_PATH.test(wanted))
       return [actual, this.expander.machine.counterparts?.[actual] ?? actual].some((dir) =>
         this.isDirectory(wanted, dir),
       );
     if (wanted === 'crates-io' || wanted === 'workspace') return wanted === actual;
-    const { registries = {} } = this.expander.machine;
-    // Cargo takes names that have one variable for one registry.
-    const spelling = (name: string): string => canonicalName(name).toLowerCase();
-    const url = Object.entries(registries).findLast(([name]) => spelling(name) === spelling(wanted))?.[1];
-    return wanted === actual || canonicalUrl(url ?? wanted) === canonicalUrl(actual);
+    const { registries } = this.expander.machine;
+    return wanted === actual || canonicalSource(wanted, registries) === canonicalUrl(actual);
   }
 
   private isDirectory(written: string, actual: string): boolean {

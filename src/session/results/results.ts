@@ -9,8 +9,9 @@ import { reuseNote } from '../../report/reuse.ts';
 import { type Terminal, printable } from '../../report/terminal.ts';
 import { addon } from '../../system/addon.ts';
 import { namesIn, realPath } from '../../system/files.ts';
-import { memoized } from '../../system/lazy.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
 import type { Access } from '../../trace/records.ts';
+import { registriesOf } from '../project/machine.ts';
 import type { Project } from '../project/project.ts';
 import type { UnitFacts } from '../unit/unit-facts.ts';
 import { DirectoryResults, type Unseen } from './directory-results.ts';
@@ -38,7 +39,13 @@ interface Ran extends Planned {
 export class Results {
   private readonly directories = new Map<string, { results: DirectoryResults; project: Project }>();
   private readonly unsettled = new Map<number, Ran>();
-  private readonly digestsOf = memoized((project: Project) => new RuleDigests(project.policy));
+  private readonly digestsOf = memoized(
+    (project: Project) =>
+      new RuleDigests(
+        project.policy,
+        lazy(() => registriesOf(project.invocation)),
+      ),
+  );
 
   constructor(private readonly unseen: Unseen) {}
 

@@ -1,6 +1,7 @@
 /** Enough of the rules that a unit ran under to tell later whether its result still holds. It is only hashes. */
 import { catalogOf, tableKey } from '../../policy/catalog.ts';
 import type { Rules, Table } from '../../policy/config.ts';
+import { canonicalSource } from '../../policy/evaluate/scope.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { stampOf } from '../../policy/file/parsed-copy.ts';
 import type { Policy } from '../../policy/policy.ts';
@@ -16,14 +17,22 @@ export interface RuleDigest {
   limits: string[];
 }
 
+type Registries = () => Record<string, string>;
+
 /** Where a rule stands, and why, changes nothing for a unit. */
 function hashed(value: unknown): string {
   const isCosmetic = (key: string): boolean => key === 'origin' || key === 'reason';
   return hashOf(JSON.stringify(value, (key, inner: unknown) => (isCosmetic(key) ? undefined : inner)));
 }
 
-const digestOfRules = memoized((rules: Rules | Table): Pick<RuleDigest, 'grants' | 'limits'> => {
-  const owner = 'section' in rules ? [tableKey(rules), rules.scope] : [];
+/** Nor does the way in which its source is spelled. */
+function ownerOf(table: Table, registries: Registries): unknown[] {
+  const { source } = table.scope;
+  return [tableKey(table), { ...table.scope, source: source && canonicalSource(source, registries()) }];
+}
+
+function digestOfRules(rules: Rules | Table, registries: Registries): Pick<RuleDigest, 'grants' | 'limits'> {
+  const owner = 'section' in rules ? ownerOf(rules, registries) : [];
   const parts = { default: rules.default, paths: rules.paths, env: rules.env, ...rules.network };
   const each = Object.entries(parts).flatMap(([key, part]) =>
     [part ?? []].flat().map((rule) => ({ values: Object.values(rule), hash: hashed([owner, key, rule]) })),
@@ -41,10 +50,15 @@ const digestOfRules = memoized((rules: Rules | Table): Pick<RuleDigest, 'grants'
     // The other macros in the compiler lose the table.
     limits: 'isolate' in rules && rules.isolate ? [...limits, hashed([owner, 'isolate'])] : limits,
   };
-});
+}
 
 export class RuleDigests {
-  constructor(private readonly policy: Policy) {}
+  constructor(
+    private readonly policy: Policy,
+    private readonly registries: Registries,
+  ) {}
+
+  private readonly digestOf = memoized((rules: Rules | Table) => digestOfRules(rules, this.registries));
 
   /** Changes with any rule. */
   readonly whole = lazy(
@@ -52,13 +66,13 @@ export class RuleDigests {
   );
 
   private readonly topLevel = lazy(() => [
-    ...digestOfRules(this.policy.config.global).grants,
+    ...this.digestOf(this.policy.config.global).grants,
     ...this.policy.config.include.map(hashed),
   ]);
 
   private readonly inForce = lazy(
     () =>
-      new Set([...this.topLevel(), ...this.policy.config.tables.flatMap((one) => digestOfRules(one).grants)]),
+      new Set([...this.topLevel(), ...this.policy.config.tables.flatMap((one) => this.digestOf(one).grants)]),
   );
 
   /** `macros` are the packages whose `[proc-macros]` tables the unit could get. */
@@ -68,7 +82,7 @@ export class RuleDigests {
       tableKey({ section, name: unit.package ?? '' }),
       ...macros.map(({ name }) => tableKey({ section: 'proc-macros', name })),
     ];
-    const own = [...applied, ...evaluator.macroTablesOf(unit)].flatMap((one) => digestOfRules(one).grants);
+    const own = [...applied, ...evaluator.macroTablesOf(unit)].flatMap((one) => this.digestOf(one).grants);
     const grants = [...new Set([...this.topLevel(), ...own])];
     return { tables, grants, limits: this.limitsOn({ tables, grants }) };
   }
@@ -90,7 +104,7 @@ export class RuleDigests {
   /** A new `deny` for every unit is no reason to build those again that had only the baseline. */
   private limitsOn({ tables, grants }: Omit<RuleDigest, 'limits'>): string[] {
     const topLevel = grants.length > 0 ? [this.policy.config.global] : [];
-    return [...topLevel, ...this.named(tables)].flatMap((rules) => digestOfRules(rules).limits);
+    return [...topLevel, ...this.named(tables)].flatMap((rules) => this.digestOf(rules).limits);
   }
 
   private named(keys: readonly string[]): Table[] {

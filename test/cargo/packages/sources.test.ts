@@ -122,11 +122,8 @@ describe('an alternate registry', () => {
 
     await expectRoundTrip(w, source, 'check');
     w.configure(w.configText().replaceAll(source, 'company'));
-    // To the record of results, a table with another scope is another rule.
-    expectAllowed(await w.tool('check'));
     await expectIncremental(w);
     w.configure(w.configText().replaceAll('company', 'crates-io'));
-    w.clean();
     expectConfined(w, await w.tool('check'));
   });
 
