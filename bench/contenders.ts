@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { lazy, memoized } from '../src/system/lazy.ts';
 import { largeConfig } from './fixtures.ts';
-import { ebpfFloor, explainingFloor, silentFloor, tracingFloor, wrapper } from './floors.ts';
+import { ebpfFloor, explainingFloor, silentFloor, wrapper } from './floors.ts';
 import { ROOT, env, home } from './home.ts';
 import type { Job } from './measure.ts';
 
@@ -62,7 +62,6 @@ const CONTENDERS = {
   sbe: () => [...sbe(), 'cargo'],
   'floor, silent': silentFloor,
   'floor, explaining': explainingFloor,
-  'floor, tracing': tracingFloor,
   'floor, eBPF': ebpfFloor,
 } satisfies Record<string, (dir: string) => string[]>;
 

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <linux/filter.h>
 #include <linux/landlock.h>
+#include <linux/openat2.h>
 #include <linux/seccomp.h>
 #include <poll.h>
 #include <pthread.h>
@@ -18,8 +19,11 @@
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 
+#include "floor-scripts.h"
 #include "floor.h"
 
 #define RETURN(action) BPF_STMT(BPF_RET | BPF_K, action)
@@ -30,10 +34,20 @@
 // Linux 5.19. Without it, the freezer would restart a call that the listener has made already.
 #define WAIT_KILLABLE_RECV (1U << 5)
 
-static void AskNode(void) {
-  char byte = 0;
-  Check(write((int)Check(open(getenv("FLOOR_QUESTIONS"), O_RDWR | O_CLOEXEC), "open"), &byte, 1), "write");
-  Check(read((int)Check(open(getenv("FLOOR_ANSWERS"), O_RDWR | O_CLOEXEC), "open"), &byte, 1), "read");
+enum { kLongestPath = 256 };
+
+// A longer one comes out empty.
+static void ReadPath(pid_t task, unsigned long address, char path[kLongestPath]) {
+  const struct iovec ours = {path, kLongestPath};
+  const struct iovec theirs = {(void*)address, kLongestPath};
+  const ssize_t size = process_vm_readv(task, &ours, 1, &theirs, 1, 0);
+  if (size < 0 || memchr(path, 0, size) == NULL) path[0] = 0;
+}
+
+static void LookUp(const char* path) {
+  const struct open_how how = {.flags = O_PATH, .resolve = RESOLVE_NO_SYMLINKS};
+  const long file = syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
+  if (file >= 0) close((int)file);
 }
 
 static void Restrict(void) {
@@ -140,5 +154,6 @@ int main(int argc, char** argv) {
   int status = 0;
   if (pthread_create(&listener, NULL, Serve, &announcement) != 0) return EXIT_FAILURE;
   Check(waitpid(child, &status, 0), "waitpid");
-  return EndUnit(argv, status);
+  if (status == 0) StandInForScript(argv);
+  return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_FAILURE;
 }

@@ -14,19 +14,24 @@ export const wrapper = (name: string, source: string, ...flags: string[]) =>
 
 const silent = wrapper('floor', 'floor-unit.c');
 const explaining = wrapper('floor-explaining', 'floor-unit.c', '-DEXPLAINS');
-const tracing = wrapper('floor-tracing', 'floor-tracer.c');
+const asking = wrapper('floor-asking', 'floor-asker.c');
+
+/** The variables that name the way from a wrapper to Node, and back. */
+const fifos = memoized((dir: string): string[] => {
+  const [questions, answers] = [`${dir}.questions`, `${dir}.answers`];
+  execFileSync('mkfifo', [questions, answers]);
+  return [`FLOOR_QUESTIONS=${questions}`, `FLOOR_ANSWERS=${answers}`];
+});
 
 const ECHO = `const fs = require('fs'), byte = Buffer.alloc(1), { FLOOR_QUESTIONS, FLOOR_ANSWERS } = process.env;
   const [questions, answers] = [FLOOR_QUESTIONS, FLOOR_ANSWERS].map((fifo) => fs.openSync(fifo, 'r+'));
   while (fs.readSync(questions, byte)) fs.writeSync(answers, byte);`;
 
 /** Starts a Node beside Cargo, which answers each byte with the same. */
-const besideNode = memoized((dir: string): string[] => {
-  const [questions, answers] = [`${dir}.questions`, `${dir}.answers`];
-  execFileSync('mkfifo', [questions, answers]);
+function besideNode(dir: string): string[] {
   const script = 'node -e "$0" & "$@"; status=$?; kill -KILL $!; wait; exit $status';
-  return [`FLOOR_QUESTIONS=${questions}`, `FLOOR_ANSWERS=${answers}`, 'sh', '-c', script, ECHO];
-});
+  return [...fifos(dir), 'sh', '-c', script, ECHO];
+}
 
 export const silentFloor = (dir: string) => [`RUSTC_WRAPPER=${silent()}`, ...besideNode(dir), 'cargo'];
 export const explainingFloor = (dir: string) => [
@@ -34,18 +39,37 @@ export const explainingFloor = (dir: string) => [
   ...besideNode(dir),
   'cargo',
 ];
-export const tracingFloor = () => [`RUSTC_WRAPPER=${tracing()}`, 'cargo'];
 
-/** All of Cargo is one unit, whose records are thrown away. Like `learn`, it leaves no cold build behind. */
-const RECORD = `const [native, buildDir, ...args] = process.argv.slice(1);
+/**
+ * All of Cargo is one unit. Its records become lines of JSON as they come, but are neither judged nor read again.
+ * Like `learn`, it leaves no cold build behind.
+ */
+const RECORD = `const [native, buildDir, ...args] = process.argv.slice(1), fs = require('fs');
   const recorder = require(native + '/ebpf.node').beginLoading(buildDir + '/..')();
+  const trace = fs.openSync(buildDir + '.jsonl', 'w');
+  let rest = Buffer.alloc(0);
+  function write() {
+    for (let piece; (piece = recorder.takeFrames()).length > 0; ) {
+      const bytes = Buffer.concat([rest, piece]);
+      let lines = '', at = 0;
+      for (let end; at + 4 <= bytes.length && (end = at + 4 + bytes.readUInt32LE(at)) <= bytes.length; at = end)
+        lines += JSON.stringify(bytes.toString('utf8', at + 4, end - 1).split('\\0')) + '\\n';
+      rest = bytes.subarray(at);
+      fs.writeSync(trace, lines);
+    }
+  }
+  const [questions, answers] = ['QUESTIONS', 'ANSWERS'].map((name) => fs.openSync(process.env['FLOOR_' + name], 'r+'));
+  new (require('net').Socket)({ fd: questions, writable: false }).on('data', (bytes) => fs.writeSync(answers, bytes));
   recorder.watch(process.pid, { id: 1, buildDir, loadsMacros: true });
-  const { status } = require('child_process').spawnSync('cargo', args, { stdio: 'inherit' });
-  const lost = recorder.finish();
-  require(native + '/addon.node').removeTree(buildDir);
-  process.exit(lost > 0 || recorder.takeFrames().length === 0 ? 1 : status);`;
+  setInterval(write, 100);
+  require('child_process').spawn('cargo', args, { stdio: 'inherit' }).on('exit', (status) => {
+    const lost = recorder.finish();
+    write();
+    require(native + '/addon.node').removeTree(buildDir);
+    process.exit(lost > 0 || fs.fstatSync(trace).size === 0 ? 1 : (status ?? 1));
+  });`;
 
 export const ebpfFloor = (dir: string) => [
-  ...['node', '-e', RECORD],
+  ...[`RUSTC_WRAPPER=${asking()}`, ...fifos(dir), 'node', '-e', RECORD],
   ...[join(ROOT, `dist/linux-${process.arch}`), join(dir, 'target')],
 ];

@@ -45,7 +45,6 @@ async function build(): Promise<void> {
     'learn, ptrace',
     'floor, explaining',
     'floor, eBPF',
-    'floor, tracing',
   );
   const rounds = await cleanBuilds(realProject, ['build'], names, roundsOr(6));
   report('Clean `build`', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
@@ -97,7 +96,7 @@ async function crates(): Promise<void> {
 }
 
 async function opens(): Promise<void> {
-  const floors = ['floor, explaining', 'floor, eBPF', 'floor, tracing'] as const;
+  const floors = ['floor, explaining', 'floor, eBPF'] as const;
   const names = [...chosen('enforce', 'learn, eBPF', 'learn, ptrace', ...floors), 'strace' as const];
   const rounds = await cleanBuilds(
     copies('opener', (dir) => opener(dir, 100_000)),
