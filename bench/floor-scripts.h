@@ -26,6 +26,10 @@ static inline void StandInForScript(char** argv) {
 
 static inline void RunUnit(char** argv) {
   char* name = strrchr(argv[1], '/');
-  if (name != NULL && strstr(name, "/build-script-") == name) strcpy(name, "/script");
+  if (name != NULL && strstr(name, "/build-script-") == name) {
+    strcpy(name, "/script");
+    // A compiler that it starts is part of it.
+    unsetenv("RUSTC_WRAPPER");
+  }
   Check(execvp(argv[1], argv + 1), argv[1]);
 }
