@@ -44,6 +44,11 @@ onBothBackends((backend, needsBackend) => {
     expect((await recorded(context)).inside('repeats')).toMatchObject([{ op: 'read', count: 1000 }]);
   });
 
+  test('a link that takes the place of a file which other threads are reading hides no later read', async (context) => {
+    const accesses = (await recorded(context)).inside('replaced');
+    expect(accesses.filter(({ op, target }) => op === 'read' && /secret\d+$/.test(target))).toHaveLength(200);
+  });
+
   test('a name that is not UTF-8 keeps its bytes', async (context) => {
     const { inside, directories } = await recorded(context);
     const hex = Buffer.from(`${directories.bytes}/caf\xe9`, 'latin1').toString('hex');

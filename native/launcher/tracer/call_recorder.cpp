@@ -169,6 +169,7 @@ void CallRecorder::OnFileCall(const Task& task, Thread& thread, const Syscall& s
 void CallRecorder::RecordFileCall(const Task& task, Thread& thread, FileCall& call) {
   const Syscall& syscall = *call.syscall;
   ResolveFileCall(task, call);
+  plain_reads_.Note(call);
   if (LeadsNowhere(call.file) || (syscall.new_path != kNoArgument && LeadsNowhere(call.new_file))) return;
   std::vector<Access> accesses = AccessesOf(call);
   if (accesses.empty()) return;
@@ -182,9 +183,10 @@ void CallRecorder::RecordFileCall(const Task& task, Thread& thread, FileCall& ca
     const int forbidden = PermissionError(call);
     for (Access& access : accesses) access.error = access.error != 0 ? access.error : forbidden;
   }
-  if (accesses.front().error == 0) plain_reads_.Note(call);
   thread.awaited = std::move(accesses);
-  if (thread.awaited.front().error != 0 || !NeedsResult(call)) Settle(thread);
+  if (thread.awaited.front().error != 0 || !NeedsResult(call)) return Settle(thread);
+  thread.is_changing_files = true;
+  plain_reads_.BeginChange();
 }
 
 void CallRecorder::OnExit(const Task& task, Thread& thread) {
@@ -198,6 +200,7 @@ void CallRecorder::OnExit(const Task& task, Thread& thread) {
 void CallRecorder::Settle(Thread& thread) {
   for (const Access& access : thread.awaited) log_.AddAccess(access, thread.actor);
   thread.awaited.clear();
+  if (std::exchange(thread.is_changing_files, false)) plain_reads_.EndChange();
 }
 
 void CallRecorder::RecordDnsAnswer(const Task& task, const Thread& thread, size_t length) try {

@@ -30,6 +30,7 @@ struct Thread {
   Arguments arguments = {};
   std::vector<Access> awaited = {};
   Actor actor = {};
+  bool is_changing_files = false;
 };
 
 class CallRecorder {

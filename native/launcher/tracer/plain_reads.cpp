@@ -17,13 +17,18 @@ bool IsPlain(const Location& file, const std::string& name) {
 }  // namespace
 
 bool PlainReads::Has(const FileCall& call) const {
-  return OnlyReads(call) && names_.contains(call.name.path);
+  return changes_ == 0 && OnlyReads(call) && names_.contains(call.name.path);
 }
 
 void PlainReads::Note(const FileCall& call) {
   const bool may_place_link = call.syscall->call == Call::kSymlink || call.syscall->new_path != kNoArgument;
   if (may_place_link || names_.size() >= kMaxPlainNames) names_.clear();
-  if (OnlyReads(call) && IsPlain(call.file, call.name.path)) names_.insert(call.name.path);
+  if (!OnlyReads(call)) return;
+  if (!IsPlain(call.file, call.name.path)) {
+    names_.erase(call.name.path);
+  } else if (changes_ == 0) {
+    names_.insert(call.name.path);
+  }
 }
 
 }  // namespace sandbox

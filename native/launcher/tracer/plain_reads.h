@@ -13,12 +13,16 @@ class PlainReads {
  public:
   // `call` need not be resolved.
   [[nodiscard]] bool Has(const FileCall& call) const;
-  // Takes each resolved call that is expected to succeed.
+  // Takes each resolved call.
   void Note(const FileCall& call);
+  // A change that another thread has been let into may happen at any time until its result is in.
+  void BeginChange() { ++changes_; }
+  void EndChange() { --changes_; }
 
  private:
   // Each led to a file of that same name. A link could lead through /proc/self/fd, which `close` changes.
   std::unordered_set<std::string> names_;
+  size_t changes_ = 0;
 };
 
 }  // namespace sandbox

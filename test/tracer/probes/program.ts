@@ -38,6 +38,10 @@ static char* args[] = {"program", "file", NULL};
 static int dir;
 
 static void* read_file(void* unused) { return open("file", O_RDONLY), unused; }
+static void* keep_reading(void* path) {
+  for (int n = 0; n < 20; ++n) close(open(path, O_RDONLY));
+  return NULL;
+}
 static void* run_program(void* unused) { return RUN("program"), unused; }
 static void on_thread(void* (*work)(void*)) {
   pthread_t thread;

@@ -167,6 +167,20 @@ export const ELSEWHERE: Record<string, Probe> = {
     `char path[PATH_MAX]; strcat(getcwd(path, PATH_MAX), "/file");
      for (int n = 0; n < 1000; ++n) close(open(n % 2 ? path : "file", O_RDONLY))`,
   ],
+  // Other threads read a name while a link takes its place.
+  replaced: [
+    `char name[16], shared[PATH_MAX]; strcat(getcwd(shared, PATH_MAX), "/new");
+     int other = open("file", O_PATH);
+     for (int n = 0; n < 200; ++n) {
+       sprintf(name, "secret%d", n); close(creat(name, 0600)); int secret = open(name, O_PATH);
+       close(creat(shared, 0600)); symlink("/proc/self/fd/60", "brief"); dup2(other, 60);
+       pthread_t threads[3];
+       for (int k = 0; k < 3; ++k) pthread_create(threads + k, NULL, keep_reading, shared);
+       rename("brief", shared);
+       for (int k = 0; k < 3; ++k) pthread_join(threads[k], NULL);
+       dup2(secret, 60); int fd = open(shared, O_RDONLY); dup2(other, 60); close(fd); close(secret); unlink(shared);
+     }`,
+  ],
   bytes: ['open("caf\\xe9", O_WRONLY | O_CREAT, 0600)'],
   proc: [
     `char path[64]; sprintf(path, "/proc/%d/statm", getpid()); open(path, O_RDONLY);
