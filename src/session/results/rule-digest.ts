@@ -60,9 +60,12 @@ export class RuleDigests {
 
   private readonly digestOf = memoized((rules: Rules | Table) => digestOfRules(rules, this.registries));
 
-  /** Changes with any rule. */
-  readonly whole = lazy(
-    () => stampOf(this.policy.config) ?? hashed({ ...this.policy.config, file: undefined }),
+  /** As pairs, since `hashed` leaves out some keys. */
+  private readonly indexes = lazy(() => Object.entries(this.registries()));
+
+  /** Changes with any rule, and with what a registry's name stands for. */
+  readonly whole = lazy(() =>
+    hashed([stampOf(this.policy.config) ?? { ...this.policy.config, file: undefined }, this.indexes()]),
   );
 
   private readonly topLevel = lazy(() => [
@@ -98,7 +101,7 @@ export class RuleDigests {
   /** Changes with anything that could end a denial of that unit. */
   allOn({ tables }: RuleDigest): string {
     const { include, global, trust } = this.policy.config;
-    return hashed([include, global, trust, this.named(tables)]);
+    return hashed([include, global, trust, this.named(tables), this.indexes()]);
   }
 
   /** A new `deny` for every unit is no reason to build those again that had only the baseline. */

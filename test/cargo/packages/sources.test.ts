@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { registryHashes } from '../../../src/cargo/packages/cache-names.ts';
@@ -125,6 +125,24 @@ describe('an alternate registry', () => {
     await expectIncremental(w);
     w.configure(w.configText().replaceAll('company', 'crates-io'));
     expectConfined(w, await w.tool('check'));
+  });
+
+  test('takes its rules along when the name that they use is given to another', async ({ w }) => {
+    const { source, index } = await company(w);
+    w.env.CARGO_REGISTRIES_COMPANY_TOKEN = TOKEN;
+    const config = join(w.cargoHome, 'config.toml');
+    const text = readFileSync(config, 'utf8');
+    const pointName = (url) => w.file(config, `${text}[registries.origin]\nindex = "${url}"\n`);
+    // Cargo refuses two names for one spelling.
+    const same = index.replace('sparse+', '');
+    pointName(same);
+    await expectRoundTrip(w, source, 'check');
+    w.configure(w.configText().replaceAll(source, 'origin'));
+    await expectIncremental(w);
+    pointName('sparse+http://127.0.0.1:1/');
+    expectConfined(w, await w.tool('check'));
+    pointName(same);
+    expectAllowed(await w.tool('check'));
   });
 
   test('gets its token from a provider, which reads what no unit may', async ({ w }) => {
