@@ -11,6 +11,8 @@ export interface Locked {
 
 /** Printable ASCII with no quote or backslash, which TOML takes as it stands. */
 const PLAIN = '[ !#-[\\]-~]*';
+/** A longer text could hold a list that overflows the stack of `PACKAGE`. */
+const MAX_LENGTH = 2 ** 22;
 const HEAD = /^(?:#[ -~]*\n)*version = \d\n/;
 const PACKAGE = new RegExp(
   `\n\\[\\[package]]\nname = "(${PLAIN})"\nversion = "(${PLAIN})"\n(?:source = "(${PLAIN})"\n)?` +
@@ -21,7 +23,7 @@ const PACKAGE = new RegExp(
 /** Nothing unless every byte is laid out as Cargo writes it. */
 export function readAsWritten(text: string): Locked[] | undefined {
   const head = HEAD.exec(text);
-  if (!head) return undefined;
+  if (!head || text.length > MAX_LENGTH) return undefined;
   const packages: Locked[] = [];
   for (PACKAGE.lastIndex = head[0].length; PACKAGE.lastIndex < text.length;) {
     const match = PACKAGE.exec(text);

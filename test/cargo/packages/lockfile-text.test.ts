@@ -67,3 +67,10 @@ test('a changed text is left to the parser, or read as that reads it', () => {
   );
   expect(outcomes.size).toBe(2);
 });
+
+test('a list too long for the quick reader is left to the parser', () => {
+  const list = ' "a",\n'.repeat(5e6);
+  const text = `version = 4\n\n[[package]]\nname = "a"\nversion = "1"\ndependencies = [\n${list}]\n`;
+  expect(readAsWritten(text)).toBeUndefined();
+  expect(readAsWritten(text.replace(list, ' "a",\n'))).toHaveLength(1);
+});
