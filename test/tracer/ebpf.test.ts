@@ -67,11 +67,21 @@ test('where bpf(2) is refused, asking for eBPF starts nothing', async ({ w, skip
   needsEbpf({ skip });
   w.prefix = [await refusing(w, 'BPF_PROG_LOAD', 'EPERM')];
   expect(await backendChosen(w, TOOL)).toBe('ptrace');
-  const trace = w.file('earlier.jsonl', 'kept');
-  const result = await w.tool('record', '--backend', 'ebpf', '--trace', trace, 'check');
+  const result = await w.tool('record', '--backend', 'ebpf', 'check');
   expect(result.status).toBe(3);
   expect(result.stderr).toMatch(/^error: .*the kernel does not permit it/);
-  expect(readFileSync(trace, 'utf8')).toBe('kept');
+});
+
+test('where the program fails to load, asking for eBPF changes no file', async ({ w, skip }) => {
+  needsEbpf({ skip });
+  w.prefix = [await refusing(w, 'BPF_MAP_CREATE', 'EINVAL')];
+  const [trace, made] = [w.file('earlier.jsonl', 'kept'), join(w.root, 'made')];
+  for (const words of [
+    ['--trace', trace, 'check'],
+    ['new', made],
+  ])
+    expect((await w.tool('record', '--backend', 'ebpf', ...words)).status).toBe(3);
+  expect([readFileSync(trace, 'utf8'), existsSync(made)]).toEqual(['kept', false]);
 });
 
 test('where the program fails to load after Cargo has started, no unit runs unobserved', async ({

@@ -56,8 +56,9 @@ Napi::Value MethodsOf(Napi::Env env, const Handle& handle) {
 void CheckPermitted(Info call) { WithErrno(call.Env(), RequirePermission); }
 
 Napi::Value BeginLoading(Info call) {
+  // Where no thread can be had, the caller who waits does the work, and meets the error.
   const std::shared_future<Handle> loading =
-      std::async(std::launch::async, [spool_dir = std::string(call[0].ToString())] {
+      std::async(std::launch::async | std::launch::deferred, [spool_dir = std::string(call[0].ToString())] {
         return std::make_shared<std::unique_ptr<Recorder>>(std::make_unique<Recorder>(spool_dir));
       });
   return Napi::Function::New(call.Env(), [loading](Info info) {

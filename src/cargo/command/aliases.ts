@@ -108,3 +108,8 @@ function setsKey(text: string): boolean {
     return false;
   }
 }
+
+/** Cargo's own commands that start a compiler before they do anything else of note. */
+export function isPlainBuild(command: string | undefined): boolean {
+  return /^(?:bench|build|check|doc|run|rustc|test)$/.test(command ?? '');
+}

@@ -1,6 +1,6 @@
 /** The commands that run Cargo: `enforce` and `record`. */
 import { resolve } from 'node:path';
-import { isBuiltIn } from '../../cargo/command/aliases.ts';
+import { isBuiltIn, isPlainBuild } from '../../cargo/command/aliases.ts';
 import { findCargo } from '../../cargo/command/find-program.ts';
 import type { Invocation } from '../../cargo/invocation.ts';
 import { commandLine } from '../../report/next-command.ts';
@@ -96,7 +96,9 @@ export async function record(
   }
   const { policy, invocation } = policyFor(context, args, { mayBeMissing: options.purpose === 'learn' });
   const terminal = withCargoSettings(context, invocation);
-  const backend = openBackend(options.backend);
+  // A build stops at its first unit, but a trace's file is emptied before that.
+  const isHarmless = isPlainBuild(invocation.command) && options.trace === undefined;
+  const backend = openBackend(options.backend, isHarmless ? 'harmless' : 'harmful');
   terminal.err.labelled(
     'note',
     `\`${options.purpose}\` runs this build unconfined, so use it only on a checkout that you trust`,

@@ -1,4 +1,5 @@
 /** Cargo reads manifests and fingerprints before it starts a unit. We use that time for what the first unit needs. */
+import { isPlainBuild } from '../../cargo/command/aliases.ts';
 import { catalogOf } from '../../policy/catalog.ts';
 import { compileGrants } from '../../policy/compile/grants.ts';
 import { ownPrefixes } from '../../policy/compile/own-prefixes.ts';
@@ -7,8 +8,6 @@ import type { Unit } from '../../trace/records.ts';
 import { Claims } from '../unit/claims.ts';
 import { answerFile } from '../unit/questions.ts';
 import type { Project } from './project.ts';
-
-const BUILDS = new Set(['bench', 'build', 'check', 'doc', 'run', 'rustc', 'test']);
 
 /** A compiler that is never started. Code that has run once is faster, and it fills the same caches. */
 function rehearse(project: Project): void {
@@ -41,7 +40,7 @@ function* steps(project: Project): Generator<unknown> {
 
 /** One step to a turn of the event loop, so that neither a launcher nor the end of a short run waits for long. */
 export function prepareWhileIdle(project: Project, hasBegun: () => boolean): void {
-  if (!BUILDS.has(project.invocation.command ?? '')) return;
+  if (!isPlainBuild(project.invocation.command)) return;
   const remaining = steps(project);
   const next = (): void => {
     try {
