@@ -96,8 +96,10 @@ async function crates(): Promise<void> {
 }
 
 async function opens(): Promise<void> {
-  const floors = ['floor, explaining', 'floor, eBPF'] as const;
-  const names = [...chosen('enforce', 'learn, eBPF', 'learn, ptrace', ...floors), 'strace' as const];
+  const names = [
+    ...chosen('enforce', 'learn, eBPF', 'learn, ptrace', 'floor, explaining'),
+    'strace' as const,
+  ];
   const rounds = await cleanBuilds(
     copies('opener', (dir) => opener(dir, 100_000)),
     ['check'],
