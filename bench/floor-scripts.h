@@ -7,8 +7,7 @@
 
 #include "floor.h"
 
-// Cargo takes no wrapper for a build script, so the compiler's wrapper puts a `#!` line in the script's
-// place.
+// Call it once a compiler has succeeded.
 static inline void StandInForScript(char** argv) {
   const char *name = "", *directory = "", *suffix = "";
   for (char** word = argv; word[0] != NULL && word[1] != NULL; ++word) {
