@@ -20,11 +20,11 @@ export function withoutCheckoutsVariables(env: Environment, { settings, call }: 
 /** Gives `PATH` without an untrusted checkout's directories, if it has any that the user's has not. */
 export function withoutCheckoutsPath(
   { PATH }: Environment,
-  invocation: Pick<Invocation, 'user' | 'isUsersFile'>,
+  invocation: Pick<Invocation, 'user' | 'checkout'>,
 ): Environment {
   const users = invocation.user.env.PATH?.split(':') ?? [];
   const isKept = (entry: string): boolean =>
-    users.includes(entry) || (entry.startsWith('/') && invocation.isUsersFile(entry));
+    users.includes(entry) || (entry.startsWith('/') && invocation.checkout.isUsersFile(entry));
   const entries = PATH?.split(':') ?? [];
   return entries.every(isKept) ? {} : { PATH: entries.filter(isKept).join(':') };
 }

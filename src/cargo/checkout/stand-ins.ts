@@ -75,7 +75,7 @@ function* sourcesIn(layer: ConfigLayer, { settings, packages }: Invocation): Gen
 export function standInsOf(invocation: Invocation): StandIn[] {
   const { settings, workspace, checkout } = invocation;
   const name = manifestFileOf(workspace.root);
-  const manifest = checkout.isUntrusted(join(workspace.root, 'Cargo.toml'))
+  const manifest = checkout.brought(join(workspace.root, 'Cargo.toml'))
     ? [{ name, data: manifestIn(workspace.root) ?? {}, base: baseOf(workspace.root) }]
     : [];
   const layers = settings.layers.filter((layer) => layer.checkout);

@@ -137,7 +137,7 @@ function* settingsIn(
 export function taintingSettings(invocation: Invocation): TaintingSetting[] {
   const { settings, workspace, expansion, checkout } = invocation;
   const manifest = join(workspace.root, 'Cargo.toml');
-  const profile = checkout.isUntrusted(manifest) ? valueAt(manifestIn(workspace.root), 'profile') : undefined;
+  const profile = checkout.brought(manifest) ? valueAt(manifestIn(workspace.root), 'profile') : undefined;
   const found = [
     ...settings.layers.flatMap((layer) =>
       layer.checkout ? [...settingsIn(layer.name, layer.data, invocation)] : [],

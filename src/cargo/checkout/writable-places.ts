@@ -140,7 +140,7 @@ export class WritablePlaces {
       !isWithin(workspace.root, path) &&
       !isWithin(path, user.cargoHome);
 
-    const links = turns.filter(({ by, at }) => by === 'link' && checkout.isUntrusted(at));
+    const links = turns.filter(({ by, at }) => by === 'link' && checkout.brought(at));
     const escaping = links.find(
       ({ at }) => !checkout.trees.some((tree) => isBelow(at, tree) && isInside(tree)),
     );

@@ -152,7 +152,7 @@ export class EditorCall {
   }
 
   private checkoutOf(directory: string): Checkout {
-    return new Checkout([directory], [], this.user.home, this.isTrusted);
+    return new Checkout([directory], this.user, this.isTrusted);
   }
 
   private isInCheckout(path: string): boolean {

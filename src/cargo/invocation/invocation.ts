@@ -1,11 +1,10 @@
 /** One Cargo process: its command, its configuration, its workspace and its directories. */
-import { basename, dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { BadInput } from '../../system/failure.ts';
-import { passesProc, realPath, statOf } from '../../system/files.ts';
-import { INSTALL_ROOT } from '../../system/installation.ts';
+import { realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { isWithin } from '../../system/paths.ts';
-import { type ProgramTree, outputOf } from '../../system/programs.ts';
+import { outputOf } from '../../system/programs.ts';
 import type { Environment, User } from '../../system/user.ts';
 import type { Roots } from '../../model/machine.ts';
 import { unitsIn } from '../build-layout.ts';
@@ -15,7 +14,7 @@ import { Checkout } from '../packages/checkout-trees.ts';
 import { vetToolchainFile } from '../settings/toolchain-file.ts';
 import { type Alias, type Expansion, expandAliases } from '../settings/aliases.ts';
 import { CommandLine } from '../command/command-line.ts';
-import { findCargo, findProgram, withoutOurCargo } from '../command/find-program.ts';
+import { findCargo, withoutOurCargo } from '../command/find-program.ts';
 import { runsTask } from '../command/commands.ts';
 import { type Subject, subjectOf } from './subject.ts';
 import { Lockfile, scriptLockfileIn } from '../packages/lockfile.ts';
@@ -104,7 +103,11 @@ export class Invocation {
       (isScript && !this.targetDirSetting ? SCRIPTS_BUILD_DIR : undefined);
 
     const checkoutOf = (directories: string[], members?: Iterable<string>): Checkout =>
-      new Checkout(directories, this.settings.layers, user.home, isTrusted, members);
+      new Checkout(directories, user, isTrusted, {
+        layers: this.settings.layers,
+        members,
+        hasProject: this.hasProject,
+      });
     // The root is not known yet, and Cargo may have to be asked for it.
     this.checkout = checkoutOf([packageDir ?? this.cwd]);
     const isPlain =
@@ -147,7 +150,7 @@ export class Invocation {
     const where = {
       cwd,
       env: { ...withoutOurCargo(this.call.env, cargo), ...env, LD_PRELOAD, LD_AUDIT },
-      trees: this.programTrees(),
+      trees: this.checkout.programTrees,
     };
     return askCargo(cargo, this.expansion, manifest, where);
   }
@@ -172,40 +175,12 @@ export class Invocation {
       RUSTUP_TOOLCHAIN: call.env.RUSTUP_TOOLCHAIN,
       CARGO_HOME: home,
     };
-    outputOf([cargo, ...this.expansion.line.withWords(words).args], { cwd, env, trees: this.programTrees() });
+    outputOf([cargo, ...this.expansion.line.withWords(words).args], {
+      cwd,
+      env,
+      trees: this.checkout.programTrees,
+    });
   };
-
-  /** Says which programs a checkout or a dependency can have brought. */
-  programTrees(): ProgramTree[] {
-    const { user, hasProject, checkout, settings, isTrusted } = this;
-    const caches = ['registry/src', 'git/checkouts'].map((part) => realPath(join(user.cargoHome, part)));
-    const checkouts = hasProject
-      ? checkout.untrusted
-      : settings.layers.flatMap((layer) => layer.checkout ?? []);
-    return [
-      ...caches.map((path) => ({ path, isUsers: false })),
-      ...[user.cargoHome, user.rustupHome].map((path) => ({ path, isUsers: true })),
-      ...checkouts.map((path) => ({ path, isUsers: isTrusted(path) })),
-    ].filter(({ path }) => path !== '/');
-  }
-
-  /** Whether a file lies where no checkout and no dependency can have put it. */
-  isUsersFile(file: string): boolean {
-    const trees = this.programTrees();
-    const isUsers = (path: string): boolean =>
-      trees.find((tree) => isWithin(path, tree.path))?.isUsers ?? true;
-    return isUsers(file) && isUsers(realPath(file)) && !passesProc(file);
-  }
-
-  /** Whether a program may have come along with the checkout, beside it, and is none that the user has installed. */
-  mayHaveComeAlong(program: string): boolean {
-    const { env, cargoHome, rustupHome } = this.user;
-    const path = join(realPath(dirname(program)), basename(program));
-    if (!this.checkout.mayLieBeside(path)) return false;
-    const installed = findProgram(basename(program), env);
-    if (installed !== undefined && realPath(installed) === realPath(path)) return false;
-    return ![cargoHome, rustupHome, INSTALL_ROOT].some((tree) => isWithin(path, tree));
-  }
 
   get command(): string | undefined {
     return this.expansion.line.command;

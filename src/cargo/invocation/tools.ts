@@ -121,7 +121,7 @@ export class Tools {
     const { stdout } = outputOf([git, 'config', '-z', '--get-regexp', '^credential\\..*helper$'], {
       cwd: '/',
       env,
-      trees: this.invocation.programTrees(),
+      trees: this.invocation.checkout.programTrees,
     });
     return stdout.split('\0').flatMap((entry) => {
       const helper = entry.slice(entry.indexOf('\n') + 1);

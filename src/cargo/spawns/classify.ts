@@ -102,17 +102,20 @@ function unpackedTest(words: readonly string[]): UnitRole | undefined {
 /** A wrapper has its own `PATH`, in which it has put the toolchain that it has chosen. */
 function usersProgram(spawn: Spawn, invocation: Invocation, starter: Starter): string | undefined {
   const program = findProgram(spawn.file, isWrapping(starter) ? spawn.env : invocation.user.env);
-  if (program === undefined || !invocation.isUsersFile(program)) return undefined;
+  if (program === undefined || !invocation.checkout.isUsersFile(program)) return undefined;
   // These two start whatever a checkout's files name.
   const isSteered = starter.kind === 'subcommand' || starter.kind === 'git';
-  return isSteered && invocation.mayHaveComeAlong(program) ? undefined : program;
+  return isSteered && invocation.checkout.mayHaveComeAlong(program) ? undefined : program;
 }
 
 /** INVARIANT(no-orders-from-units): git reads out of the write guard's sight, and a repository can borrow a unit's objects. */
 function namesStrangersRepository(word: string, invocation: Invocation): boolean {
   const path = /^file:\/\/[^/]*(\/.*)$/s.exec(word)?.[1];
   const head = `${unescape(path ?? '')}/HEAD`;
-  return path !== undefined && (!invocation.isUsersFile(head) || unitAreaOf(head, invocation) !== undefined);
+  return (
+    path !== undefined &&
+    (!invocation.checkout.isUsersFile(head) || unitAreaOf(head, invocation) !== undefined)
+  );
 }
 
 /** `new` asks hg whether it is in a repository, and hg runs the hooks in a `.hg` that came with a clone. */

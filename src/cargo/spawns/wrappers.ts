@@ -36,14 +36,14 @@ export function managerRole({ argv }: Spawn, program: string): Manager | undefin
  */
 export function userBehindWrapper(
   { env, cwd }: Spawn,
-  outer: Pick<Invocation, 'user' | 'call' | 'checkout' | 'isUsersFile'>,
+  outer: Pick<Invocation, 'user' | 'call' | 'checkout'>,
 ): User {
   const { user, call } = outer;
   const moved = (name: string): string | undefined => {
     const value = env[name];
     if (!value || value === call.env[name]) return undefined;
     const path = resolve(cwd, value);
-    if (outer.isUsersFile(path)) return realPath(path);
+    if (outer.checkout.isUsersFile(path)) return realPath(path);
     // INVARIANT(baseline-from-user): a version manager may obey the checkout, and Cargo takes its home's config for the user's.
     const reason = `is the ${name} that a wrapper has set, and its files would count as yours`;
     throw refusal(path, reason, outer.checkout.toTrust, `set ${name} to a directory outside the checkout`);

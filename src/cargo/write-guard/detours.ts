@@ -65,7 +65,7 @@ export class Detours {
       const cached = this.caches.packageAt(dirname(at));
       const isToFile = realPath(at) === path.real;
       // An archive can bring more than its workspace: a manifest above it, or a package beside it.
-      if (cached === undefined && !this.checkout.isUntrusted(at))
+      if (cached === undefined && !this.checkout.brought(at))
         return isManifest && isToFile && !this.checkout.isTrusted && !basename(path.real).includes('Cargo');
       // A manifest could as well name the directory that a link leads to. Tools such as `repo` put links into `.git`.
       if (purpose === 'parse' && (!isToFile || (!isManifest && at.includes('/.git/')))) return false;
@@ -87,7 +87,7 @@ export class Detours {
     if (place && by === 'link' && this.writable.isUsersLink(at)) return true;
     // In a build directory even a turn that stays inside could put one unit's bytes in the place of another's.
     if (place) return place.kind !== 'build' && staysIn(place.path);
-    return by === '..' || !this.checkout.isUntrusted(at) || this.checkout.trees.some(staysIn);
+    return by === '..' || !this.checkout.brought(at) || this.checkout.trees.some(staysIn);
   }
 }
 

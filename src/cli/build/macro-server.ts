@@ -20,7 +20,7 @@ export function serveMacros(
   const { policy, invocation } = policyFor(context, ['check', '--manifest-path', manifest]);
   // Before rustc is asked anything: a checkout's toolchain file says which rustc that is.
   const variables = vetCheckout(invocation, findCargo(user), 'enforce', policy);
-  const trees = guardsCheckout('enforce', policy) ? invocation.programTrees() : [];
+  const trees = guardsCheckout('enforce', policy) ? invocation.checkout.programTrees : [];
   const program =
     options.program ?? findMacroServer({ cwd: user.cwd, env: { ...user.env, ...variables }, trees });
   const role = { kind: 'macro-server', program } as const;

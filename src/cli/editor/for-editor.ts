@@ -77,7 +77,7 @@ export async function runForEditor(given: Context, [file = '', ...args]: readonl
 
   // A version manager may stand for these, and needs its own files.
   vetToolchainFile(found.invocation, program);
-  const trees = found.invocation.programTrees();
+  const trees = found.invocation.checkout.programTrees;
   const { status, stdout, stderr } = outputOf([program, ...args], { cwd: user.cwd, env: user.env, trees });
   given.terminal.out.write(stdout);
   given.terminal.err.write(stderr);

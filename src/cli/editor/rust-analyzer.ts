@@ -12,8 +12,6 @@ import { trustFor } from '../../plan/project/trust.ts';
 import { loadPolicy } from '../../policy/file/load.ts';
 import type { Exit } from '../../sandbox/sandbox.ts';
 import { LanguageServer } from '../../session/editor/language-server.ts';
-import { passesProc, realPath } from '../../system/files.ts';
-import { isWithin } from '../../system/paths.ts';
 import type { Environment } from '../../system/user.ts';
 import type { Context } from '../context/context.ts';
 
@@ -30,18 +28,13 @@ export function serveLanguage(
 
   const isTrusted = trustFor(user, loadPolicy(user, policyOption));
   vetToolchainFile({ typed: new CommandLine(args), call: user, user, isTrusted }, server);
-  const checkout = new Checkout([user.cwd], [], user.home, isTrusted);
-  const isUsersFile = (path: string): boolean => {
-    const real = realPath(path);
-    const isInHomes = [user.cargoHome, user.rustupHome].some((home) => isWithin(real, home));
-    return !passesProc(path) && (isInHomes || !checkout.holds(real) || isTrusted(real));
-  };
+  const checkout = new Checkout([user.cwd], user, isTrusted);
   // A version manager may obey the checkout, and the server's variables count as the user's.
   const vet = (program: string, spawn: Spawn): Environment => {
-    if (!isUsersFile(program))
+    if (!checkout.isUsersFile(program))
       throw refusal(program, `would run unconfined, in place of ${server}`, checkout.toTrust);
-    userBehindWrapper(spawn, { user, call: { ...user, args }, checkout, isUsersFile });
-    return withoutCheckoutsPath(spawn.env, { user, isUsersFile });
+    userBehindWrapper(spawn, { user, call: { ...user, args }, checkout });
+    return withoutCheckoutsPath(spawn.env, { user, checkout });
   };
   return new LanguageServer({ user, sandbox, isTask: false, vet }).run([server, ...args]);
 }

@@ -39,7 +39,7 @@ export class Repository {
       );
     this.top = top;
     this.program = program;
-    this.trees = invocation.programTrees();
+    this.trees = invocation.checkout.programTrees;
     this.env = {
       ...Object.fromEntries(Object.entries(user.env).filter(([name]) => KEPT_VARIABLE.test(name))),
       ...{ GIT_ALLOW_PROTOCOL: 'file', GIT_NO_LAZY_FETCH: '1', GIT_LFS_SKIP_SMUDGE: '1' },

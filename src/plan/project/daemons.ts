@@ -53,7 +53,7 @@ export function usersSccache(invocation: Invocation, policy: Policy): Sccache | 
     ...[env.CARGO_BUILD_RUSTC_WRAPPER ?? '', ...configured, 'sccache'],
   ]
     .flatMap((name) => (basename(name) === 'sccache' && findProgram(name, env)) || [])
-    .find((path) => invocation.isUsersFile(path));
+    .find((path) => invocation.checkout.isUsersFile(path));
   // Cargo would have given sccache the user's `[env]`, in which the first layer counts.
   const settings = layers
     .flatMap(({ data }) => entriesAt(data, 'env'))
