@@ -256,6 +256,7 @@ test("each command still makes its own changes, also through links that are the 
   link(dirname(w.file('../sources/marker')), join(w.root, 'disk/checkouts'));
   link(w.cargoHome, join(w.root, 'cargo-home'));
   w.env.CARGO_HOME = join(w.root, 'cargo-home');
+  w.env.CARGO_NET_GIT_FETCH_WITH_CLI = 'true';
   manifest(w, `${PUBLISHABLE}[workspace]\n`);
   link(inApp(w, 'docs/README.md', 'text'), join(w.app, 'README.md'));
   mkdirSync(join(w.app, 'built'));

@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { realPath } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
 import { outputOf } from '../../system/programs.ts';
+import type { Environment } from '../../system/user.ts';
 import { findProgram } from '../command/find-program.ts';
 import type { Invocation } from './invocation.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
@@ -86,8 +87,27 @@ export class Tools {
     ];
   });
 
-  /** The names of the user's own credential providers. */
-  readonly credentialProviders = lazy((): string[] => {
+  /** Whether this is the very command by which Cargo asks one of the user's providers, which may be a shell. */
+  isCredentialProvider({
+    file,
+    argv,
+    env,
+  }: {
+    file: string;
+    argv: readonly string[];
+    env: Environment;
+  }): boolean {
+    const given = argv.slice(1).join('\0');
+    const index = env.CARGO_REGISTRY_INDEX_URL ?? '';
+    return this.credentialProviders().some(
+      ([program = '', ...args]) =>
+        basename(program) === basename(file) &&
+        ['--cargo-plugin', args.join('\0').split('{index_url}').join(index)].includes(given),
+    );
+  }
+
+  /** The user's own credential providers, each as a program and its arguments. */
+  private readonly credentialProviders = lazy((): string[][] => {
     const { settings } = this.invocation;
     const own = (found: CargoSetting[]): unknown[] =>
       found.filter(({ layer }) => !layer.checkout).map(({ value }) => value);
@@ -107,8 +127,9 @@ export class Tools {
         ...aliasVariables,
       ].map(([, value]) => value),
     ].flatMap((value) => {
-      const program = wordsOf(value).find((word) => !word.startsWith('cargo:'));
-      return program === undefined ? [] : basename(program);
+      const words = wordsOf(value);
+      const start = words.findIndex((word) => !word.startsWith('cargo:'));
+      return start < 0 ? [] : [words.slice(start)];
     });
   });
 

@@ -3,17 +3,16 @@
  * that it cannot pass for one of the user's own programs. INVARIANT(unknown-is-confined)
  */
 import { basename, dirname, join, resolve } from 'node:path';
-import { unescape } from 'node:querystring';
 import { realPath, statOf } from '../../system/files.ts';
 import { OUR_COMMAND } from '../../system/installation.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { isBuildScript } from '../build-layout.ts';
-import { unitAreaOf } from '../checkout/unit-areas.ts';
 import { findProgram, isRealCargo } from '../command/find-program.ts';
 import { isBuiltIn, runsPrograms } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import type { Tools } from '../invocation/tools.ts';
 import { CompilerArguments } from './compiler-arguments.ts';
+import { isGitForCaches } from './git.ts';
 import { type Starter, type StarterKind, isWrapping, relayKind } from './relays.ts';
 import type { Spawn, UnitRole } from './spawn.ts';
 import { isSubcommandsHelper } from './subcommands.ts';
@@ -108,16 +107,6 @@ function usersProgram(spawn: Spawn, invocation: Invocation, starter: Starter): s
   return isSteered && invocation.checkout.mayHaveComeAlong(program) ? undefined : program;
 }
 
-/** INVARIANT(no-orders-from-units): git reads out of the write guard's sight, and a repository can borrow a unit's objects. */
-function namesStrangersRepository(word: string, invocation: Invocation): boolean {
-  const path = /^file:\/\/[^/]*(\/.*)$/s.exec(word)?.[1];
-  const head = `${unescape(path ?? '')}/HEAD`;
-  return (
-    path !== undefined &&
-    (!invocation.checkout.isUsersFile(head) || unitAreaOf(head, invocation) !== undefined)
-  );
-}
-
 /** `new` asks hg whether it is in a repository, and hg runs the hooks in a `.hg` that came with a clone. */
 function isInStrangersHg({ cwd, argv }: Spawn, { isTrusted }: Invocation): boolean {
   return ['.', ...argv.slice(1)]
@@ -125,20 +114,15 @@ function isInStrangersHg({ cwd, argv }: Spawn, { isTrusted }: Invocation): boole
     .some((directory) => !isTrusted(directory) && statOf(join(directory, '.hg')));
 }
 
-function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools): boolean {
+function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools, starter: Starter): boolean {
   const name = basename(spawn.file);
   const { line, foreign } = invocation.expansion;
-  if (name === 'git') {
-    const repository = realPath(resolve(spawn.cwd, spawn.env.GIT_DIR ?? '.'));
-    if (isWithin(repository, invocation.user.cargoHome))
-      return !spawn.argv.some((word) => namesStrangersRepository(word, invocation));
-  }
+  if (name === 'git' && isGitForCaches(spawn, invocation, starter)) return true;
   if (name === 'sh' && spawn.argv[1] === '-c' && tools.gitCredentialCommands().includes(spawn.argv[2] ?? ''))
     return true;
-  if (tools.credentialProviders().includes(name)) return true;
+  if (tools.isCredentialProvider(spawn)) return true;
   if (foreign.length > 0) return false;
-  if (isSubcommandsHelper(spawn, invocation))
-    return !spawn.argv.some((word) => namesStrangersRepository(word, invocation));
+  if (isSubcommandsHelper(spawn, invocation)) return true;
   if (name === 'hg' && isInStrangersHg(spawn, invocation)) return false;
   // These commands build nothing. They start `man`, a version control system, or rustfmt on the file they wrote.
   if (['help', 'new', 'init'].includes(line.command ?? '')) return true;
@@ -200,7 +184,7 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
   )
     return { kind: 'cargo', program };
   if (command === 'fmt' && name === 'rustfmt') return { kind: 'formatter' };
-  if (isHelper(spawn, invocation, tools)) return { kind: 'helper', program };
+  if (isHelper(spawn, invocation, tools, starter)) return { kind: 'helper', program };
   const manager = starter.kind === 'shim' ? managerRole(spawn, program) : undefined;
   if (manager) return manager;
   const starterKind = relayKind(spawn, program, starter, invocation);

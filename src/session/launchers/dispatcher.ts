@@ -17,6 +17,7 @@ import {
 import { isPlainBuild, runsPrograms } from '../../cargo/command/commands.ts';
 import { Invocation } from '../../cargo/invocation/invocation.ts';
 import { type SpawnRole, classify, roleUnderTask } from '../../cargo/spawns/classify.ts';
+import { vetGitRemotes } from '../../cargo/spawns/git.ts';
 import { isWrapping } from '../../cargo/spawns/relays.ts';
 import { fetchBefore } from '../../cargo/spawns/subcommands.ts';
 import { start } from '../../system/programs.ts';
@@ -275,12 +276,13 @@ export class Dispatcher {
 
   /** Cargo tells a credential provider the index on its input, or else in a variable. */
   private asHelper(spawn: Spawn, program: string, starter: Intercepted): Launch {
-    const { argv, env, file } = spawn;
+    const { argv, env } = spawn;
     const { invocation, tools } = starter.project;
     const { mode, policy } = this.options;
     const plan = { mode: 'exec', program, variables: this.freeVariables(spawn, starter) } as const;
-    if (!guardsCheckout(mode, policy) || !tools().credentialProviders().includes(basename(file)))
-      return { plan };
+    if (!guardsCheckout(mode, policy)) return { plan };
+    if (basename(spawn.file) === 'git') vetGitRemotes(spawn, invocation);
+    if (!tools().isCredentialProvider(spawn)) return { plan };
     if (argv[1] === '--cargo-plugin')
       return {
         plan: { ...plan, judgesRequests: true },

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readFileSync, symlinkSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { TOOL, type World, lit, needs, probe, succeeded, test, verdictsIn } from '../../support/world.ts';
@@ -87,6 +87,36 @@ describe('an external subcommand', () => {
     expect(existsSync(made)).toBe(false);
     succeeded(await w.cargo('ask'));
     expect(existsSync(made), 'control').toBe(true);
+  });
+
+  test("has git and a credential provider run freely only as Cargo's library starts them", async ({ w }) => {
+    const url = repository(w, { file: '' });
+    const cached = join(w.cargoHome, 'git/db/far');
+    succeeded(await w.run(['git', 'init', '--bare', cached]));
+    const provider = w.file('private/provider', 'echo token');
+    w.file('.cargo/config.toml', `registry.credential-provider = "cargo:token-from-stdout bash ${provider}"`);
+    const task = (...lines: string[]) => ownProgram(w, 'cargo-task', ['#!/bin/sh', ...lines].join('\n'));
+
+    task(
+      `bash ${provider}`,
+      `cd ${cached}`,
+      `git fetch --quiet --force ${url} +HEAD:refs/remotes/origin/HEAD`,
+    );
+    const honest = await w.tool('task');
+    expectQuiet(honest);
+    expect(honest.stdout).toBe('token\n');
+
+    task(
+      "bash -c 'touch ~/mark-shell'",
+      "GIT_DIR=$CARGO_HOME git -c 'alias.x=!touch ~/mark-alias' x",
+      `cd ${cached}`,
+      `git fetch '--upload-pack=touch ~/mark-option; false' ${url}`,
+    );
+    const marks = () => readdirSync(w.home).filter((name) => name.startsWith('mark-'));
+    await w.tool('task');
+    expect(marks()).toEqual([]);
+    await w.cargo('task');
+    expect(marks(), 'control').toHaveLength(3);
   });
 
   test('that is cargo-deny has a free git for its advisories, and none for a repository among those', async ({
