@@ -1,9 +1,10 @@
 /** What Cargo itself reads: no file of the user's by a link or an `include`, and no orders from a unit. */
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { appendFileSync, existsSync, readFileSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { repository } from '../cargo/registry.ts';
+import { Registry, repository } from '../cargo/registry.ts';
 import { lit, succeeded, test } from '../support/world.ts';
 import { link } from './hostile.ts';
 
@@ -88,6 +89,40 @@ test("`package` copies no file of the user's by a link in a member beside the wo
   });
 });
 
+/** Each gives `far` a link to the file, and says what `vendor` then leaves of it. */
+const VENDORED = {
+  'a package beside the checkout': (w, file) => {
+    const files = { 'src/lib.rs': '', '.cargo-checksum.json': '{ "files": {} }' };
+    link(file, join(w.crate('code/beside/far', 'far', files), 'notes'));
+    config(w, 'source.crates-io.replace-with = "beside"\nsource.beside.directory = "../beside"');
+    return 'canary';
+  },
+  "a registry's archive, in a trusted checkout": async (w, file) => {
+    const registry = await Registry.serve(w);
+    link(file, join(w.root, 'published/far-0.1.0/notes'));
+    registry.publish('far', { 'Cargo.toml': '[package]\nname = "far"\nversion = "0.1.0"', 'src/lib.rs': '' });
+    config(w, registry.asMirror);
+    w.configure(TRUSTED);
+    return createHash('sha256').update('canary').digest('hex');
+  },
+};
+
+test.for(Object.keys(VENDORED))(
+  "`vendor` reads no file of the user's by a link in %s",
+  async (name, { w, skip }) => {
+    const trace = await VENDORED[name](w, w.file('private/notes', 'canary'));
+    depend(w, 'version = "0.1"');
+    const words = ['vendor', '--respect-source-config'];
+    const isLeft = async () => (await w.run(['grep', '-r', trace, 'vendor'])).status === 0;
+    const { status, stderr } = await w.tool(...words);
+    expect(await isLeft()).toBe(false);
+    const control = await w.cargo(...words);
+    if (/invalid tarball/.test(control.stderr)) skip('this Cargo unpacks no links');
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/the symlink .*\/notes /)]);
+    expect(await isLeft(), 'control').toBe(true);
+  },
+);
+
 const git = (w, directory, ...args) =>
   execFileSync('git', ['-C', directory, '-c', 'user.name=t', '-c', 'user.email=t@example.org', ...args], {
     env: w.env,
@@ -116,6 +151,12 @@ const LED = {
     LED['a repository'](w, out);
     Object.assign(w.env, { CARGO_NET_GIT_FETCH_WITH_CLI: 'true', CARGO_NET_RETRY: '0' });
   },
+  "a registry's index": (w, out) => {
+    const entry = { name: 'far', vers: '0.1.0', cksum: '', features: {}, deps: [] };
+    w.file(join(out, 'index/3/f/far'), JSON.stringify(entry));
+    config(w, `source.crates-io.replace-with = "made"\nsource.made.local-registry = ${lit(out)}`);
+    depend(w, 'version = "0.1"');
+  },
 };
 
 test.for([
@@ -128,8 +169,27 @@ test.for([
   w.configure(TRUSTED);
   const { status, text } = await w.tool('generate-lockfile');
   expect([status === 0, existsSync(join(w.app, 'Cargo.lock'))], text).toEqual([false, false]);
-  expect(text).toMatch(/Cargo would obey|was denied/);
+  expect(text).toMatch(/Cargo would obey|could lead your git/);
   succeeded(await w.cargo('generate-lockfile'));
+});
+
+test("nor by the user's git from a repository beside the checkout, under any name", async ({ w }) => {
+  w.file('code/app/target/debug/.cargo-lock', '');
+  const out = w.crate('code/app/target/debug/deps/made', 'far', { 'src/lib.rs': '' });
+  LED['a repository'](w, out);
+  git(w, w.app, 'clone', '--bare', '--shared', out, '../bare.git');
+  link(w.home, join(w.app, '../bare'));
+  config(w, 'net = { git-fetch-with-cli = true, retry = 0 }');
+  for (const name of ['code/bare.git', 'code%2f..%2fcode/bare']) {
+    depend(w, `git = "file://${w.home}/${name}"`);
+    const { text } = await w.tool('generate-lockfile');
+    expect([existsSync(join(w.app, 'Cargo.lock')), text]).toEqual([
+      false,
+      expect.stringContaining('could lead your git'),
+    ]);
+  }
+  w.configure(TRUSTED);
+  succeeded(await w.tool('generate-lockfile'));
 });
 
 test('nor by a link to a file that a macro may rewrite', async ({ w }) => {

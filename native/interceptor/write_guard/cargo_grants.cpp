@@ -4,7 +4,6 @@
 #include <sys/syscall.h>
 
 #include <cstring>
-#include <initializer_list>
 #include <string_view>
 
 #include "interceptor/write_guard/own_call.h"
@@ -47,14 +46,8 @@ bool IsLinkToTomlBeside(std::string_view link, std::string_view file) {
          file[name] != '.' && file.ends_with(".toml");
 }
 
-// Whether this is a manifest, a lock file, or an archive or git's objects, which may hold a manifest.
-bool GivesOrders(const char* path) {
-  constexpr size_t kLooseObject = 38;
-  const std::string_view name = path;
-  for (const char* ending : {"Cargo.toml", "Cargo.lock", ".crate", ".pack"}) {
-    if (name.ends_with(ending)) return true;
-  }
-  return name.size() - (name.find_last_not_of("0123456789abcdef") + 1) >= kLooseObject;
+bool IsManifestOrLock(std::string_view path) {
+  return path.ends_with("Cargo.toml") || path.ends_with("Cargo.lock");
 }
 
 }  // namespace
@@ -96,6 +89,9 @@ const CargoGrants::Place* CargoGrants::Innermost(const char* real) const {
   return found;
 }
 
+// Cargo holds the lock on its caches whenever it reads a source's index, archives or repository.
+bool CargoGrants::GivesOrders(const char* path) const { return IsManifestOrLock(path) || HasCacheLock(); }
+
 bool CargoGrants::CoversPlainRead(const char* path) const {
   if (!GivesOrders(path)) return true;
   const Place* place = Innermost(path);
@@ -105,7 +101,7 @@ bool CargoGrants::CoversPlainRead(const char* path) const {
 bool CargoGrants::CoversRead(const PinnedPath& entry, const PinnedPath& file) const {
   if (guards_reads_ && std::strcmp(file.Spelled(), file.Real()) != 0) return false;
   if (S_ISDIR(file.Type())) return true;
-  if (S_ISLNK(entry.Type()) && (Innermost(entry.Real()) != nullptr || GivesOrders(entry.Real())) &&
+  if (S_ISLNK(entry.Type()) && (Innermost(entry.Real()) != nullptr || IsManifestOrLock(entry.Real())) &&
       !IsLinkToTomlBeside(entry.Real(), file.Real()))
     return false;
   if (!GivesOrders(file.Spelled())) return true;

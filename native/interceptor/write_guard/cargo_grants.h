@@ -42,6 +42,7 @@ class CargoGrants {
 
   [[nodiscard]] const Place* Find(const PinnedPath& path) const;
   [[nodiscard]] const Place* Innermost(const char* real) const;
+  [[nodiscard]] bool GivesOrders(const char* path) const;
 
   bool guards_reads_ = false;
   const char* asked_names_ = "";

@@ -2,10 +2,10 @@
  * Judges the way that a path of Cargo's takes: it has to stay in the place that it began in.
  * INVARIANT(cargo-is-guarded)
  */
-import { basename, dirname } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { type Turn, walkPath } from '../../system/path-walk.ts';
-import { linkTarget, realPath } from '../../system/files.ts';
-import { isBelow, isWithin, rebase } from '../../system/paths.ts';
+import { linkStatOf, linkTarget, realPath } from '../../system/files.ts';
+import { ancestry, isBelow, isWithin, rebase } from '../../system/paths.ts';
 import { hasProtectedName, isOpenIn } from '../../system/protected-names.ts';
 import type { CargoCaches } from './cargo-caches.ts';
 import type { Checkout } from '../packages/checkout-trees.ts';
@@ -23,9 +23,7 @@ export interface Objection extends CargoPath {
   area?: string;
 }
 
-/** Whether this is a manifest, a lock file, or an archive or git's objects, which may hold a manifest. */
-export const givesOrders = (path: string): boolean =>
-  /(?:Cargo\.toml|Cargo\.lock|\.crate|\.pack|[0-9a-f]{38})$/.test(path);
+export const isManifestOrLock = (path: string): boolean => /Cargo\.(?:toml|lock)$/.test(path);
 
 export class Detours {
   constructor(
@@ -57,23 +55,33 @@ export class Detours {
       top ? rebase(path.spelled, top.spelled, top.path) : path.spelled,
       linkTarget,
     );
-    const isManifest = /Cargo\.(?:toml|lock)$/.test(path.spelled);
+    const isManifest = isManifestOrLock(path.spelled);
     // Some unit or other may write a file of almost any other kind in its package.
     const isDisguised = isManifest && !/\.(?:toml|lock)$/.test(path.real);
     const leadsOut = ({ at }: Turn): boolean => {
       if (this.writable.placeOf(dirname(at))?.kind === 'build') return !this.writable.isUsersLink(at);
-      const cached = this.caches.packageAt(dirname(at));
+      const fetched =
+        this.caches.packageAt(dirname(at)) ?? (purpose === 'copy' ? this.vendoredAt(at) : undefined);
       const isToFile = realPath(at) === path.real;
       // An archive can bring more than its workspace: a manifest above it, or a package beside it.
-      if (cached === undefined && !this.checkout.brought(at))
+      if (fetched === undefined && !this.checkout.brought(at))
         return isManifest && isToFile && !this.checkout.isTrusted && !basename(path.real).includes('Cargo');
       // A manifest could as well name the directory that a link leads to. Tools such as `repo` put links into `.git`.
       if (purpose === 'parse' && (!isToFile || (!isManifest && at.includes('/.git/')))) return false;
-      return isDisguised || !isOpenIn(cached === undefined ? this.checkout.trees : [cached], path.real);
+      return isDisguised || !isOpenIn(fetched === undefined ? this.checkout.trees : [fetched], path.real);
     };
     const turn = turns.find((one) => one.by === 'link' && leadsOut(one));
     // By way of /proc, a path can take other turns for Cargo than for us.
     return turn || (end !== path.real && !isWithin(path.real, '/proc')) ? { ...path, turn } : undefined;
+  }
+
+  /** Gives the dependencies' directory in which a link lies: the one that `vendor` fills, or a package that it copies. */
+  private vendoredAt(link: string): string | undefined {
+    const place = this.writable.placeOf(dirname(link));
+    if (place?.kind === 'product') return place.path;
+    // Such a package may lie anywhere. One around an untrusted checkout must not widen what its links may lead to.
+    if (this.checkout.brought(link)) return undefined;
+    return ancestry(dirname(link)).find((above) => linkStatOf(join(above, '.cargo-checksum.json')));
   }
 
   private mayTurn({ by, at }: Turn, end: string): boolean {

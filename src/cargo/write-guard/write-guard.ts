@@ -13,7 +13,7 @@ import type { Invocation } from '../invocation/invocation.ts';
 import { isScriptPackage, manifestFileOf } from '../packages/manifest.ts';
 import { jobserverFifo } from '../spawns/channels.ts';
 import { CACHE_FILES, CACHE_LOCK, CargoCaches } from './cargo-caches.ts';
-import { type CargoPath, Detours, type Objection, givesOrders } from './detours.ts';
+import { type CargoPath, Detours, type Objection, isManifestOrLock } from './detours.ts';
 import { BUILD_LOCK, unitAreaOf } from '../checkout/unit-areas.ts';
 import { type WritablePlace, WritablePlaces } from '../checkout/writable-places.ts';
 
@@ -77,8 +77,10 @@ export class WriteGuard {
     return objection ?? (from && !this.mayMove(from.real, call) ? call : undefined);
   }
 
-  private objectionToRead(path: CargoPath): Objection | undefined {
-    const area = givesOrders(path.spelled) ? unitAreaOf(path.real, this.invocation) : undefined;
+  private objectionToRead(path: GuardedCall): Objection | undefined {
+    // Cargo holds that lock whenever it reads a source's index, archives or repository, under whatever names.
+    const givesOrders = path.hasCacheLock || isManifestOrLock(path.spelled);
+    const area = givesOrders ? unitAreaOf(path.real, this.invocation) : undefined;
     if (area !== undefined) return { ...path, area };
     return this.detours.ofRead(path, this.copiesFiles ? 'copy' : 'parse');
   }
