@@ -4,9 +4,10 @@
  */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { deferred } from './home.ts';
 import { type Job, type Timing, requireSuccess } from './measure.ts';
 
 const TURN_MS = 100;
@@ -17,47 +18,56 @@ function cgroupRoot(): string {
   return root;
 }
 
+/** One contender's cgroup. It lasts for all rounds, so a daemon that the first one starts counts in the others too. */
+class Cgroup {
+  readonly path = mkdtempSync(join(cgroupRoot(), 'bench-'));
+  /** Ends the cgroup's processes, which could not end by themselves while they are frozen, and removes it. */
+  readonly remove = deferred(
+    'while [ -d "$0" ]; do echo 1 >"$0/cgroup.kill"; rmdir "$0" || sleep 0.1; done',
+    this.path,
+  );
+
+  cpuSeconds(): number {
+    return Number(/^usage_usec (\d+)/.exec(readFileSync(join(this.path, 'cpu.stat'), 'utf8'))?.[1]) / 1e6;
+  }
+
+  set(state: 'frozen' | 'thawed'): void {
+    writeFileSync(join(this.path, 'cgroup.freeze'), state === 'frozen' ? '1' : '0');
+  }
+}
+
 class Runner {
   readonly timing: Timing = { wall: 0, cpu: 0 };
-  private readonly cgroup = mkdtempSync(join(cgroupRoot(), 'bench-'));
+  private readonly cpuBefore: number;
   private ended: Promise<true> | undefined;
 
-  constructor(private readonly job: Job) {}
+  constructor(
+    private readonly job: Job,
+    private readonly cgroup: Cgroup,
+  ) {
+    this.cpuBefore = cgroup.cpuSeconds();
+  }
 
   /** Says whether the command has ended. */
   async takeTurn(): Promise<boolean> {
     const started = performance.now();
-    this.set('freeze', 0);
+    this.cgroup.set('thawed');
     const hasEnded = await Promise.race([(this.ended ??= this.run()), setTimeout(TURN_MS, false)]);
-    if (!hasEnded) this.set('freeze', 1);
+    if (!hasEnded) this.cgroup.set('frozen');
     this.timing.wall += (performance.now() - started) / 1000;
-    this.timing.cpu = Number(/^usage_usec (\d+)/.exec(this.read('cpu.stat'))?.[1]) / 1e6;
+    this.timing.cpu = this.cgroup.cpuSeconds() - this.cpuBefore;
     return hasEnded;
-  }
-
-  async remove(): Promise<void> {
-    this.set('kill', 1);
-    while (this.read('cgroup.events').includes('populated 1')) await setTimeout(TURN_MS);
-    rmdirSync(this.cgroup);
   }
 
   private async run(): Promise<true> {
     const { command, cwd, env } = this.job;
-    const words = ['-c', 'echo $$ >"$0" && exec "$@"', join(this.cgroup, 'cgroup.procs'), ...command];
+    const words = ['-c', 'echo $$ >"$0" && exec "$@"', join(this.cgroup.path, 'cgroup.procs'), ...command];
     const child = spawn('sh', words, { cwd, env, stdio: ['ignore', 'ignore', 'pipe'] });
     let printed = '';
     child.stderr.on('data', (chunk: Buffer) => (printed += chunk.toString()));
     const [status] = (await once(child, 'close')) as [number | null];
     requireSuccess(this.job, status, printed);
     return true;
-  }
-
-  private read(name: string): string {
-    return readFileSync(join(this.cgroup, name), 'utf8');
-  }
-
-  private set(name: 'freeze' | 'kill', value: 0 | 1): void {
-    writeFileSync(join(this.cgroup, `cgroup.${name}`), String(value));
   }
 }
 
@@ -68,20 +78,19 @@ export async function byTurns<Name extends string>(
   rounds: number,
 ): Promise<Record<Name, Timing>[]> {
   const results: Record<Name, Timing>[] = [];
-  while (results.length < rounds) {
-    const runners = names
-      .map((name) => [name, jobOf(name)] as const)
-      .map(([name, job]) => [name, new Runner(job)] as const);
-    const running = new Set(runners.map(([, runner]) => runner));
-    try {
+  const cgroups = names.map((name) => [name, new Cgroup()] as const);
+  try {
+    while (results.length < rounds) {
+      const runners = cgroups.map(([name, cgroup]) => [name, new Runner(jobOf(name), cgroup)] as const);
+      const running = new Set(runners.map(([, runner]) => runner));
       while (running.size > 0)
         for (const runner of running) if (await runner.takeTurn()) running.delete(runner);
-    } finally {
-      for (const [, runner] of runners) await runner.remove();
+      results.push(
+        Object.fromEntries(runners.map(([name, { timing }]) => [name, timing])) as Record<Name, Timing>,
+      );
     }
-    results.push(
-      Object.fromEntries(runners.map(([name, { timing }]) => [name, timing])) as Record<Name, Timing>,
-    );
+  } finally {
+    for (const [, cgroup] of cgroups) await cgroup.remove();
   }
   return results;
 }

@@ -50,10 +50,12 @@ function cleanBuilds(
   args: string[],
   names: Contender[],
   rounds: number,
+  variablesOf?: (name: Contender) => Job['env'],
 ): Promise<Record<Contender, Timing>[]> {
   const clean = (name: Contender) => {
     rmSync(join(dirOf(name), 'target'), { recursive: true, force: true });
-    return jobOf(name, args, dirOf(name));
+    const job = jobOf(name, args, dirOf(name));
+    return { ...job, env: { ...job.env, ...variablesOf?.(name) } };
   };
   return byTurns(['cargo', ...names], clean, rounds);
 }
@@ -64,35 +66,26 @@ async function build(): Promise<void> {
   report('Clean `build`', '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
 }
 
-/** Each contender has a daemon and a cache of its own. The daemon is in no contender's cgroup, so these do not run by turns. */
+/** Each contender has a cache and a daemon of its own. The first round starts the daemon and fills the cache. */
 async function sccache(): Promise<void> {
   const names = only('enforce');
-  const jobs = new Map<Contender, Job>();
-  try {
-    for (const name of ['cargo' as const, ...names]) {
-      const job = jobOf(name, ['build'], realProject(name));
-      const daemon = {
-        SCCACHE_DIR: join(directoryOf(name), 'sccache'),
-        SCCACHE_SERVER_PORT: String(await freePort()),
-      };
-      const cached = {
-        ...job,
-        env: { ...job.env, ...daemon, RUSTC_WRAPPER: 'sccache', CARGO_INCREMENTAL: '0' },
-      };
-      timed({ ...cached, command: ['sccache', '--start-server'] });
-      jobs.set(name, cached);
-    }
-    const clean = (name: Contender) => {
-      rmSync(join(realProject(name), 'target'), { recursive: true, force: true });
-      return timed(jobs.get(name) as Job);
-    };
-    // The first round fills the caches.
-    const rounds = interleave([...jobs.keys()], clean, roundsOr(11) + 1).slice(1);
-    const title = "Clean `build` from a warm sccache, without its daemon's CPU time";
-    report(title, '× plain', rounds, names, (time, name) => time(name) / time('cargo'), 3);
-  } finally {
-    for (const job of jobs.values()) timed({ ...job, command: ['sccache', '--stop-server'] });
-  }
+  const ports = new Map<Contender, number>();
+  for (const name of ['cargo' as const, ...names]) ports.set(name, await freePort());
+  const variablesOf = (name: Contender) => ({
+    RUSTC_WRAPPER: 'sccache',
+    CARGO_INCREMENTAL: '0',
+    SCCACHE_DIR: join(directoryOf(name), 'sccache'),
+    SCCACHE_SERVER_PORT: String(ports.get(name)),
+  });
+  const [, ...rounds] = await cleanBuilds(realProject, ['build'], names, roundsOr(11) + 1, variablesOf);
+  report(
+    'Clean `build` from a warm sccache',
+    '× plain',
+    rounds,
+    names,
+    (time, name) => time(name) / time('cargo'),
+    3,
+  );
 }
 
 async function freePort(): Promise<number> {
