@@ -16,7 +16,7 @@ export interface Roots {
 export interface Places {
   /** The home and the Cargo home, where they lie inside a tree of the system's. */
   homes?: string[];
-  /** The user's Cargo configs that hold a secret. */
+  /** The user's Cargo configs that hold a secret, and the directory of the user's sccache. */
   tokens?: string[];
   /** The sysroot, rustup's home, and this tool with its Node. */
   toolchain?: string[];

@@ -4,11 +4,11 @@ import { findProgram } from '../../cargo/command/find-program.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import { pathIn } from '../../cargo/settings/settings.ts';
 import type { UnitRole } from '../../cargo/spawns/spawn.ts';
-import { entriesAt, stringAt } from '../../cargo/toml-data.ts';
+import { stringAt } from '../../cargo/toml-data.ts';
 import type { Policy } from '../../policy/policy.ts';
 import type { Environment } from '../../system/user.ts';
 import { wildcards } from '../../system/wildcards.ts';
-import { usersLayers } from './machine.ts';
+import { usersLayers, usersVariables } from './machine.ts';
 
 function daemonNamed(program: string | undefined, { baseline }: Policy): string | undefined {
   return baseline.tools.daemons.wrappers.find((name) => name === basename(program ?? ''));
@@ -54,11 +54,5 @@ export function usersSccache(invocation: Invocation, policy: Policy): Sccache | 
   ]
     .flatMap((name) => (basename(name) === 'sccache' && findProgram(name, env)) || [])
     .find((path) => invocation.checkout.isUsersFile(path));
-  // Cargo would have given sccache the user's `[env]`, in which the first layer counts.
-  const settings = layers
-    .flatMap(({ data }) => entriesAt(data, 'env'))
-    .map(([name, value]) => [name, stringAt(value) ?? stringAt(value, 'value')] as const);
-  return program === undefined
-    ? undefined
-    : { program, env: { ...Object.fromEntries(settings.reverse()), ...env } };
+  return program === undefined ? undefined : { program, env: usersVariables(invocation) };
 }

@@ -5,13 +5,14 @@ import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import type { ConfigLayer } from '../../cargo/settings/settings.ts';
 import type { Tools } from '../../cargo/invocation/tools.ts';
 import { jobserverFifo } from '../../cargo/spawns/channels.ts';
-import { entriesAt, isTable, listOf, stringsOf } from '../../cargo/toml-data.ts';
+import { entriesAt, isTable, listOf, stringAt, stringsOf } from '../../cargo/toml-data.ts';
 import { canonicalIp, isIp } from '../../policy/address.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
 import { inRepository } from '../../system/git/worktree.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
+import type { Environment } from '../../system/user.ts';
 import type { Places } from '../../model/machine.ts';
 import type { GitSettings } from './git-settings.ts';
 
@@ -133,6 +134,15 @@ export function usersLayers({ settings, checkout, user }: Invocation): ConfigLay
   });
 }
 
+/** Gives the variables that Cargo would give sccache if there were no checkout. In `[env]`, the first layer counts. */
+export function usersVariables(invocation: Invocation): Environment {
+  const settings = usersLayers(invocation)
+    .filter(({ checkout }) => checkout === undefined)
+    .flatMap(({ data }) => entriesAt(data, 'env'))
+    .map(([name, value]) => [name, stringAt(value) ?? stringAt(value, 'value')] as const);
+  return { ...Object.fromEntries(settings.reverse()), ...invocation.user.env };
+}
+
 /** A directory such as /usr/local or /usr/sbin is the system's, even where an account has it for a home. */
 const HOME_IN_SYSTEM = /^\/(?:usr\/(?!(?:s?bin|include|lib\w*|local|share)$)|(?:etc|lib\w*|s?bin)\/)./;
 
@@ -143,6 +153,9 @@ function secretPlacesOf(invocation: Invocation, isSecret: (name: string) => bool
   const tokens = usersLayers(invocation)
     .filter(({ data }) => holdsSecret(data, isSecret))
     .flatMap(({ file }) => (file === undefined ? [] : realPath(file)));
+  // INVARIANT(cache-out-of-reach): CI often keeps sccache's results inside the checkout or the target directory.
+  const { SCCACHE_DIR } = usersVariables(invocation);
+  if (SCCACHE_DIR?.startsWith('/')) tokens.push(realPath(SCCACHE_DIR));
   return { ...(homes.length > 0 && { homes }), ...(tokens.length > 0 && { tokens }) };
 }
 
