@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdlib>
+#include <cstring>
 #include <sstream>
 
 #include "common/files.h"
@@ -63,24 +64,36 @@ bool IsSource(const std::string& word) {
                                                        [&](const char* end) { return word.ends_with(end); });
 }
 
-// Gives the files of a dep-info file with their contents, and its variables with their values.
+// Gives the variables of a dep-info file with their values, and then its files with their contents.
 std::optional<std::string> InputsListedIn(const std::string& list) {
   const auto listed = ReadFile(list);
   if (!listed) return std::nullopt;
-  std::string inputs;
+  std::string variables;
+  std::string files;
   std::istringstream lines(*listed);
   // Each file has a line `PATH:` to itself, and each variable a comment with its value.
   for (std::string line; std::getline(lines, line);) {
-    if (line.starts_with('#')) AppendPiece(inputs, line);
+    if (line.starts_with('#')) AppendPiece(variables, line);
     if (line.starts_with("# ") || !line.ends_with(':')) continue;
     line.pop_back();
     for (size_t at = 0; (at = line.find("\\ ", at)) != std::string::npos;) line.erase(at, 1);
     const auto text = ReadFile(line);
     if (!text) return std::nullopt;
-    AppendPiece(inputs, line);
-    AppendPiece(inputs, *text);
+    AppendPiece(files, line);
+    AppendPiece(files, *text);
   }
-  return inputs;
+  return variables + files;
+}
+
+// A comment of a dep-info file is `# env-dep:NAME=VALUE`, or has no value. One with an escape counts as
+// changed.
+bool IsCurrentVariable(std::string_view comment) {
+  constexpr std::string_view kStart = "# env-dep:";
+  if (!comment.starts_with(kStart) || comment.find('\\') != std::string::npos) return false;
+  comment.remove_prefix(kStart.size());
+  const std::string name(comment.substr(0, comment.find('=')));
+  const char* value = std::getenv(name.c_str());
+  return comment == (value == nullptr ? name : name + "=" + value);
 }
 
 // The assembler reads the files that these directives name, and the preprocessor does not.
@@ -97,6 +110,31 @@ void AppendPiece(std::string& bytes, std::string_view piece) {
   bytes.append(reinterpret_cast<const char*>(&length), sizeof length).append(piece);
 }
 
+std::vector<std::string_view> PiecesOf(std::string_view bytes) {
+  std::vector<std::string_view> pieces;
+  for (uint32_t length = 0; bytes.size() >= sizeof length; bytes.remove_prefix(sizeof length + length)) {
+    std::memcpy(&length, bytes.data(), sizeof length);
+    if (length > bytes.size() - sizeof length) break;
+    pieces.push_back(bytes.substr(sizeof length, length));
+  }
+  return pieces;
+}
+
+// The files are in the order in which rustc read them. So by stopping at the first change, this reads only
+// what rustc would read now, and causes no denial of its own.
+bool AreCurrent(std::string_view inputs) {
+  const auto pieces = PiecesOf(inputs);
+  for (auto piece = pieces.begin(); piece != pieces.end(); piece++) {
+    if (piece->starts_with('#')) {
+      if (!IsCurrentVariable(*piece)) return false;
+      continue;
+    }
+    const std::string path(*piece);
+    if (++piece == pieces.end() || ReadFile(path) != *piece) return false;
+  }
+  return true;
+}
+
 // Node's part of the key has the command and the libraries. A pass that only expands macros names the rest.
 std::optional<Compilation> DescribeRustc(const Words& command, const RustcOptions& options) {
   const char* tmpdir = std::getenv("TMPDIR");
@@ -111,10 +149,11 @@ std::optional<Compilation> DescribeRustc(const Words& command, const RustcOption
   const auto listed = expansion ? InputsListedIn(list) : std::nullopt;
   const auto version = options.with_version ? OutputOf({command[0], "-vV"}, Printed::kOutput) : "";
   if (!listed || !version) return std::nullopt;
-  Compilation compilation{.inputs = {}, .outputs = options.outputs, .is_unchanged = [=] {
+  Compilation compilation{.inputs = *listed, .outputs = options.outputs, .is_unchanged = [=] {
                             return InputsListedIn(options.outputs[0]) == listed;
                           }};
-  for (const std::string& piece : {*version, *expansion, *listed}) AppendPiece(compilation.inputs, piece);
+  if (options.with_version) AppendPiece(compilation.inputs, *version);
+  if (options.with_expansion) AppendPiece(compilation.inputs, *expansion);
   return compilation;
 }
 

@@ -29,11 +29,15 @@ struct RustcOptions {
   Words outputs;
   bool with_expansion = false;
   bool with_version = false;
+  bool first_result = false;
 };
 
 // Each gives nothing for a command whose result is not to be cached, or that is bound to fail.
 std::optional<Compilation> DescribeRustc(const Words& command, const RustcOptions& options);
 std::optional<Compilation> DescribeC(const Words& command);
+
+// Says whether the variables and files among the `inputs` of an earlier run of rustc are still the same.
+bool AreCurrent(std::string_view inputs);
 
 enum class Printed : uint8_t { kOutput, kMessages, kBoth };
 
@@ -43,5 +47,7 @@ std::optional<std::string> OutputOf(const Words& command, Printed kept);
 
 // Appends a little-endian 32-bit length, and then the piece.
 void AppendPiece(std::string& bytes, std::string_view piece);
+// Gives the pieces as far as they are whole.
+std::vector<std::string_view> PiecesOf(std::string_view bytes);
 
 }  // namespace sandbox

@@ -1,4 +1,4 @@
-// sccache [--output FILE]... [--with-expansion] [--with-version] COMPILER ARGS...
+// sccache [--output FILE]... [--with-expansion] [--with-version] [--first-result] COMPILER ARGS...
 //
 // Takes sccache's place inside a unit, under its name, by which build scripts know a wrapper. It works out
 // what a compilation depends on, asks Node for the result, and otherwise compiles and offers the result to
@@ -70,47 +70,51 @@ std::string Exchange(const char* directory, const std::string& inputs, const std
   return SendAll(socket.Get(), message) ? ReadAll(socket.Get(), false) : "";
 }
 
-// A result is the compiler's messages and then each output, as pieces. Says whether it was whole.
+// A result is these pieces: the inputs that its key does not cover, the compiler's messages, and each output.
+// Says whether it was whole and current.
 bool Restore(std::string_view result, const Words& outputs) {
-  std::vector<std::string_view> pieces;
-  for (uint32_t length = 0; result.size() >= sizeof length; result.remove_prefix(sizeof length + length)) {
-    std::memcpy(&length, result.data(), sizeof length);
-    if (length > result.size() - sizeof length) return false;
-    pieces.push_back(result.substr(sizeof length, length));
-  }
-  if (pieces.size() != outputs.size() + 1) return false;
+  const auto pieces = PiecesOf(result);
+  if (pieces.size() != outputs.size() + 2 || !AreCurrent(pieces[0])) return false;
   for (size_t index = 0; index < outputs.size(); index++) {
     const std::string& path = outputs[index];
     // Cargo may have linked the old file to another name.
     if (access(path.c_str(), F_OK) == 0) unlink(path.c_str());
     const UniqueFd file(
         Check(open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666), "open", path));
-    WriteAll(file.Get(), pieces[index + 1], path);
+    WriteAll(file.Get(), pieces[index + 2], path);
   }
-  WriteAll(STDERR_FILENO, pieces[0], "stderr");
+  WriteAll(STDERR_FILENO, pieces[1], "stderr");
   return true;
 }
 
 int Compile(const Words& command, const RustcOptions& options) {
   const char* directory = std::getenv("CARGO_SANDBOX_CACHE");
+  // A crate's first result is stored under no inputs, and carries them. So a hit on it starts no compiler.
+  bool is_first = false;
+  if (directory != nullptr && options.first_result) {
+    const std::string first = Exchange(directory, "", "");
+    if (Restore(first, options.outputs)) return 0;
+    is_first = first.empty();
+  }
   std::optional<Compilation> compilation;
   if (directory != nullptr)
     compilation = options.outputs.empty() ? DescribeC(command) : DescribeRustc(command, options);
   if (!compilation) Command(command[0], command).Exec();
-  if (Restore(Exchange(directory, compilation->inputs, ""), compilation->outputs)) return 0;
+  if (!is_first && Restore(Exchange(directory, compilation->inputs, ""), compilation->outputs)) return 0;
 
   const auto [status, messages] = Run(command, Printed::kMessages);
   if (WIFSIGNALED(status)) DieBySignal(WTERMSIG(status));
   if (status != 0) return WEXITSTATUS(status);
   if (!compilation->is_unchanged()) return 0;
   std::string result;
+  AppendPiece(result, is_first ? compilation->inputs : "");
   AppendPiece(result, messages);
   for (const std::string& path : compilation->outputs) {
     const auto bytes = ReadFile(path);
     if (!bytes) return 0;
     AppendPiece(result, *bytes);
   }
-  Exchange(directory, compilation->inputs, result);
+  Exchange(directory, is_first ? "" : compilation->inputs, result);
   return 0;
 }
 
@@ -135,6 +139,7 @@ int main(int argc, char** argv) {
     while (takes("--output")) options.outputs.emplace_back(argv[first++]);
     options.with_expansion = takes("--with-expansion");
     options.with_version = takes("--with-version");
+    options.first_result = takes("--first-result");
     if (first >= argc || argv[first][0] == '-') throw std::runtime_error("it only runs compilers");
     return sandbox::Compile({argv + first, argv + argc}, options);
   } catch (const std::exception& error) {

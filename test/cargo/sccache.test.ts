@@ -1,5 +1,5 @@
 /** The user's sccache, with a daemon and a cache of the test's own. `SCCACHE_UNDER_TEST` names another than the PATH's. */
-import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { type TestContext, expect } from 'vitest';
@@ -7,6 +7,7 @@ import { type World, lit, needs, probe, succeeded, test, verdictsIn } from '../s
 import { commitBase } from '../compare/history.ts';
 import { expectQuiet, notesOf, readsNotes, reported } from './nosy.ts';
 import { which } from './programs.ts';
+import { repository } from './registry.ts';
 
 const SCCACHE = process.env.SCCACHE_UNDER_TEST ?? which('sccache');
 
@@ -79,6 +80,7 @@ test('Rust and C come from the cache until a source, a header or a variable chan
   // The first build starts the daemon.
   expect(await run()).toEqual(['1 a x', 0, 2]);
   w.env.CI_JOB = '2';
+  w.env.LD_LIBRARY_PATH = '/job/2';
   expect(await run()).toEqual(['1 a x', 2, 0]);
   expect(succeeded(await w.tool('build')).stderr).not.toContain('Compiling');
   w.file('deps/dep/a.h', '#define ANSWER 2');
@@ -87,6 +89,39 @@ test('Rust and C come from the cache until a source, a header or a variable chan
   expect(await run()).toEqual(['2 b x', 1, 1]);
   w.env.WORD = 'y';
   expect(await run()).toEqual(['2 b y', 1, 1]);
+});
+
+test('a fetched crate comes from the cache in one lookup, until a file or a variable that it reads changes', async ({
+  w,
+  skip,
+}) => {
+  const build = await withSccache(w, skip);
+  const url = repository(w, {
+    'Cargo.toml': '[package]\nname = "far"\nversion = "0.1.0"\n',
+    'src/lib.rs': 'pub const TEXT: (&str, Option<&str>) = (include_str!(env!("FILE")), option_env!("WORD"));',
+  });
+  const main = 'fn main() { print!("{:?}", far::TEXT); }';
+  w.crate(w.app, 'app', { 'src/main.rs': main }, `[dependencies]\nfar.git = ${lit(url)}\n`);
+  w.configure('paths = [{ path = "~/open", read = "allow" }]\n');
+  const first = w.file(join(w.home, 'open/first'), 'a');
+  const run = async (variables = {}) => {
+    Object.assign(w.env, variables);
+    const { stdout, counts } = expectQuiet(await build('run'));
+    return [stdout, counts.hits, counts.stored];
+  };
+
+  expect(await run({ FILE: first })).toEqual(['("a", None)', 0, 1]);
+  expect(await run()).toEqual(['("a", None)', 1, 0]);
+  // From here on, the first hit of each build is the first result, which no longer holds.
+  expect(await run({ WORD: 'x' })).toEqual(['("a", Some("x"))', 1, 1]);
+  expect(await run()).toEqual(['("a", Some("x"))', 2, 0]);
+  delete w.env.WORD;
+  w.file(first, 'b');
+  expect(await run()).toEqual(['("b", None)', 1, 1]);
+  // A look at the file that only the first result has read would be denied.
+  rmSync(first);
+  symlinkSync(w.file(notesOf(w)), first);
+  expect(await run({ FILE: w.file(join(w.home, 'open/second'), 'c') })).toEqual(['("c", None)', 1, 1]);
 });
 
 test('a hit follows what a macro reads, an archive that the source names, and the compilers themselves', async ({
@@ -225,6 +260,20 @@ test("a script reaches neither the daemon, nor the cache, nor another package's 
   });
 });
 
+test('a cache inside the checkout is closed to its script', async ({ w, skip }) => {
+  const build = await withSccache(w, skip);
+  w.env.SCCACHE_DIR = join(w.app, '.sccache');
+  // The daemon makes the cache during the build, when it stores the script's dependency.
+  const dep = w.crate('deps/dep', 'dep', { 'src/lib.rs': '' });
+  const first = (directory: string) => `fs::read_dir(${directory})?.next().unwrap()?.path()`;
+  const reads = probe(`fs::read(${first(first(first(lit(w.env.SCCACHE_DIR))))})?`, 'CACHE');
+  const files = { 'build.rs': `fn main() { println!("cargo:warning={}", ${reads}); }` };
+  w.crate(w.app, 'app', files, `[build-dependencies]\ndep = { path = ${lit(dep)} }\n`);
+  expect(verdictsIn(await build('check'))).toEqual({ CACHE: 'refused' });
+  delete w.env.SCCACHE_DIR;
+  expect(verdictsIn(await build('check'))).toEqual({ CACHE: 'allowed' });
+});
+
 test('a checkout chooses neither the sccache that runs free nor its variables, and a broken one is named', async ({
   w,
 }) => {
@@ -259,8 +308,9 @@ test('an untrusted checkout shares no result with another', async ({ w, skip }) 
   cpSync(w.app, clone, { recursive: true });
   const checkClone = (target: string) =>
     build('check', '--manifest-path', join(clone, 'Cargo.toml'), '--target-dir', join(clone, target));
-  expect((await checkClone('first')).counts).toEqual({ hits: 0, stored: 1 });
-  expect((await build('check')).counts).toEqual({ hits: 0, stored: 1 });
+  // A key leaves out the name of the build directory, which is here the checkout's own.
+  expect((await checkClone('.')).counts).toEqual({ hits: 0, stored: 1 });
+  expect((await build('check', '--target-dir', w.app)).counts).toEqual({ hits: 0, stored: 1 });
 
   for (const checkout of [w.app, clone]) succeeded(await w.tool('trust', '--yes', checkout));
   expect((await checkClone('second')).counts).toEqual({ hits: 0, stored: 1 });

@@ -88,6 +88,9 @@ export function planCaching(found: WithMacros, { project, reportsAll, isComparin
     // The program is a wrapper or a proxy, so only its answer tells which compiler it starts.
     ...(driver.length === 0 ? ['--with-version'] : []),
   ];
+  // Nobody edits a fetched package, so its first result mostly still holds. The client can tell without a compiler.
+  if (options.length === 0 && project.invocation.packages().isFetched(identity.package.dir))
+    options.push('--first-result');
   return caching({
     words: [CACHE_CLIENT, ...outputs, ...options, compiler, ...args.words],
     identity: {
@@ -128,16 +131,22 @@ function outputsOf(args: CompilerArguments): string[] {
 /** These differ from run to run, and change no result. */
 const PASSING = /^(?:CARGO_MAKEFLAGS|NUM_JOBS)=|^--diagnostic-width=/;
 
-/** The user's own variables are left out, such as the number of a CI job. One that a crate reads is among its inputs. */
+/**
+ * The user's own variables are left out, such as the number of a CI job, and so are the user's entries in a search
+ * path that Cargo or rustup has extended. A variable that a crate reads is among its inputs.
+ */
 function factsOf({ spawn, unit }: WithMacros, { invocation }: Project): string[] {
-  const { checkout, user, roots } = invocation;
-  const variables = Object.entries(spawn.env)
-    .filter(([name, value]) => value !== user.env[name] || name === 'RUSTC_BOOTSTRAP')
-    .map(([name, value]) => `${name}=${value}`);
-  // A checkout can bring a build directory with forged libraries, so only trusted ones share results with each other.
-  const owner = checkout.isTrusted ? [] : [checkout.untrusted, invocation.workspace.root];
+  const { user, roots } = invocation;
+  const variables = Object.entries(spawn.env).flatMap(([name, value = '']) => {
+    if (value === user.env[name] && name !== 'RUSTC_BOOTSTRAP') return [];
+    const users = name === 'PATH' || name === 'LD_LIBRARY_PATH' ? user.env[name]?.split(':') : undefined;
+    return `${name}=${value
+      .split(':')
+      .filter((entry) => !users?.includes(entry))
+      .join(':')}`;
+  });
   return [
-    JSON.stringify([owner, unit.kind, unit.package, unit.version, unit.source, unit.taint?.by, spawn.cwd]),
+    JSON.stringify([unit.kind, unit.package, unit.version, unit.source, unit.taint?.by, spawn.cwd]),
     String(offersLibraries(spawn.env.LD_LIBRARY_PATH, roots().buildDir)),
     ...[...spawn.argv.slice(1), ...variables.sort()].filter((text) => !PASSING.test(text)),
   ];

@@ -71,7 +71,10 @@ export class Caches {
     const contents = await Promise.all(readable.map((path) => this.digestOfFile(path)));
     const names = readable.map((path) => basename(path));
     const rules = this.rulesOf(project).of(policy, []);
-    return digestOf(JSON.stringify([manifest.version, rules, facts, names, contents]));
+    const { checkout, workspace } = project.invocation;
+    // A checkout can bring a build directory with forged libraries, so only trusted ones share results with each other.
+    const owner = checkout.isTrusted ? [] : [checkout.untrusted, workspace.root];
+    return digestOf(JSON.stringify([manifest.version, owner, rules, facts, names, contents]));
   }
 
   /** Many crates use the same library. */
