@@ -3,6 +3,7 @@
 #include <sys/syscall.h>
 
 #include <cstdlib>
+#include <utility>
 
 #include "common/error.h"
 #include "common/files.h"
@@ -19,10 +20,18 @@ bool CanCopyDescriptors() {
 }
 
 UniqueFd CopyDescriptor(const Task& task, int fd) {
-  UniqueFd owner(syscall(SYS_pidfd_open, task.Tid(), kernel::kPidfdThread));
+  // A pidfd costs more than the copy, so the last is kept. It fails once its thread has ended.
+  thread_local pid_t last_tid = 0;
+  thread_local UniqueFd thread;
+  if (std::exchange(last_tid, task.Tid()) == task.Tid()) {
+    if (UniqueFd copy{syscall(SYS_pidfd_getfd, thread.Get(), fd, 0)}) return copy;
+  }
+  thread = UniqueFd(syscall(SYS_pidfd_open, task.Tid(), kernel::kPidfdThread));
   // Before Linux 6.9 only a whole process has a pidfd. Its threads share their descriptors.
-  if (!owner) owner = UniqueFd(Check(syscall(SYS_pidfd_open, task.ProcessId(), 0), "pidfd_open", "a unit"));
-  return UniqueFd(Check(syscall(SYS_pidfd_getfd, owner.Get(), fd, 0), "pidfd_getfd", "a unit's descriptor"));
+  const UniqueFd process(
+      thread ? -1 : Check(syscall(SYS_pidfd_open, task.ProcessId(), 0), "pidfd_open", "a unit"));
+  const int owner = thread ? thread.Get() : process.Get();
+  return UniqueFd(Check(syscall(SYS_pidfd_getfd, owner, fd, 0), "pidfd_getfd", "a unit's descriptor"));
 }
 
 static std::optional<int> NumberInInfo(const Task& task, int fd, std::string_view label, int base) {

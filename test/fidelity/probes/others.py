@@ -131,7 +131,9 @@ tried('connect to an abstract socket that took the name', connect, '\0once-mine'
 listen('\0once-mine', socket.SOCK_DGRAM)
 tried('connect to one whose name it has for datagrams', connect, '\0once-mine')
 
-listen(('127.0.0.1', 7000)).close()
+# The listener closes first, so that no connection lingers on the port.
+with socket.socket() as client, listen(('127.0.0.1', 7000)):
+    client.connect(('127.0.0.1', 7000))
 other('listen(("127.0.0.1", 7000))')
 tried('connect to a port that it may listen on', connect, ('127.0.0.1', 7000))
 tried('listen on another port', listen, ('127.0.0.1', 7001))

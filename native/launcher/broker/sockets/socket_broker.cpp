@@ -67,7 +67,7 @@ bool SocketBroker::Handle(const Request& request, const Syscall* syscall) {
       if (syscall == nullptr) return false;
       result = Send(request, *syscall);
   }
-  if (result) request.Return(*result);
+  if (result) *result < 0 ? request.Fail(static_cast<int>(-*result)) : request.Return(*result);
   return true;
 }
 
@@ -93,7 +93,12 @@ SocketBroker::Result SocketBroker::Create(const Request& request) {
 Verdict SocketBroker::JudgeAsOwn(Access& access, const Aim& aim, Verdict by_address) {
   // Our copy of a socket that the unit has closed may still have the name.
   if (aim.address.kind == SocketAddress::Kind::kAbstract) held_.Sweep();
-  if (own_.IsOwn(aim)) return policy_.OnSocket(access, Own::kMade);
+  if (own_.IsOwn(aim)) {
+    const Verdict as_own = policy_.OnSocket(access, Own::kMade);
+    if (as_own == Verdict::kAllow && aim.address.kind == SocketAddress::Kind::kIp && access.host.empty())
+      own_ports_.emplace(access.action, access.target);
+    return as_own;
+  }
   // A program tries its helper until that listens.
   const bool may_be_awaited =
       by_address == Verdict::kDeny && policy_.OnSocket(access, Own::kNew) == Verdict::kQuiet;
@@ -113,10 +118,14 @@ SocketBroker::Destination SocketBroker::JudgeDestination(const Task& caller, con
     to.file = std::make_shared<UniqueFd>(Checked(OpenExactly(location.path, O_PATH), location.path));
     to.bytes = UnixAddress(to.file->ProcPath());
   }
-  Verdict verdict = policy_.OnSocket(access);
+  // A test may reach its own server thousands of times, and Node is asked only about the first.
+  const Aim aim{socket, address, bytes, to.file.get()};
+  const bool is_own_again = own_ports_.contains({access.action, access.target}) && own_.IsOwn(aim);
+  if (is_own_again && socket.IsDatagram()) own_.Note(socket);
+  Verdict verdict = is_own_again ? Verdict::kAllow : policy_.OnSocket(access);
   if (verdict == Verdict::kDeny || verdict == Verdict::kWarn) {
     const Verdict by_address = verdict;
-    verdict = JudgeAsOwn(access, {socket, address, bytes, to.file.get()}, by_address);
+    verdict = JudgeAsOwn(access, aim, by_address);
     to.is_own_name = address.kind == SocketAddress::Kind::kAbstract && by_address == Verdict::kDeny;
     to.is_vacant = access.error == ECONNREFUSED && socket.IsDatagram() && socket.family != AF_UNIX;
     if (to.is_vacant) return to;

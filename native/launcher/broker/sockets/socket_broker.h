@@ -39,8 +39,9 @@ class SocketBroker {
     bool is_own_name = false;  // An abstract one, which may be used only while the unit has it.
     bool is_vacant = false;    // A UDP port that nobody has. Nothing may be sent there.
   };
-  // A call's result, or nothing where it is answered otherwise. A failure is thrown as a SystemError.
-  // Handle answers once our copy of the socket is closed, which would keep open what the caller closes next.
+  // A call's result, or nothing where it is answered otherwise. A failure is thrown as a SystemError, or
+  // given as a negated errno. Handle answers once our copy of the socket is closed, which would keep open
+  // what the caller closes next.
   using Result = std::optional<long>;
 
   Result Create(const Request& request);
@@ -68,6 +69,8 @@ class SocketBroker {
   ResolverStub stub_;
   // The streams whose port or abstract name was judged, by their cookies.
   std::map<uint64_t, SocketAddress> bound_;
+  // Node has allowed these destinations for as long as they are the unit's own, which each use checks anew.
+  std::set<std::pair<Action, std::string>> own_ports_;
   std::set<pid_t> unchecked_senders_;
   bool has_shared_tables_ = false;  // Between processes, as a process's threads have.
 };

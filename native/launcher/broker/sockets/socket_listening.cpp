@@ -91,9 +91,7 @@ void SocketBroker::JudgeListener(const Task& caller, Access access, Location* fi
   if (verdict != Verdict::kAllow && file != nullptr)
     verdict = policy_.OnSocket(access, OwnershipOfNew(made_, *file));
   policy_.Report(caller, access, verdict);
-  const bool is_allowed = LetsThrough(verdict);
-  if (access.error != 0 || !is_allowed)
-    throw SystemError("bind", access.target, is_allowed ? access.error : EACCES);
+  if (!LetsThrough(verdict)) throw SystemError("bind", access.target, EACCES);
 }
 
 // INVARIANT(no-shared-port): the kernel lets two sockets share a port if both ask for it, and the unit can
@@ -120,6 +118,8 @@ SocketBroker::Result SocketBroker::Bind(const Request& request) {
   const bool has_path = address.kind == SocketAddress::Kind::kPath;
   const Access access = SocketAccess(caller, Op::kBind, address, socket->IsDatagram(), location);
   JudgeListener(caller, access, has_path ? &location : nullptr);
+  // A program may try thousands of names that are taken, and an exception for each is slow.
+  if (access.error != 0) return -access.error;
   request.CheckStillWaiting();
   if (has_path) {
     request.InBackground([this, socket = std::move(socket), address, path = location.path,
