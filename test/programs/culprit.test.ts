@@ -13,6 +13,7 @@ const FILES = [
   'child',
   'forked',
   'orphan',
+  'compiled',
   'helped',
   'generic',
   'method',
@@ -47,6 +48,9 @@ function nosyWorld(w) {
       shell.wait().unwrap();
       shell.wait_with_output().unwrap();
     }
+    #[inline(never)] pub fn compiled() {
+      Command::new(std::path::Path::new(env!("CARGO")).with_file_name("rustc")).arg(${path('compiled')}).output().unwrap();
+    }
     #[inline(never)] pub fn helped() { std::hint::black_box(helper::read(${path('helped')})); }
     #[inline(never)] pub fn generic<T>(_: T) { ${read('generic')} }
     pub trait Peek { fn peek(&self); }
@@ -61,6 +65,7 @@ function nosyWorld(w) {
       #[test] fn child() { nosy::child() }
       #[test] fn forked() { nosy::forked() }
       #[test] fn orphan() { nosy::orphan() }
+      #[test] fn compiled() { nosy::compiled() }
       #[test] fn ${LONG.slice('tests::'.length)}() { nosy::helped() }
       #[test] fn generic() { nosy::generic(1) }
       #[test] fn method() { nosy::Peek::peek(&helper::File) }
@@ -86,6 +91,7 @@ const NAMES = {
   child: `in a process started by ${NOSY}, in nosy::child, called from tests::child`,
   forked: `in a process started by ${NOSY}, in nosy::forked, called from tests::forked`,
   orphan: `in a process started by ${NOSY}, in nosy::orphan, called from tests::orphan`,
+  compiled: `in a process started by ${NOSY}, in nosy::compiled, called from tests::compiled`,
   helped: `by \`helper v0.1.0\`, in helper::read; called by ${NOSY}, in nosy::helped, called from ${LONG}`,
   generic: `by ${NOSY}, in nosy::generic, called from tests::generic`,
   method: `by ${NOSY}, in <helper::File as nosy::Peek>::peek, called from tests::method`,

@@ -21,6 +21,12 @@ constexpr int kPatientAttempts = 5000;
 
 bool HasEnded(pid_t pid) { return kill(pid, 0) < 0; }
 
+// Each doctest starts the compiler and the linker, whose functions no report names.
+bool IsWorthUnwinding(const Binary& program) {
+  const std::string_view name = NameOf(program.path);
+  return !program.symbols.IsStripped() && name != "rustc" && name != "rust-lld";
+}
+
 // libc keeps a thread's id just above its stack. Threads that have ended may have left entries in between.
 SharedStack OriginOfThread(const std::map<uint64_t, SharedStack>& threads, const Task& task, uint64_t stack) {
   constexpr int kMaxStale = 64;
@@ -72,8 +78,11 @@ SharedStack OriginTracker::Unwind(const Task& task, pid_t pid) {
   Process& process = ProcessOf(task, pid);
   CallStack stack{unwinder_.Open(task.Program()), task.Tid() == pid, process.origin};
   const auto registers =
-      stack.program->symbols.IsStripped() ? std::nullopt : SleepingRegisters(task, kPatientAttempts);
-  if (!registers) return unwinder_.WithoutFrames(std::move(stack));
+      IsWorthUnwinding(*stack.program) ? SleepingRegisters(task, kPatientAttempts) : std::nullopt;
+  // Whichever thread this is, it has only the origin of its process, as a first thread has.
+  if (!registers)
+    return unwinder_.WithoutFrames(
+        {.program = stack.program, .is_first_thread = true, .origin = stack.origin});
   if (!stack.is_first_thread) {
     if (auto origin = OriginOfThread(process.threads, task, registers->stack)) stack.origin = origin;
   }
