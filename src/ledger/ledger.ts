@@ -104,18 +104,18 @@ export class Ledger {
     if (!dirs || this.judged.has(dirs.fingerprint)) return;
     this.judged.add(dirs.fingerprint);
     const result = resultIn(dirs);
-    if (!result) return;
     const mark = readMark(dirs);
-    const denials = this.entries.of(dirs)?.denials;
     const current = mark && isMarkCurrent(dirs) ? mark : undefined;
     const isUnseen = !current || current.ran === 'elsewhere' || (this.reuse.isStrict && !current.isStrict);
+    const hasLostRights = mark && this.digests.hasLostRights(mark);
+    const hadMoreRights = hasLostRights || (isUnseen && this.reuse.rebuilds);
+    // A script would find what it fetched with those rights, and not ask for them again. So would one that failed.
+    if (hadMoreRights && result !== 'compiled') emptyOutDir(dirs.out);
+    if (!result) return;
+    const denials = this.entries.of(dirs)?.denials;
     const vouched = this.vouching?.verdictOn(dirs) ?? 'yes';
     // Where there is any doubt of a denial, its unit runs again. A cache in a new Cargo home has only the mark.
     const isInDoubt = (denials ?? mark?.denials) && !(current && this.isRepeated(denials, current));
-    const hasLostRights = mark && this.digests.hasLostRights(mark);
-    const hadMoreRights = hasLostRights || (isUnseen && this.reuse.rebuilds);
-    // A script would find what it fetched with those rights, and not ask for them again.
-    if (hadMoreRights && result === 'script') emptyOutDir(dirs.out);
     const isForgotten = Boolean(vouched === 'no' || isInDoubt || hadMoreRights);
     if (isForgotten) forgetResult(dirs);
     else this.reused.set(dirs.fingerprint, dirs.packageName);
@@ -144,8 +144,11 @@ export class Ledger {
     if (unit.policy.unit.kind === 'run' || !found) return undefined;
     const record: UnitRecord = new UnitRecord(unit, () => this.save(record));
     this.records.push(record);
+    if (outDir === undefined) return record;
     // A script that was denied something could leave itself a note, and behave when a red job is run again.
-    if (outDir !== undefined && this.dirsOf(record).some((dirs) => this.isSuspect(dirs))) emptyOutDir(outDir);
+    if (this.dirsOf(record).some((dirs) => this.isSuspect(dirs))) emptyOutDir(outDir);
+    // However the script ends, its `OUT_DIR` stays. From now on that is this run's, and the last one's record is untrue.
+    this.save(record);
     return record;
   }
 

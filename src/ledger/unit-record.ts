@@ -54,7 +54,7 @@ export class UnitRecord {
 
   /** Takes an access that the policy did not allow, or one that explains such an access. */
   addDenial(access: Access, how: 'upheld' | 'unexpected'): void {
-    const isFirst = !this.isDenied;
+    const [wasDenied, wasUnexpected] = [this.isDenied, this.unexpected];
     const counts = access.verdict === 'deny' || (access.verdict === 'warn' && isLook(access));
     this.unexpected ||= counts && how === 'unexpected';
     // The same rules allow a program that was only too late for this run.
@@ -63,7 +63,8 @@ export class UnitRecord {
     if (this.accesses.length < MAX_ACCESSES) this.accesses.push(access);
     this.isDirty = true;
     // A script that is killed now must not find, next time, a note that it has left itself.
-    if (isFirst && (this.state === 'stored' || this.unit.identity.outDir !== undefined)) this.save();
+    const isNews = !wasDenied || wasUnexpected !== this.unexpected;
+    if (isNews && (this.state === 'stored' || this.unit.identity.outDir !== undefined)) this.save();
   }
 
   addLoss(): void {

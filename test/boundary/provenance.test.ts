@@ -422,6 +422,32 @@ describe('files that came in the build directory', () => {
     expect([(await build()).hasRule, existsSync(planted)]).toEqual([true, false]);
   });
 
+  test("so is what the checkout changed there under the file's old size and time", async ({ w }) => {
+    const script = `use std::{env::var, fs, process::Command};
+      fn main() {
+        println!("cargo:rerun-if-env-changed=TOOL");
+        let made = var("OUT_DIR").unwrap() + "/made";
+        if fs::metadata(&made).is_err() { fs::write(&made, "honest").unwrap() }
+        if let Ok(tool) = var("TOOL") { Command::new("sh").args(["-c", &tool, &made]).status().unwrap(); }
+        else { fs::copy(made, ${lit(written(w))}).unwrap(); }
+      }`;
+    const url = repository(w, { 'Cargo.toml': manifestOf('far'), 'build.rs': script, 'src/lib.rs': '' });
+    w.crate(w.app, 'app', {}, `[dependencies]\nfar.git = ${lit(url)}\n`);
+    w.file('private/marker');
+    w.configure(
+      `[build-scripts.far]\nsource = ${lit(url)}\npaths = [{ path = "~/private", write = "allow" }]\n`,
+    );
+    succeeded(await w.tool('check'));
+    // The script succeeds with no denial, and yet Cargo stores no result.
+    const forges = 'cp -p $0 $TMPDIR/old; printf forged >$0; touch -r $TMPDIR/old $0; echo cargo::error=no';
+    config(w, `env.TOOL = ${lit(forges)}`);
+    expect((await w.tool('check')).status).toBe(101);
+    expect(readFileSync(join(unitDir(w, 'out'), 'out/made'), 'utf8'), 'control').toBe('forged');
+    config(w, '');
+    succeeded(await w.tool('check'));
+    expect(readFileSync(written(w), 'utf8')).toBe('honest');
+  });
+
   test("Cargo's cache of the compiler's answers", async ({ w }) => {
     await withRule(w);
     w.writeApp();

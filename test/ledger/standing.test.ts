@@ -216,6 +216,29 @@ test('a script does not find what it kept under a rule that is gone, nor under -
   expect((await w.tool('enforce', '--check', ...check)).status).toBe(1);
 });
 
+test.for(['fails', 'is killed'])('nor does it find what it kept in a run that %s', async (how, { w }) => {
+  w.script(`let kept = Path::new(&env::var("OUT_DIR").unwrap()).join("kept");
+    if !kept.exists() { fs::write(kept, ${readsNotes(w)})?; }
+    if env::var("END").is_ok_and(|end| end == "fails") { exit(1) }
+    while env::var("END").is_ok() { std::thread::park() }`);
+  const check = ['check', '-p', 'dep'];
+  const hasKept = () => readdirSync(w.app, { recursive: true }).join().includes('/kept');
+  const cutShort = async (program) => {
+    const running = w.start([program, ...check], { env: { ...w.env, END: how } });
+    await expect.poll(hasKept, { timeout: 120_000 }).toBe(true);
+    if (how === 'is killed') running.child.kill('SIGKILL');
+    await running.done;
+  };
+  w.configure(MAY_READ);
+  await cutShort(TOOL);
+  w.configure('');
+  expect((await w.tool(...check)).stderr).toContain('PROBE=refused');
+  if (how === 'is killed') return;
+  w.clean();
+  await cutShort('cargo');
+  expect((await w.tool('enforce', '--check', ...check)).status).toBe(1);
+});
+
 test("the user's own deny takes one line, with its place, and passes --check", async ({ w }) => {
   w.script(readsNotes(w));
   w.configure(`# Never.\n${MAY_NOT_READ}`);

@@ -85,7 +85,7 @@ export class Vouching {
   commit(hasBuilt: boolean): void {
     const { shelf } = this.entries;
     const { history } = this.provenance;
-    const answers = this.answerFiles.map(stampOf);
+    const answers = this.answerFiles.map((file) => stampOf(file));
     if (answers.join() !== shelf.read<string[]>(ANSWERS)?.join()) shelf.write(ANSWERS, answers);
     if (!hasBuilt) return;
     const unseen = [...history.unseen].filter((key) => !history.vouchesFor(key));

@@ -49,14 +49,17 @@ export interface Entry {
   stamps?: string[];
 }
 
-/** Leaves out the change time, which moves when Cargo gives a program its second name. */
-export function stampOf(path: string): string {
+/**
+ * Cargo moves a program's change time when it gives it a second name. Below a directory that time counts, since a unit
+ * can set the other.
+ */
+export function stampOf(path: string, time: 'mtimeMs' | 'ctimeMs' = 'mtimeMs'): string {
   const file = versionOf(path);
   if (!file) return '';
-  if (!file.isDirectory()) return `${file.ino} ${file.size} ${file.mtimeMs}`;
+  if (!file.isDirectory()) return `${file.ino} ${file.size} ${file[time]}`;
   return hashOf(
     namesIn(path)
-      .map((name) => `${name} ${stampOf(join(path, name))}`)
+      .map((name) => `${name} ${stampOf(join(path, name), 'ctimeMs')}`)
       .join('\0'),
   );
 }
@@ -109,7 +112,7 @@ export class Entries {
 
   /** Stamps the product's files as they are now. Where an entry cannot be written, its unit runs again next time. */
   write(entry: Entry): void {
-    const { dirs, denials, product, stamps = product?.files.map(stampOf) } = entry;
+    const { dirs, denials, product, stamps = product?.files.map((file) => stampOf(file)) } = entry;
     if (!(denials ?? product) || !this.shelf.write(nameOf(dirs), { ...entry, stamps }))
       this.shelf.remove(nameOf(dirs));
   }
