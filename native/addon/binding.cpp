@@ -15,6 +15,7 @@
 #include "addon/tree_search.h"
 #include "common/checksum.h"
 #include "common/control_socket.h"
+#include "common/digest.h"
 #include "common/error.h"
 #include "common/file_answers.h"
 #include "common/files.h"
@@ -139,6 +140,12 @@ Napi::Object Export(Napi::Env env, Napi::Object exports) {
   add("checksum", [](Info info) {
     const std::span<char> bytes = Bytes(info[0]);
     return Napi::BigInt::New(info.Env(), Checksum({bytes.data(), bytes.size()}));
+  });
+  add("digest", [](Info info) {
+    const std::span<char> bytes = Bytes(info[0]);
+    Digest digest;
+    digest.Add({bytes.data(), bytes.size()});
+    return Napi::String::New(info.Env(), digest.Hex());
   });
   add("exitAtOnce", [](Info info) { _exit(info[0].ToNumber().Int32Value()); });
   add("removeTree", [](Info info) { RemoveTree(info[0].ToString()); });

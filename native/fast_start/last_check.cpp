@@ -13,9 +13,9 @@
 #include <tuple>
 
 #include "common/checksum.h"
+#include "common/digest.h"
 #include "common/file_answers.h"
 #include "common/files.h"
-#include "fast_start/digest.h"
 
 namespace sandbox {
 namespace {

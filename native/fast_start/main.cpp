@@ -10,8 +10,8 @@
 #include <cstdio>
 #include <stdexcept>
 
+#include "common/digest.h"
 #include "common/files.h"
-#include "fast_start/digest.h"
 #include "fast_start/last_check.h"
 #include "fast_start/node.h"
 #include "fast_start/start_cargo.h"

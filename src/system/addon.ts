@@ -45,6 +45,8 @@ interface Addon extends Sockets {
   searchTree(root: Buffer, query: TreeQuery): Buffer;
   answerAbout(question: Question, path: Buffer, sinceMs: number): Buffer | undefined;
   checksum(bytes: Buffer): bigint;
+  /** Gives a SHA-256 in hexadecimal. */
+  digest(bytes: Buffer): string;
   exitAtOnce(status: number): never;
   removeTree(path: string): void;
   leftoversIn(list: Buffer): Buffer;

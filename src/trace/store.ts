@@ -4,6 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { Shelf, tidy } from '../system/disk/store.ts';
 import { BadInput, withFileAdvice } from '../system/failure.ts';
 import { namesIn, readFile } from '../system/files.ts';
+import { firstNameFor } from '../system/path-names.ts';
 import type { User } from '../system/user.ts';
 import { encode } from './format.ts';
 import type { TraceRecord } from './records.ts';
@@ -48,8 +49,10 @@ export function keepCopy(path: string, end: TraceRecord, user: User, workspace: 
 
 export function latestTrace(user: User, workspace: string): string {
   const { path } = new Shelf(user, 'traces', workspace);
-  const latest = keptIn(path).at(-1);
-  if (latest !== undefined) return join(path, latest);
+  const latest = [join(dirname(path), firstNameFor(workspace)), path]
+    .flatMap((shelf) => keptIn(shelf).map((name) => join(shelf, name)))
+    .at(-1);
+  if (latest !== undefined) return latest;
   throw new BadInput(
     `there is no trace of ${workspace} yet`,
     'run `cargo-sandbox enforce` or `cargo-sandbox record` there first, or name a trace file',

@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { hashOf } from '../../src/system/path-names.ts';
 import { TOOL, lit, probe, succeeded, test } from '../support/world.ts';
 
 function readsShop(w, manifest, config = '') {
@@ -87,6 +88,39 @@ test.for([
   succeeded(await w.cargo('clean'));
   succeeded(await w.tool('trust', '--yes'));
   expect((await afterClone(w)).printed, 'control').toBe('clone');
+});
+
+test("a checkout does not get another project's build directory or trace by a path with its checksum", async ({
+  w,
+}) => {
+  // These two names have one checksum after every 256th beginning.
+  const twins = [
+    'the-users-own-project',
+    Buffer.from('6e6e541f0f01060401043903060f021a0503070605', 'hex').toString(),
+  ];
+  const [mine, clone] = Array.from({ length: 4096 }, (_, pad) =>
+    twins.map((name) => `${w.home}/${pad}/${name}/app`),
+  ).find(([one, other]) => hashOf(one) === hashOf(other));
+  w.env.CARGO_TARGET_DIR = join(w.home, 'shared');
+  for (const [cwd, word] of [
+    [mine, 'mine'],
+    [clone, 'clone'],
+  ])
+    w.crate(cwd, 'app', { 'src/main.rs': `fn main() { print!("${word}") }` });
+  expect(succeeded(await w.run([TOOL, 'run'], { cwd: clone })).stdout).toBe('clone');
+  expect((await w.run([TOOL, 'show'], { cwd: mine })).stderr).toContain('there is no trace');
+  expect(succeeded(await w.run([TOOL, 'run'], { cwd: mine })).stdout).toBe('mine');
+});
+
+test('a trusted project does not build in a typed directory that an untrusted checkout had first', async ({
+  w,
+}) => {
+  const args = ['--target-dir', join(w.home, 'shared')];
+  const cwd = w.crate('code/mine', 'app', { 'src/main.rs': 'fn main() { print!("mine") }' });
+  succeeded(await w.run([TOOL, 'trust', '--yes'], { cwd }));
+  w.file(join(w.app, 'src/main.rs'), 'fn main() { print!("clone") }');
+  succeeded(await w.tool('build', ...args));
+  expect(succeeded(await w.run([TOOL, 'run', ...args], { cwd })).stdout).toBe('mine');
 });
 
 test("a checkout's `[env]` does not lead clippy's Cargo back into a shared directory", async ({ w }) => {

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, readdirSync, statSync, writeFileSync } from '
 import { dirname, join } from 'node:path';
 import { expect, vi } from 'vitest';
 import { SHELVES_KEPT } from '../../src/system/disk/store.ts';
+import { firstNameFor } from '../../src/system/path-names.ts';
 import { ownTag } from '../../src/system/process/process-tag.ts';
 import { currentUser } from '../../src/system/user.ts';
 import { TRACES_KEPT, keepTrace, latestTrace, newTracePath } from '../../src/trace/store.ts';
@@ -23,6 +24,14 @@ test('each workspace has its own latest trace, in private directories', ({ w }) 
   expect([latest(w), latest(w, '/b/app')]).toEqual(['a', 'b']);
   for (const path of [dirname(kept), currentUser(w.env).stateDir])
     expect(statSync(path).mode & 0o777).toBe(0o700);
+});
+
+test("the first release's trace is the latest until there is another", ({ w }) => {
+  const traces = join(currentUser(w.env).stateDir, 'traces');
+  w.file(join(traces, firstNameFor('/a/app'), '001700000000000-1.jsonl'), 'old');
+  expect(latest(w)).toBe('old');
+  keepTrace(begin(w, 'new'));
+  expect(latest(w)).toBe('new');
 });
 
 test('a trace that is still being written is not the latest, and outlives another build', ({ w }) => {

@@ -16,7 +16,7 @@ import { Shelf } from '../../system/disk/store.ts';
 import { addon } from '../../system/addon.ts';
 import { errorCode, withFileAdvice } from '../../system/failure.ts';
 import { namesIn, statOf, textOf } from '../../system/files.ts';
-import { nameFor } from '../../system/path-names.ts';
+import { firstNameFor, nameFor } from '../../system/path-names.ts';
 import { isWithin } from '../../system/paths.ts';
 import type { User } from '../../system/user.ts';
 
@@ -33,22 +33,22 @@ export interface Sharing {
 
 /**
  * Takes a directory that was typed on the command line for this workspace, unless another has built there first, and
- * says whether it is this one's. Only a run of Cargo has such a directory, so describing a package writes nothing.
+ * gives the first one, if that is known. Only a run of Cargo has such a directory, so describing a package writes nothing.
  */
-function claim(directory: string, { user, workspace }: Invocation): boolean {
+function claim(directory: string, { user, workspace }: Invocation): string | undefined {
   const shelf = new Shelf(user, 'builds', directory);
   // An earlier release kept the name in a file of its own.
-  const earlier = join(user.stateDir, 'target-dirs', nameFor(directory));
+  const earlier = join(user.stateDir, 'target-dirs', firstNameFor(directory));
   const first = statOf(directory) && (shelf.read<string>(FIRST_WORKSPACE) ?? textOf(earlier));
-  if (first !== undefined) return first === workspace.root;
+  if (first !== undefined) return first;
   // Plain Cargo has been there, for whichever workspace.
-  if (statOf(join(directory, '.rustc_info.json'))) return false;
+  if (statOf(join(directory, '.rustc_info.json'))) return undefined;
   // Where this cannot be written, the next run takes the directory for a shared one.
   shelf.write(FIRST_WORKSPACE, workspace.root);
-  return true;
+  return workspace.root;
 }
 
-/** Whether other workspaces may build in the directory that this setting gives. */
+/** Whether other workspaces may build in the directory that this setting gives, and one of the two is not trusted. */
 function isShared(directory: string, setting: CargoSetting | undefined, invocation: Invocation): boolean {
   const { checkout, workspace } = invocation;
   if (!setting || checkout.holds(directory) || directory.endsWith(`/${nameFor(workspace.root)}`))
@@ -57,7 +57,9 @@ function isShared(directory: string, setting: CargoSetting | undefined, invocati
   // Where the checkout has chosen a directory, it is refused, and must not come back as ours.
   if (new WritablePlaces(invocation).rejected.length > 0) return false;
   const isTyped = setting.layer.name.replace('`', '').startsWith('--');
-  return !(isTyped && claim(directory, invocation)) && !checkout.isTrusted;
+  const first = isTyped ? claim(directory, invocation) : undefined;
+  if (first === workspace.root) return false;
+  return !checkout.isTrusted || (first !== undefined && !invocation.isTrusted(first));
 }
 
 /** Cargo builds single-file packages in `build` too. */
@@ -94,22 +96,26 @@ export function sharingOf(invocation: Invocation, hasRuledScripts: boolean): Sha
   if (!usesResults) return {};
   if (shared !== target && !isShared(shared, buildDirSetting, invocation)) return { target };
   const buildDir = join(shared, 'cargo-sandbox', nameFor(workspace.root));
+  const { isTrusted } = invocation.checkout;
+  const taken = `a checkout that is not trusted has built in ${shared}`;
   const answer = invocation.askCargo({ CARGO_BUILD_BUILD_DIR: buildDir });
   // Where Cargo has no answer, it is about to say why.
   if ('root' in answer && answer.buildDir !== buildDir) {
     const cause =
       answer.buildDir === undefined ? 'this Cargo has no `build.build-dir`' : '`--config` fixes it';
-    return {
-      warning: `this checkout is not trusted, and what it builds in ${shared} may be loaded by other workspaces' builds there; ${cause}, so it cannot be kept apart`,
-    };
+    const danger = isTrusted
+      ? `${taken}, and this build may load what it left`
+      : `this checkout is not trusted, and what it builds in ${shared} may be loaded by other workspaces' builds there`;
+    return { warning: `${danger}; ${cause}, so it cannot be kept apart` };
   }
+  const kept = `this one keeps its intermediate files in ${buildDir}`;
+  const note = isTrusted
+    ? `${taken}, so ${kept}`
+    : `other workspaces may build in ${shared}, so ${kept} until you run \`cargo-sandbox trust\``;
   return {
     buildDir,
-    target,
-    note:
-      statOf(buildDir) || !mayBuild(expansion.line)
-        ? undefined
-        : `other workspaces may build in ${shared}, so this one keeps its intermediate files in ${buildDir} until you run \`cargo-sandbox trust\``,
+    target: isTrusted ? undefined : target,
+    note: statOf(buildDir) || !mayBuild(expansion.line) ? undefined : note,
   };
 }
 

@@ -9,7 +9,7 @@ import { replaceFile } from '../../system/disk/replace-file.ts';
 import { BadInput, withFileAdvice } from '../../system/failure.ts';
 import { linkStatOf, statOf, textOf } from '../../system/files.ts';
 import { inRepository } from '../../system/git/worktree.ts';
-import { nameFor } from '../../system/path-names.ts';
+import { firstNameFor } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';
 import type { Policy } from '../policy.ts';
 import { projectFile, readProjectText, withConfineOf, withProject } from './project-file.ts';
@@ -23,7 +23,8 @@ export interface Approval {
 }
 
 const storeOf = ({ stateDir }: User): string => join(stateDir, 'approved');
-const copyOf = (user: User, root: string): string => join(storeOf(user), nameFor(root), 'cargo-sandbox.toml');
+const copyOf = (user: User, root: string): string =>
+  join(storeOf(user), firstNameFor(root), 'cargo-sandbox.toml');
 const labelOf = (copy: string): string => join(dirname(copy), 'workspace');
 
 function givenIn(user: User, root: string | undefined): Approval | undefined {

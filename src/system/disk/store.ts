@@ -93,7 +93,7 @@ export class Shelf {
     return namesIn(this.path).filter((name) => name !== LABEL && !IN_PROGRESS.test(name));
   }
 
-  /** Two subjects can have one shelf, since a checkout chooses part of the path that is hashed. */
+  /** Two subjects can have one shelf, since a checkout chooses part of the path and the name holds only a short hash. */
   read<T>(name: string): T | undefined {
     const [subject, value] = (valueIn(join(this.path, name)) ?? []) as [string?, T?];
     return subject === this.subject ? value : undefined;

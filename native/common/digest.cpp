@@ -1,4 +1,4 @@
-#include "fast_start/digest.h"
+#include "common/digest.h"
 
 #include <array>
 #include <bit>

@@ -1,5 +1,5 @@
-// SHA-256 of a list of texts. Any unit can learn the name of a check's file, and the secrets among the user's
-// variables go into that name, so it must not be possible to work back from it.
+// SHA-256 of a list of texts, for names that nobody may forge or work back from. Any unit can learn the name
+// of a check's file, and the secrets among the user's variables go into that name.
 #pragma once
 
 #include <string>
