@@ -19,7 +19,7 @@ function hasAnyName(patterns: readonly string[]): (path: string) => boolean {
 export const hasClosedName = hasAnyName(CLOSED_NAMES);
 
 /** A fingerprint holds the values of variables. */
-const FINGERPRINT = /\/(?:\.|[0-9a-f]{16}\/)fingerprint\//;
+export const FINGERPRINT = /\/(?:\.|[0-9a-f]{16}\/)fingerprint\//;
 
 /** Whether a path lies below this tree, and in none of its closed parts. */
 export function isOpenBelow(tree: string, path: string): boolean {

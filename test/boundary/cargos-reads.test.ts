@@ -129,6 +129,32 @@ const git = (w, directory, ...args) =>
     stdio: 'pipe',
   });
 
+test('`package` copies nothing that is closed to units, whatever a manifest includes', async ({ w }) => {
+  const includes = (...more) => w.crate(w.app, 'app', {}, `include = ${JSON.stringify(['src', ...more])}\n`);
+  const packed = async (by: 'tool' | 'cargo', ...options) => {
+    rmSync(join(w.app, 'built/package'), { recursive: true, force: true });
+    const { status } = await w[by]('package', '--allow-dirty', ...options);
+    const { stdout } = await w.run(['sh', '-c', 'find built -name "*.crate" | xargs -r zcat -f']);
+    return [status, [...new Set(stdout.match(/canary-\w+/g))].sort()];
+  };
+  config(w, 'build.target-dir = "built"');
+  inApp(w, 'src/.env', 'canary-tracked');
+  repository(w, {}, 'home/code/app');
+  git(w, w.app, 'config', 'user.token', 'canary-git');
+  inApp(w, '.env.example', '');
+  includes('.git/config', '.env.example');
+  expect(await packed('tool')).toEqual([0, ['canary-tracked']]);
+
+  const closed = { '.env.local': 'canary-env', 'built/debug/.fingerprint/dep/run.json': 'canary-variable' };
+  for (const [path, text] of Object.entries(closed)) {
+    inApp(w, path, text);
+    includes(path);
+    expect(await packed('tool', '--no-verify'), path).toEqual([2, expect.not.arrayContaining([text])]);
+  }
+  includes('.git/config', ...Object.keys(closed));
+  expect((await packed('cargo', '--no-verify'))[1], 'control').toHaveLength(4);
+});
+
 /** Each leads Cargo to the package in `out`. */
 const LED = {
   'a path': (w, out) => depend(w, `path = ${lit(out)}`),

@@ -92,7 +92,12 @@ const CargoGrants::Place* CargoGrants::Innermost(const char* real) const {
 // Cargo holds the lock on its caches whenever it reads a source's index, archives or repository.
 bool CargoGrants::GivesOrders(const char* path) const { return IsManifestOrLock(path) || HasCacheLock(); }
 
+bool CargoGrants::MayCopyClosed(const char* path) const {
+  return guards_reads_ && HasOneOf(path, "/.env*/.fingerprint/fingerprint");
+}
+
 bool CargoGrants::CoversPlainRead(const char* path) const {
+  if (MayCopyClosed(path)) return false;
   if (!GivesOrders(path)) return true;
   const Place* place = Innermost(path);
   return place != nullptr && place->kind == kCache && std::strstr(path, "/../") == nullptr;
@@ -101,6 +106,7 @@ bool CargoGrants::CoversPlainRead(const char* path) const {
 bool CargoGrants::CoversRead(const PinnedPath& entry, const PinnedPath& file) const {
   if (guards_reads_ && std::strcmp(file.Spelled(), file.Real()) != 0) return false;
   if (S_ISDIR(file.Type())) return true;
+  if (MayCopyClosed(file.Real())) return false;
   if (S_ISLNK(entry.Type()) && (Innermost(entry.Real()) != nullptr || IsManifestOrLock(entry.Real())) &&
       !IsLinkToTomlBeside(entry.Real(), file.Real()))
     return false;
@@ -109,6 +115,12 @@ bool CargoGrants::CoversRead(const PinnedPath& entry, const PinnedPath& file) co
   if (place != nullptr && (place->kind == kCache || place->kind == kTree)) return place->kind == kCache;
   // Another build's directory is known only by its usual names.
   return !HasOneOf(file.Real(), "/target/out/csb.*/rmeta*");
+}
+
+bool CargoGrants::HidesEntriesOf(const PinnedPath& directory) const {
+  if (!guards_reads_ || !std::string_view{directory.Real()}.ends_with("/.git")) return false;
+  const Place* place = Innermost(directory.Real());
+  return place != nullptr && place->kind == kForeign;
 }
 
 bool CargoGrants::CoversOpen(const PinnedPath& path) const { return Find(path) != nullptr; }

@@ -26,6 +26,10 @@ class CargoGrants {
   // `entry` is the name that Cargo gave, which may be a link to `file`.
   [[nodiscard]] bool CoversRead(const PinnedPath& entry, const PinnedPath& file) const;
 
+  // A manifest's `include` can have Cargo copy an untrusted checkout's `.git`, with the user's config in it.
+  // Cargo also reads those files to find changes, but it lists that directory only to copy or to remove it.
+  [[nodiscard]] bool HidesEntriesOf(const PinnedPath& directory) const;
+
   void NoteOpen(const PinnedPath& path, int fd);
 
   // Whether Cargo has the lock open that it takes to change its caches.
@@ -43,6 +47,7 @@ class CargoGrants {
   [[nodiscard]] const Place* Find(const PinnedPath& path) const;
   [[nodiscard]] const Place* Innermost(const char* real) const;
   [[nodiscard]] bool GivesOrders(const char* path) const;
+  [[nodiscard]] bool MayCopyClosed(const char* path) const;
 
   bool guards_reads_ = false;
   const char* asked_names_ = "";

@@ -36,6 +36,11 @@ void Ask(CargoAction action, const PinnedPath& path, const PinnedPath* from = nu
   if (!NodeConsents(session, call)) _exit(kLauncherFailed);
 }
 
+void SkipEntries(long directory) {
+  char entries[1024];
+  while (OwnCall(SYS_getdents64, directory, entries, sizeof entries) > 0) continue;
+}
+
 class TrappedCall {
  public:
   TrappedCall(const Syscall& call, const Arguments& arguments)
@@ -93,7 +98,10 @@ class TrappedCall {
       if (!grants.CoversRead(entry, path_)) Ask(CargoAction::kRead, path_);
     }
     const long fd = OwnCall(SYS_openat, AT_FDCWD, path_.Entry(), flags_ | O_NOFOLLOW, arguments_[call_.data]);
-    if (fd >= 0) grants.NoteOpen(path_, static_cast<int>(fd));
+    if (fd < 0) return fd;
+    grants.NoteOpen(path_, static_cast<int>(fd));
+    // Whoever removes a tree follows no link.
+    if (follows && grants.HidesEntriesOf(path_)) SkipEntries(fd);
     return fd;
   }
 

@@ -21,6 +21,8 @@ export interface Objection extends CargoPath {
   turn?: Turn;
   /** Given where Cargo would take orders from this directory of units' outputs. */
   area?: string;
+  /** Whether Cargo would copy a file that units may not read. */
+  isClosed?: boolean;
 }
 
 export const isManifestOrLock = (path: string): boolean => /Cargo\.(?:toml|lock)$/.test(path);

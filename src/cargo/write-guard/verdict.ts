@@ -41,7 +41,7 @@ function lineBehind(spelled: string, { settings, workspace, packages }: Invocati
 }
 
 function explained(
-  { spelled, real, turn, area }: Objection,
+  { spelled, real, turn, area, isClosed }: Objection,
   call: GuardedCall,
   { invocation, writable, sharedTarget }: WriteGuard,
 ): BadInput {
@@ -49,6 +49,13 @@ function explained(
     return new BadInput(
       `refusing this build: Cargo would obey ${real}, and build scripts, macros or tests can write in ${area}`,
       'if you have read it, move it out of there; otherwise remove the dependency, member or source that leads to it',
+    );
+  if (isClosed)
+    return refusal(
+      'a manifest',
+      `would have Cargo copy ${real}, which may hold your secrets`,
+      invocation.checkout.toTrust,
+      "leave that file out by the package's `include` or `exclude`",
     );
   const rejected = writable.rejected.find(({ path }) => isWithin(path, real) || real.startsWith(path));
   if (rejected) return rejected.error;

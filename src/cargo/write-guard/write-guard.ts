@@ -6,8 +6,9 @@
  */
 import { basename, dirname } from 'node:path';
 import { linkTarget, namesIn, realPath, statOf } from '../../system/files.ts';
-import { isBelow, isWithin } from '../../system/paths.ts';
-import { hasProtectedName } from '../../system/protected-names.ts';
+import { trackedAt } from '../../system/git/index-file.ts';
+import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
+import { FINGERPRINT, hasProtectedName, isEnvTemplate, isOpenIn } from '../../system/protected-names.ts';
 import { temporaryRoot } from '../../system/user.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { isScriptPackage, manifestFileOf } from '../packages/manifest.ts';
@@ -35,6 +36,8 @@ const TEMPORARY = /^\/(?:cargo-[a-z-]+\.\w{6}(?:\.\w+)?$|cargo-(?:install|timing
 const EDITS_MANIFESTS = new Set(['add', 'remove', 'fix', 'new', 'init', 'update']);
 /** These commands copy a checkout's files to where its code, or a registry, gets them. */
 const COPIES_FILES = new Set(['package', 'publish', 'vendor']);
+/** Cargo reads these to see what has changed. The interceptor keeps it from copying a `.git`. */
+const GITS_OWN = /\/\.git(?:\/|(?:ignore|attributes)?$)/;
 /** Below a build directory: what units wrote, and unpacked copies of packages. Any name may be there. */
 const ANY_NAMES = /^\/(?:package|tmp)\/|\/out\//;
 /** What compilers and scripts load. */
@@ -82,7 +85,21 @@ export class WriteGuard {
     const givesOrders = path.hasCacheLock || isManifestOrLock(path.spelled);
     const area = givesOrders ? unitAreaOf(path.real, this.invocation) : undefined;
     if (area !== undefined) return { ...path, area };
-    return this.detours.ofRead(path, this.copiesFiles ? 'copy' : 'parse');
+    if (!this.copiesFiles) return this.detours.ofRead(path, 'parse');
+    return (
+      this.detours.ofRead(path, 'copy') ?? (this.isClosed(path) ? { ...path, isClosed: true } : undefined)
+    );
+  }
+
+  /** Whether a copy of this file of the checkout's would show its units what is closed to them. */
+  private isClosed({ real, pid }: GuardedCall): boolean {
+    const { checkout } = this.invocation;
+    if (!checkout.brought(real) || isOpenIn(checkout.trees, real) || GITS_OWN.test(real)) return false;
+    if (FINGERPRINT.test(real)) return !isBuilding(pid);
+    // Cargo reads the packages that it has unpacked, for their checksums.
+    if (isEnvTemplate(real) || this.writable.placeOf(real) || this.caches.holds(real)) return false;
+    const top = ancestry(dirname(real)).find((above) => checkout.holds(above) && statOf(`${above}/.git`));
+    return top === undefined || !trackedAt(top, real.slice(top.length + 1))?.length;
   }
 
   private objectionAt(call: GuardedCall): Objection | undefined {
