@@ -46,6 +46,12 @@ const SHOWN = {
     link(file, join(w.app, '../far/Cargo.toml'));
     depend(w, 'path = "../far"');
   },
+  'a link among the vendored sources of a config above': (w, file) => {
+    w.file('code/.cargo/config.toml', 'source = { crates-io.replace-with = "v", v.directory = "vendor" }');
+    w.crate('code/vendor/far', 'far', { 'src/lib.rs': '' });
+    link(w.file(file, '"canary"'), join(w.home, 'code/vendor/far/.cargo-checksum.json'));
+    depend(w, 'version = "*"');
+  },
   'a link to its `.env`': (w, file) => {
     renameSync(file, join(w.app, '.env.toml'));
     link('.env.toml', join(w.app, 'Cargo.toml'));

@@ -1,6 +1,6 @@
 /** The `rust-analyzer` that `setup` puts in PATH. Where only its spawns matter, a shell of that name stands in for it. */
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync, mkdirSync, readFileSync, readdirSync, rmSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readFileSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'vitest';
@@ -251,7 +251,11 @@ test('a wrapper of the server that obeys the checkout gives it neither PATH nor 
     status: 2,
     stderr: expect.stringContaining('CARGO_HOME'),
   });
-  wrap('PATH=$PWD/bin:$PATH');
+  // A dependency's files are no more the user's than the checkout's are.
+  const fetched = join(w.cargoHome, 'git/checkouts/far-0/0');
+  w.file(join(fetched, 'cargo'), `#!/bin/sh\n: >${marks.directory}/fetched\n`, 0o755);
+  symlinkSync(fetched, join(w.app, 'linked'));
+  wrap('PATH=$PWD/bin:$PWD/linked:$PATH');
   expect(succeeded(await starting(w, 'cargo -V')).stdout).toMatch(/^cargo 1\./);
   expect(marks.list()).toEqual([]);
   w.configure(`trust = [${lit(w.app)}]\n`);

@@ -65,9 +65,14 @@ export class Detours {
       const fetched =
         this.caches.packageAt(dirname(at)) ?? (purpose === 'copy' ? this.vendoredAt(at) : undefined);
       const isToFile = realPath(at) === path.real;
-      // An archive can bring more than its workspace: a manifest above it, or a package beside it.
+      // An archive can bring more than its workspace: a manifest above it, or a package or vendored sources beside it.
       if (fetched === undefined && !this.checkout.brought(at))
-        return isManifest && isToFile && !this.checkout.isTrusted && !basename(path.real).includes('Cargo');
+        return (
+          isToFile &&
+          (isManifest
+            ? !this.checkout.isTrusted && !basename(path.real).includes('Cargo')
+            : this.checkout.mayHaveBrought(at) && !isOpenIn(this.checkout.untrusted, path.real))
+        );
       // A manifest could as well name the directory that a link leads to. Tools such as `repo` put links into `.git`.
       if (purpose === 'parse' && (!isToFile || (!isManifest && at.includes('/.git/')))) return false;
       return isDisguised || !isOpenIn(fetched === undefined ? this.checkout.trees : [fetched], path.real);

@@ -67,7 +67,7 @@ function explained(
   const reason = `would have Cargo ${verb} ${real}${where}`;
   const { checkout, command = '' } = invocation;
   const link = turn?.by === 'link' ? turn.at : undefined;
-  if (link !== undefined && checkout.brought(link) && writable.isCheckoutsLink(link))
+  if (link !== undefined && checkout.mayHaveBrought(link) && writable.isCheckoutsLink(link))
     return refusal(`the symlink ${link}`, reason, checkout.toTrust);
   const subject = link === undefined ? lineBehind(spelled, invocation) : `the symlink ${link}`;
   if (subject === undefined)

@@ -10,7 +10,8 @@ export function cargoGrants(guard: WriteGuard): CargoGrants {
   const trees = guard.writable.places.filter(
     ({ kind, path }) => kind === 'build' && path !== guard.sharedTarget,
   );
-  const foreign = invocation.checkout.hasTrustedTrees ? [] : invocation.checkout.trees;
+  const { checkout } = invocation;
+  const foreign = [...new Set([...(checkout.hasTrustedTrees ? [] : checkout.trees), ...checkout.untrusted])];
   return {
     guardsReads: guard.copiesFiles,
     askedNames: PROTECTED_NAMES,

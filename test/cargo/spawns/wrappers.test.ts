@@ -90,6 +90,12 @@ test("a wrapper that obeys the checkout gives it neither the Cargo home, nor a f
   expect(await w.tool('version')).toMatchObject({ status: 2, stderr: expect.stringContaining('CARGO_HOME') });
   w.configure(`trust = [${lit(w.app)}]\n`);
   succeeded(await w.tool('version'));
+  // The rest of a repository does not share the trust of one workspace in it.
+  w.file('code/.git/HEAD');
+  wrap('CARGO_HOME=$PWD/../home');
+  expect(await w.tool('version')).toMatchObject({ status: 2, stderr: expect.stringContaining('CARGO_HOME') });
+  w.configure('trust = ["~/code"]');
+  succeeded(await w.tool('version'));
 });
 
 test("a static asdf, which takes options for its own, starts a toolchain of the user's and not the checkout's", async ({
