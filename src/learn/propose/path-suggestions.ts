@@ -107,6 +107,8 @@ const CACHE = /^~\/(?:.*\/)?\.?cache\//;
 const WARM =
   'the cache was warm: to fill it, the package may need the network and `write`. Move it aside and learn again';
 
+const isMade = (written: Need | undefined): boolean => has(written, Seen.Real) && has(written, Seen.Mkdir);
+
 /** A cache that is already full hides what filling it takes. */
 export function warnOfWarmCaches(suggestions: readonly Suggestion[]): Suggestion[] {
   const online = new Set(
@@ -119,7 +121,7 @@ export function warnOfWarmCaches(suggestions: readonly Suggestion[]): Suggestion
     if (rule.kind !== 'path' || !CACHE.test(rule.path) || owner.section === 'global') return suggestion;
     const wasWarm =
       meets.some(({ cover }) => cover?.given === 'read') &&
-      meets.every(({ cover }) => cover?.breadth !== 'new');
+      !meets.some(({ site, cover }) => isMade(site.writes.get(cover?.root ?? '')));
     const isOnline =
       online.has(ownerKey(owner)) ||
       meets.some(({ site }) => site.policy.networks.some(({ isOpen }) => isOpen));

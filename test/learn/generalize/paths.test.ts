@@ -191,6 +191,9 @@ describe('files and directories', () => {
     const cautionsFor = (accesses) => learn([script(accesses)]).suggestions[0].cautions.join();
     expect(cautionsFor([read('~/.cache/x/lib.a')])).toMatch(/warm.*network/);
     expect(cautionsFor([mkdir('~/.cache/x'), create('~/.cache/x/a'), read('~/.cache/x/a')])).toBe('');
+    const go = '~/.cache/go-build';
+    expect(cautionsFor([read(`${go}/a`)])).toMatch(/warm/);
+    expect(cautionsFor([mkdir(go), create(`${go}/a`), read(`${go}/a`)])).toBe('');
   });
 });
 
