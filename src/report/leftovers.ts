@@ -5,7 +5,7 @@ import type { Unit } from '../model/unit.ts';
 import { fromHome } from '../system/home.ts';
 import { actorOf } from './denials.ts';
 import { commandLine } from './next-command.ts';
-import { type Terminal, printable } from './terminal.ts';
+import { type Terminal, firstNames, printable } from './terminal.ts';
 
 const MAX_NAMES = 5;
 
@@ -33,7 +33,7 @@ export class LeftoverNotes {
   print({ err }: Terminal): void {
     for (const warning of this.stuck.splice(0)) err.labelled('warning', printable(warning));
     for (const [actor, { unit, paths, more }] of this.removed) {
-      const names = paths.map(fromHome).join(', ') + (more > 0 ? ` and ${more} more` : '');
+      const names = firstNames(paths.map(fromHome), MAX_NAMES, paths.length + more);
       err.labelled('note', printable(`removed what ${actor} left behind: ${names}`));
       const lasting = paths.find((path) => !isMadeUp(basename(path), new Set()));
       if (lasting === undefined || unit.package === null) continue;

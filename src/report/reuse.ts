@@ -1,4 +1,5 @@
 /** The words for what an unconfined build has left to a confined one. */
+import { firstNames } from './terminal.ts';
 
 const MAX_NAMED = 8;
 
@@ -7,9 +8,8 @@ type Units = readonly { packageName: string; isScript: boolean; isReplaced: bool
 const namesOf = (units: Units): string[] => [...new Set(units.map(({ packageName }) => packageName))].sort();
 
 export function scriptsOf(packages: readonly string[], most = Infinity): string {
-  const names = packages.slice(0, most).map((name) => `\`${name}\``);
-  const more = packages.length > most ? ` and ${packages.length - most} more` : '';
-  return `the build ${packages.length === 1 ? 'script' : 'scripts'} of ${names.join(', ')}${more}`;
+  const names = packages.map((name) => `\`${name}\``);
+  return `the build ${packages.length === 1 ? 'script' : 'scripts'} of ${firstNames(names, most)}`;
 }
 
 function reuseNote(units: Units): string {

@@ -41,6 +41,11 @@ export function counted(count: number, noun: string, plural = `${noun}s`): strin
   return `${count} ${count === 1 ? noun : plural}`;
 }
 
+/** Gives "a, b", or "a, b and 7 more". `total` counts items that the caller has not kept, too. */
+export function firstNames(names: readonly string[], most: number, total = names.length): string {
+  return names.slice(0, most).join(', ') + (total > most ? ` and ${total - most} more` : '');
+}
+
 /** Stdout or stderr. It writes to the descriptor, since Node's streams would make a pipe non-blocking for Cargo too. */
 export class Output {
   private closed = false;

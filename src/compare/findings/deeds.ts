@@ -7,7 +7,7 @@ import { isEnvFile } from '../../system/protected-names.ts';
 import type { Actor, Touch } from '../../report/audit/model.ts';
 import type { Kind } from '../../report/comparison/model.ts';
 import { bytesOf, linkStatOf, startOf } from '../../system/files.ts';
-import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
+import { isBelow, isWithin } from '../../system/paths.ts';
 import type { Built, Inventory } from '../scope/inventory.ts';
 
 export interface Deed {
@@ -142,7 +142,8 @@ class ActorReader {
   /** Says whether a test or a macro has gone to a file of the project's, as one does that searches it for keys. */
   private isProjects(path: string): boolean {
     const { role, package: name } = this.actor;
-    const isForeign = role === 'run' || (role === 'proc-macro' && this.packageAround(path)?.name !== name);
+    const isForeign =
+      role === 'run' || (role === 'proc-macro' && this.build.inventory.around(path)?.name !== name);
     return (
       isForeign && isBelow(path, this.build.roots.workspace) && !this.isBuilt(path) && !this.written.has(path)
     );
@@ -174,7 +175,7 @@ class ActorReader {
 
   /** Nobody can review a package's ready-made program in its diff, so it is news whenever its bytes change. */
   private readShipped(target: string, which: 'any' | 'machine-code'): Reading | undefined {
-    const shipper = this.isBuilt(target) ? undefined : this.packageAround(target);
+    const shipper = this.isBuilt(target) ? undefined : this.build.inventory.around(target);
     if (!shipper) return undefined;
     const subject = relative(shipper.originalDir, target);
     const file = join(shipper.dir, subject);
@@ -208,7 +209,7 @@ class ActorReader {
   /** A path in the project or in the actor's own package is spelled as a rule would have it. */
   private pathOf(path: string): string {
     const { workspace, buildDir } = this.build.roots;
-    const around = this.packageAround(path);
+    const around = this.build.inventory.around(path);
     if (isWithin(path, buildDir)) return `$TARGET_DIR${path.slice(buildDir.length)}`;
     if (isWithin(path, workspace)) return `$WORKSPACE${path.slice(workspace.length)}`;
     return around?.name === this.actor.package ? `$PACKAGE${path.slice(around.originalDir.length)}` : path;
@@ -218,16 +219,10 @@ class ActorReader {
     return isWithin(path, this.build.roots.buildDir);
   }
 
-  private packageAround(path: string): Built | undefined {
-    return ancestry(path)
-      .map((directory) => this.build.inventory.at(directory))
-      .find(Boolean);
-  }
-
   /** What an installed program reads is its own affair, and the report names that program. */
   private readonly isPackagesCode = (program: string): boolean =>
     this.isBuilt(program) ||
-    this.packageAround(program) !== undefined ||
+    this.build.inventory.around(program) !== undefined ||
     (this.actor.role !== 'build-script' && RUST_TOOLS.test(basename(program)));
 }
 

@@ -2,7 +2,6 @@
 import { basename } from 'node:path';
 import type { Settings } from '../../cargo/settings/settings.ts';
 import { realPath } from '../../system/files.ts';
-import { ancestry } from '../../system/paths.ts';
 import { contentsOf, walk } from '../trees/copy.ts';
 import { type Built, type Inventory, closure } from './inventory.ts';
 
@@ -34,13 +33,9 @@ export function changedSettings(differing: readonly string[], { layers }: Settin
 /** Gives the packages whose own files differ. A member may read any file of its workspace. */
 function editedPackages(differing: readonly string[], updated: Inventory): Set<Built> {
   const members = updated.all.filter(({ source }) => source === 'workspace');
-  const ownerOf = (file: string): Built | undefined =>
-    ancestry(file)
-      .map((dir) => updated.at(dir))
-      .find(Boolean);
   return new Set(
     differing.flatMap((file) => {
-      const owner = ownerOf(file);
+      const owner = updated.around(file);
       // What a workspace's manifests change shows in the crates that Cargo asks for.
       const isManifest = /^Cargo\.(?:toml|lock)$/.test(basename(file)) && (!owner || members.includes(owner));
       return isManifest ? [] : (owner ?? members);

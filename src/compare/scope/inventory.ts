@@ -6,6 +6,7 @@ import { relative, resolve } from 'node:path';
 import type { Package } from '../../cargo/packages/packages.ts';
 import { type CompilerArguments, artifactOf } from '../../cargo/spawns/compiler-arguments.ts';
 import { withOriginalPaths } from '../../system/git/copies.ts';
+import { ancestry } from '../../system/paths.ts';
 
 export interface Built extends Package {
   /** Its directory as the checkout has it, and not the copy. */
@@ -63,6 +64,13 @@ export class Inventory {
 
   at(originalDir: string): Built | undefined {
     return this.byDir.get(originalDir);
+  }
+
+  /** Gives the innermost package that this path lies in. */
+  around(path: string): Built | undefined {
+    return ancestry(path)
+      .map((directory) => this.at(directory))
+      .find(Boolean);
   }
 
   named(name: string): Built[] {

@@ -2,6 +2,7 @@
 import type { Header } from '../../trace/records.ts';
 import type { Culprit, Operation } from '../../model/access.ts';
 import type { Purpose, UnitKind } from '../../model/unit.ts';
+import { firstNames } from '../terminal.ts';
 
 /**
  * How an access stands with the policy, gravest first. `denied`: it was refused in this build. `uncovered`: the
@@ -117,10 +118,9 @@ function reuseCaveat({ path, mode, coverage, reused }: TraceFacts, isCompared: b
   if (!reused && isCompared && mode === 'enforce' && coverage === 'all')
     return [`${path} does not say whether Cargo reused results, which would be missing from it; ${cure}`];
   if (!reused?.length) return [];
-  const names = reused.slice(0, REUSED_NAMED).map((name) => `\`${name}\``);
-  const others = reused.length > REUSED_NAMED ? ` and ${reused.length - REUSED_NAMED} more` : '';
+  const names = reused.map((name) => `\`${name}\``);
   return [
-    `${path} lacks what did not run, since Cargo reused results of ${names.join(', ')}${others}; ${cure}`,
+    `${path} lacks what did not run, since Cargo reused results of ${firstNames(names, REUSED_NAMED)}; ${cure}`,
   ];
 }
 

@@ -1,7 +1,7 @@
 /** What a person is shown first of an audit: the exceptions, gravest first, in a length that can be read. */
 import { groupedBy } from '../../system/order.ts';
 import { ancestry, child, isWithin } from '../../system/paths.ts';
-import { counted } from '../terminal.ts';
+import { counted, firstNames } from '../terminal.ts';
 import {
   type Actor,
   type Audit,
@@ -92,14 +92,13 @@ function bounded<T>(
 }
 
 function sectionOf(alike: [Actor, ...Actor[]], bound: number): Section {
-  const others = alike.length > NAMED ? ` and ${alike.length - NAMED} more` : '';
   const all = groupedBy(
     alike.flatMap(({ accesses }) => accesses),
     ({ standing, op, host, target }) => `${standing} ${op} ${host} ${target}`,
   ).map(joined);
   const [rows, next] = bounded(all, bound, (touch) => touch);
   return {
-    names: alike.slice(0, NAMED).map(packageLabel).join(', ') + others,
+    names: firstNames(alike.map(packageLabel), NAMED),
     role: roleName(alike[0]),
     rows,
     rest: next && `and ${all.length - rows.length} more, of which the gravest is ${next.standing}`,

@@ -4,7 +4,7 @@ import type { Suggestion } from '../../learn/propose/suggestion.ts';
 import type { UnusedRule } from '../../learn/verify/table-use.ts';
 import type { Owner } from '../../model/unit.ts';
 import { canonicalName } from '../../policy/values.ts';
-import { counted } from '../terminal.ts';
+import { counted, firstNames } from '../terminal.ts';
 
 export function ownerWords({ section, name, source, onlyIn }: Owner): string {
   const from = source === undefined ? '' : ` (${source})`;
@@ -106,8 +106,7 @@ const MAX_LINKED = 8;
 /** Who else can use the owner's rules. */
 export function sharingWords({ owner: { linked, name, section } }: Suggestion): string | undefined {
   if (!linked?.length) return undefined;
-  const more = linked.length - MAX_LINKED;
-  const rest = more > 0 ? ` and ${more} more, which \`cargo-sandbox explain ${name}\` lists` : '';
+  const rest = linked.length > MAX_LINKED ? `, which \`cargo-sandbox explain ${name}\` lists` : '';
   const whose = section === 'build-scripts' ? 'its build dependencies' : 'its dependencies';
-  return `${whose} run inside it, and get the same: ${linked.slice(0, MAX_LINKED).join(', ')}${rest}`;
+  return `${whose} run inside it, and get the same: ${firstNames(linked, MAX_LINKED)}${rest}`;
 }

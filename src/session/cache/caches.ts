@@ -10,6 +10,7 @@ import { bytesOf, realPath, versionOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { SccacheStore } from './sccache-store.ts';
 import { UnitCache } from './unit-cache.ts';
+import { firstNames } from '../../report/terminal.ts';
 
 const NAMED_PACKAGES = 3;
 /** A larger file counts by its inode and its time of change. */
@@ -49,9 +50,8 @@ export class Caches {
 
   takeNotes(): string[] {
     const notes = [...this.notes.values()].map(({ bypass: { wrapper, because }, packages }) => {
-      const names = [...packages].sort();
-      const more = names.length > NAMED_PACKAGES ? ` and ${names.splice(NAMED_PACKAGES).length} more` : '';
-      return `${wrapper} was bypassed${names.length > 0 ? ` for ${names.join(', ')}${more}` : ''}, because ${because}`;
+      const names = firstNames([...packages].sort(), NAMED_PACKAGES);
+      return `${wrapper} was bypassed${names && ` for ${names}`}, because ${because}`;
     });
     this.notes.clear();
     return notes;
