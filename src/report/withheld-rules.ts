@@ -1,7 +1,9 @@
 /** Says which rule would have allowed a refused access, and why the unit did not get it. */
 import { IF_CARGO_IS_NEWER } from '../cargo/newer-cargo.ts';
+import { unconfirmedUrlIn } from '../cargo/packages/origins.ts';
 import type { Part, Request } from '../model/access.ts';
 import type { Taint, Unit } from '../model/unit.ts';
+import type { Origin } from '../policy/config.ts';
 import type { UnitPolicy } from '../policy/evaluate/unit-policy.ts';
 import { readConfigText } from '../policy/file/config-file.ts';
 import { taintOf, taintWords } from '../policy/risk/taint.ts';
@@ -10,15 +12,21 @@ import { spellKeys } from '../policy/toml/spell.ts';
 import { canonicalName } from '../policy/values.ts';
 import { isBelow } from '../system/paths.ts';
 
-function cureOf({ by }: Taint): string {
+const FIRST_CURES: Partial<Record<Taint['by'], string>> = {
+  unseen: 'build again, which rebuilds it; or, ',
+  searched: 'run `cargo clean` if that file is not yours; or, ',
+};
+
+function cureOf({ by, keys }: Taint): string {
   const first =
-    by === 'unseen'
-      ? 'build again, which rebuilds it; or, '
-      : by === 'searched'
-        ? 'run `cargo clean` if that file is not yours; or, '
-        : '';
+    keys?.[0] === 'paths'
+      ? '`paths` can replace any package, so name yours in `[patch]` instead, which costs only its users their rules; or, '
+      : (FIRST_CURES[by] ?? '');
   return `${first}if you have read this checkout, run \`cargo-sandbox trust\``;
 }
+
+const ruleAt = (keys: Origin['keys'], origin: Origin): string =>
+  `the rule of [${spellKeys(keys)}] at ${placeOf(readConfigText(origin.file), origin)}`;
 
 function untouched(unit: Unit): Unit {
   const { code = [], sources = [] } = unit.places ?? {};
@@ -35,7 +43,7 @@ function macrosRuleNote({ unit, evaluator }: UnitPolicy, request: Request & Part
   if (unit.steeredBy === undefined && !request.linker) return undefined;
   const { level, origin } = evaluator.forUnit({ ...unit, steeredBy: undefined }).decide(request);
   if (level === 'deny' || origin?.keys[0] !== 'proc-macros') return undefined;
-  const rule = `the rule of [${spellKeys(origin.keys.slice(0, 2))}] at ${placeOf(readConfigText(origin.file), origin)}`;
+  const rule = ruleAt(origin.keys.slice(0, 2), origin);
   if (unit.steeredBy === undefined) return `${rule} is for a macro, and a linker does not get it`;
   const directives = unit.steeredBy.map((directive) => `\`cargo::${directive}\``).join(', ');
   return `${rule} went to its macro alone, because a build script can run code in this compiler by ${directives}`;
@@ -59,11 +67,27 @@ function unknownSourceNote({ unit, evaluator }: UnitPolicy): string | undefined 
     : undefined;
 }
 
+/** Gives a note where a table names a URL, and nothing bears out that the package came from there. */
+function unconfirmedSourceNote({ unit, evaluator }: UnitPolicy, request: Request & Part): string | undefined {
+  for (const { source = '' } of [unit, ...(unit.loadable ?? [])]) {
+    const url = unconfirmedUrlIn(source);
+    if (url === undefined) continue;
+    const confirmed = <T extends { source?: string }>(one: T): T =>
+      one.source === source ? { ...one, source: url } : one;
+    const named = { ...confirmed(unit), loadable: unit.loadable?.map(confirmed) };
+    const { level, origin } = evaluator.forUnit(named, request).decide(request);
+    if (level !== 'deny' && origin)
+      return `${ruleAt(origin.keys.slice(0, 2), origin)} does not apply, because this build spells ${url} with a password or a final \`//\`, by which another source can pass for it; spell it plainly; or, if you know that the package is from there, give that table \`source = ${JSON.stringify(source)}\``;
+  }
+  return undefined;
+}
+
 export function withheldRuleNote(policy: UnitPolicy, request: Request & Part): string | undefined {
   return (
     macrosRuleNote(policy, request) ??
     taintNote(policy, request) ??
     takenNameNote(policy, request) ??
+    unconfirmedSourceNote(policy, request) ??
     unknownSourceNote(policy)
   );
 }
@@ -92,7 +116,7 @@ function taintNote({ unit, evaluator }: UnitPolicy, request: Request & Part): st
   if (level === 'deny' || !taint) return undefined;
   const what =
     table && origin
-      ? `the rule of [${spellKeys(table.origin.keys)}] at ${placeOf(readConfigText(origin.file), origin)} was withheld`
+      ? `${ruleAt(table.origin.keys, origin)} was withheld`
       : `\`${unit.package}\` lies outside this checkout, and could read only its Rust files`;
   return `${what}, because ${taintWords(taint)}; ${cureOf(taint)}`;
 }

@@ -306,13 +306,78 @@ test('a password that gives a URL the hash of another does not lend it that sour
   w.configure(
     '[build-scripts.far]\nsource = "https://a.invalid/far"\npaths = [{ path = "~/private", write = "allow" }]\n',
   );
-  succeeded(await w.tool('check'));
-  expect(existsSync(written(w))).toBe(false);
+  const build = async () => {
+    rmSync(written(w), { force: true });
+    w.clean();
+    return { ...succeeded(await w.tool('check')), hasRule: existsSync(written(w)) };
+  };
+  const locked = readFileSync(join(w.app, 'decoy/Cargo.lock'), 'utf8');
+  // Cargo drops the tab, so it has to be asked. Its answer does not count for the URL without the password.
+  inApp(w, 'decoy/Cargo.lock', locked.replace('someone', 'some\\tone'));
+  expect((await build()).hasRule).toBe(false);
+  inApp(w, 'decoy/Cargo.lock', locked.replace(claimed, 'https://a.invalid/far'));
+  w.clean();
+  expect([(await w.tool('check')).status, existsSync(written(w))]).toEqual([3, false]);
+  inApp(w, 'decoy/Cargo.lock', locked);
+  expect((await build()).hasRule).toBe(false);
   const [database] = readdirSync(join(w.cargoHome, 'git/db'));
   w.file(join(w.cargoHome, 'git/db', database, 'FETCH_HEAD'), `${'1'.repeat(40)}\t\thttps://a.invalid/far\n`);
+  expect((await build()).hasRule, 'control').toBe(true);
+});
+
+test.for(['https', 'ssh'])(
+  'a rule for a source with a password in its %s URL applies where the user gave that URL, or says its cure',
+  async (scheme, { w }) => {
+    const script = `fn main() { let _ = std::fs::write(${lit(written(w))}, ""); }`;
+    const url = repository(w, { 'Cargo.toml': manifestOf('far'), 'src/lib.rs': '', 'build.rs': script });
+    // git then notes the URL that it has really used, and so confirms nothing.
+    const spelled = `${scheme}://me:can%2Fary@a.invalid/far`;
+    w.file('.gitconfig', `[url "${url}"]\ninsteadOf = ${spelled}\n`);
+    w.crate(w.app, 'app', {}, `[dependencies]\nfar.git = ${lit(spelled)}\n`);
+    w.file('private/marker');
+    const source = `source = "${scheme}://a.invalid/far"`;
+    const table = `[build-scripts.far]\n${source}\npaths = [{ path = "~/private", write = "allow" }]\n`;
+    const build = async (text: string) => {
+      w.configure(text);
+      rmSync(written(w), { force: true });
+      w.clean();
+      return { ...succeeded(await w.tool('check', '-q')), hasRule: existsSync(written(w)) };
+    };
+    const { hasRule, stderr } = await build(table);
+    expect(hasRule).toBe(false);
+    expect(stderr).toMatch(/\[build-scripts\.far] at \S+:3 does not apply, because .* password/);
+    expect(stderr).not.toContain('can%2Fary');
+    const [, cure] = /`(source = ".*")`/.exec(stderr);
+    expect((await build(table.replace(source, cure))).hasRule).toBe(true);
+    expect((await build(`trust = ["~/code/app"]\n${table}`)).hasRule).toBe(true);
+  },
+);
+
+test('`paths` costs no rule where it has replaced nothing, and `[patch]` is its cure', async ({ w }) => {
+  const { build, depend } = await withRule(w);
+  w.crate(join(w.app, 'near'), 'near', { 'src/lib.rs': '' });
+  config(w, 'paths = ["near"]');
+  expect((await build()).hasRule).toBe(true);
+  // The lock file is then no witness.
+  config(w, 'paths = ["near"]\nresolver.lockfile-path = "other/Cargo.lock"');
   w.clean();
-  succeeded(await w.tool('check'));
-  expect(existsSync(written(w)), 'control').toBe(true);
+  expect(await build()).toMatchObject({ hasRule: false, stderr: expect.stringContaining('`[patch]`') });
+  config(w, 'resolver.lockfile-path = "other/Cargo.lock"');
+  depend('[patch.crates-io]\nnear.path = "near"');
+  expect((await build()).hasRule).toBe(true);
+});
+
+test("`paths` does not put crates.io's package in the place of another of that name", async ({ w }) => {
+  const { build, depend } = await withRule(w);
+  const own = repository(w, { 'Cargo.toml': manifestOf('low'), 'src/lib.rs': 'pub fn go() {}' }, 'own');
+  const manifest = readFileSync(join(w.root, 'upstream/Cargo.toml'), 'utf8');
+  repository(w, { 'Cargo.toml': manifest.replace('"0.1"', `{ git = ${lit(own)} }`) });
+  depend('low = "0.1"');
+  expect((await build()).hasRule, 'control').toBe(true);
+  const cache = join(w.cargoHome, 'registry/src');
+  config(w, `paths = [${lit(join(cache, readdirSync(cache)[0], 'low-0.1.0'))}]`);
+  depend('[target.\'cfg(any())\'.dependencies]\nlow = "0.1"');
+  expect(await build()).toMatchObject({ hasRule: false, stderr: expect.stringContaining('`paths`') });
 });
 
 test('harmless settings, and those for another target, cost nothing', async ({ w }) => {

@@ -8,6 +8,7 @@ import { outputOf } from '../../system/programs.ts';
 import type { Environment, User } from '../../system/user.ts';
 import type { Roots } from '../../model/machine.ts';
 import { unitsIn } from '../build-layout.ts';
+import { leavesOf } from '../toml-data.ts';
 import { AskedSources } from '../packages/asked-sources.ts';
 import { CachedSources } from '../packages/cached-sources.ts';
 import { Checkout } from '../packages/checkout-trees.ts';
@@ -18,7 +19,7 @@ import { findCargo, withoutOurCargo } from '../command/find-program.ts';
 import { runsTask } from '../command/commands.ts';
 import { type Subject, subjectOf } from './subject.ts';
 import { Lockfile, scriptLockfileIn } from '../packages/lockfile.ts';
-import { addScriptPackage, packageNameIn } from '../packages/manifest.ts';
+import { addScriptPackage, manifestIn, packageNameIn } from '../packages/manifest.ts';
 import { type Metadata, NO_COMPILER, askCargo } from './metadata.ts';
 import { Origins } from '../packages/origins.ts';
 import { Packages } from '../packages/packages.ts';
@@ -252,8 +253,25 @@ export class Invocation {
     return scriptLockfileIn(buildDir, packageNameIn(workspace.root) ?? '');
   }
 
+  private readonly usersWords = lazy((): string[] => {
+    const { settings, checkout, workspace, expansion } = this;
+    const trusted = checkout.hasTrustedTrees ? [workspace.root, ...workspace.members()] : [];
+    const own = settings.layers.flatMap((layer) => (layer.checkout ? [] : layer.data));
+    const typed = ['--git', '--index'].flatMap((name) => expansion.line.values(name));
+    return [
+      ...[...own, ...trusted.map(manifestIn)].flatMap((data) => leavesOf(data).map(({ value }) => value)),
+      ...(expansion.foreign.length > 0 ? [] : typed),
+    ];
+  });
+
   private readonly origins = lazy(
-    () => new Origins(this.settings, this.expansion.line, new AskedSources(this.user, this.runInHome)),
+    () =>
+      new Origins(
+        this.settings,
+        this.expansion.line,
+        new AskedSources(this.user, this.runInHome),
+        this.usersWords,
+      ),
   );
   readonly cachedSources = lazy(() => new CachedSources(this.user.cargoHome, this.origins()));
   readonly packages = lazy(

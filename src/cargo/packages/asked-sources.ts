@@ -13,10 +13,17 @@ import { openToRead, statOf, textOf } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
 import { hashOf } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';
-import { type CacheDirectory, type FetchedPackage, type SourceOracle, sourceOf, urlOf } from './origins.ts';
+import {
+  type CacheDirectory,
+  type FetchedPackage,
+  type SourceOracle,
+  hasPassword,
+  sourceOf,
+  urlOf,
+} from './origins.ts';
 
 const keyOf = ({ cache, name }: CacheDirectory, origin: string): string =>
-  JSON.stringify([cache, name, sourceOf(origin)]);
+  JSON.stringify([cache, name, urlOf(origin)]);
 
 /** The words of `install` that choose the source and a package. A repository is checked out before it is searched. */
 function choosing({ entry }: FetchedPackage, origin: string): string[] {
@@ -62,7 +69,7 @@ export class AskedSources implements SourceOracle {
     const key = keyOf(found, origin);
     if (!this.asked.has(key) && this.unpacks(found, origin)) {
       this.confirmed().add(key);
-      this.shelf.write(hashOf(key), key);
+      if (!hasPassword(origin)) this.shelf.write(hashOf(key), key);
     }
     this.asked.add(key);
     return this.confirmed().has(key);

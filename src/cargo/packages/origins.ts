@@ -51,14 +51,23 @@ export const urlOf = (origin: string): string =>
 
 /**
  * What looks like a user and a password can hold the real host: Cargo takes a backslash for a slash, and git decodes a
- * URL of any other scheme before it splits it.
+ * URL of any other scheme before it splits it. So only such a login as this is dropped without a doubt.
  */
-const PASSWORD = /(?<=^(?:sparse\+)?https?:\/\/)[^/\\@]*:[^/\\@]*@/;
+const LOGIN = /(?<=^(?:\w+\+)?https?:\/\/)[^/\\@]*@|(?<=^(?:\w+\+)?ssh:\/\/)[\w.~:-]*@/;
+const PASSWORD = /(?<=\/\/)[^/@]*:[^/@]*@/;
+
+export const hasPassword = (origin: string): boolean => PASSWORD.test(origin);
+export const withoutLogin = (url: string): string => url.replace(LOGIN, '');
 
 /** Spells an origin as a table's `source` has it, without a password. */
 export function sourceOf(origin: string): string {
-  return origin === CRATES_IO ? 'crates-io' : urlOf(origin).replace(PASSWORD, '');
+  if (origin === CRATES_IO) return 'crates-io';
+  return urlOf(origin).replace(LOGIN, (login) => (login.includes(':') ? '' : login));
 }
+
+/** Gives the URL in a source that `sourceIn` could not confirm, and has followed with its directory's name. */
+export const unconfirmedUrlIn = (source: string): string | undefined =>
+  /^(\w.*)@[^/@]*-[\da-f]{16}(?:-shallow)?$/.exec(source)?.[1];
 
 /** The `source` of a package from the registry with this index. */
 export function canonicalIndex(url: string): string {
@@ -102,6 +111,8 @@ export class Origins {
     private readonly settings: Settings,
     private readonly line: CommandLine,
     private readonly cargo: SourceOracle,
+    /** Gives all the values that the user has typed, has set, or has trusted in a manifest. */
+    private readonly usersWords: () => string[],
   ) {}
 
   /** The source of a package in this directory. `locked` gives what the lock file says of the package. */
@@ -114,10 +125,14 @@ export class Origins {
     const origin =
       firstThat((one) => this.holds(found, one)) ?? firstThat((one) => this.isSourceOf(found, one));
     if (origin === undefined) return undefined;
+    const url = urlOf(origin);
+    if (!hasPassword(url) && !url.endsWith('//')) return sourceOf(origin);
     // With many spellings of one source to choose from, a minute's search finds one that has the hash of a stranger's URL.
-    const isOneOfMany = PASSWORD.test(urlOf(origin)) || urlOf(origin).endsWith('//');
-    const source = sourceOf(origin);
-    return isOneOfMany && !this.cargo.hasFetched(found, source) ? `${source}@${found.name}` : source;
+    const source = url.replace(PASSWORD, '');
+    const isConfirmed =
+      (source === sourceOf(origin) && this.cargo.hasFetched(found, source)) ||
+      this.usersWords().some((word) => [word, normalised(word)].map(urlOf).includes(url));
+    return isConfirmed ? source : `${source}@${found.name}`;
   }
 
   /** Whether the package came from this origin. Unless the directory's name shows that, Cargo is asked. */

@@ -1,5 +1,6 @@
 /** Which packages have changed. The lock files say most of it, and also list those for another platform. */
 import type { Locked, Lockfile } from '../../cargo/packages/lockfile.ts';
+import { sourceOf, withoutLogin } from '../../cargo/packages/origins.ts';
 import type { Change, Release } from '../../report/comparison/model.ts';
 import { groupedBy, sortedBy } from '../../system/order.ts';
 import type { Scope } from './affected.ts';
@@ -11,14 +12,15 @@ export interface LockChange {
   added: Locked[];
 }
 
-const CRATES_IO = 'registry+https://github.com/rust-lang/crates.io-index';
-
 /** Gives where a package comes from, less its commit and any password. */
 export function releaseOf({ version, source }: Locked): Release {
   if (source === undefined) return { version, source: 'path' };
-  const [, url = '', commit] = /^([^?#]*)[^#]*(?:#(.*))?$/s.exec(source) ?? [];
-  const shown = url.replace(/^(?:registry|sparse)\+/, '').replace(/\/\/[^/@]*@/, '//');
-  return { version, source: source === CRATES_IO ? 'crates-io' : shown, commit };
+  const shown = withoutLogin(sourceOf(source)).replace(/^sparse\+/, '');
+  return {
+    version,
+    source: source.startsWith('git+') ? `git+${shown}` : shown,
+    commit: /#(.*)/s.exec(source)?.[1],
+  };
 }
 
 export function lockChanges(base: Lockfile, updated: Lockfile): LockChange[] {

@@ -63,7 +63,8 @@ export class Vouching {
     const key = this.entries.of(dirs)?.product?.key;
     const product = key === undefined ? undefined : history.productAt(key);
     if (!product) return this.holdsCode(dirs) ? 'no' : 'yes';
-    const { taint } = product;
+    // A stand-in passes its taint on to its users, so it is built again too once its setting has gone.
+    const taint = product.taint ?? product.standsInBy;
     if (!taint) return 'yes';
     // Where building again would meet the same taint, the result stays.
     if (taint.by === 'setting') return reach.has(taint) ? 'yes' : 'no';

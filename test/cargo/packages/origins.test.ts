@@ -17,12 +17,17 @@ describe("Cargo's cache", () => {
   const OURS = 'sparse+https://packages.example.org/ours/';
   const THEIRS = 'sparse+https://packages.example.org/theirs/';
   const directoryOf = (index: string) => `packages.example.org-${registryHashes('sparse', index)[0]}`;
-  const sourceIn = (index: string, configured: Settings, locked: string[] = []) =>
-    new Origins(configured, line('install'), {
-      hasConfirmed: () => false,
-      confirms: () => false,
-      hasFetched: () => false,
-    }).sourceIn({ cache: 'registry', name: directoryOf(index), entry: 'far-0.1.0' }, () => locked);
+  const sourceIn = (index: string, configured: Settings, locked: string[] = [], users: string[] = []) =>
+    new Origins(
+      configured,
+      line('install'),
+      {
+        hasConfirmed: () => false,
+        confirms: () => false,
+        hasFetched: () => false,
+      },
+      () => users,
+    ).sourceIn({ cache: 'registry', name: directoryOf(index), entry: 'far-0.1.0' }, () => locked);
 
   test('the hashes are those that new and old Cargos give crates.io', () => {
     expect(registryHashes('sparse', 'sparse+https://index.crates.io/')).toEqual([
@@ -59,6 +64,12 @@ describe("Cargo's cache", () => {
       'ssh://other.example%2F:x@git@example.org/dep',
     ])
       expect(sourceOf(`git+${url}#1`)).toBe(url);
+  });
+
+  test("a registry's index with a password names a source only where the user has given that very URL", () => {
+    const [index, other] = ['pw', 'other'].map((password) => OURS.replace('//', `//me:${password}@`));
+    expect(sourceIn(index, settings(''), [index], [index])).toBe(OURS);
+    expect(sourceIn(index, settings(''), [index], [OURS, other])).toBe(`${OURS}@${directoryOf(index)}`);
   });
 
   test("a mirror is what it mirrors only if it is the user's", () => {
