@@ -11,6 +11,7 @@
 #include <csignal>
 
 #include "common/kernel.h"
+#include "launcher/broker/descriptors.h"
 #include "launcher/broker/files/stat_calls.h"
 #include "observe/calls/closed_calls.h"
 #include "observe/calls/process_calls.h"
@@ -52,6 +53,12 @@ void BrokerTableCalls(BpfFilter& filter) {
 
 void BrokerSockets(BpfFilter& filter) {
   constexpr uint32_t kTypeMask = 0xf;
+  if (CanCopyDescriptors()) {
+    // The broker need not hold a stream, and would only let the making of an ordinary one go on.
+    CallRule& rule =
+        filter.On(SYS_socket).IfAnyBit(1, kTypeMask & ~SOCK_STREAM, kBroker).UnlessEquals(2, 0, kBroker);
+    for (const int family : {AF_UNIX, AF_INET, AF_INET6}) rule.IfEquals(0, family, kAllow);
+  }
   for (const int number : {SYS_socket, SYS_listen, SYS_recvmsg}) filter.On(number).Otherwise(kBroker);
   // INVARIANT(held-datagrams): the broker must know who can change a waiting thread's descriptors.
   filter.On(SYS_clone).IfMaskedEquals(0, CLONE_FILES | CLONE_THREAD, CLONE_FILES, kBroker);
