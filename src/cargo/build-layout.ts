@@ -6,7 +6,7 @@
  */
 import { basename, dirname, join } from 'node:path';
 import { namesIn, statOf } from '../system/files.ts';
-import { isBelow } from '../system/paths.ts';
+import { ancestry, isBelow } from '../system/paths.ts';
 
 const PER_UNIT = /^(.*)\/build\/([^/]+)\/([0-9a-f]{16})\/(?:out|deps|build-script)$/;
 /** With `-Zbindeps`, a program or a C library that another package depends on. */
@@ -47,6 +47,20 @@ export function isBuildScript(program: string, buildDir: string): boolean {
   const output = asOutputDir(dirname(program), buildDir);
   if (output?.packageName === undefined || ARTIFACT.test(output.path)) return false;
   return !PER_UNIT.test(output.path) || /^(?:build[-_]script|metabuild)[-_]/.test(basename(program));
+}
+
+/** Cargo keeps at least one of these in the directory of a profile that has fingerprints. */
+export const PROFILE_SIGNS = ['.fingerprint', '.cargo-lock', '.cargo-build-lock'];
+
+/** The names in a profile's directory that hold fingerprints, in either layout. */
+export const FINGERPRINT_HOLDERS = ['.fingerprint', 'build'];
+
+export const hasProfileSign = (directory: string): boolean =>
+  PROFILE_SIGNS.some((name) => statOf(join(directory, name)));
+
+/** Fingerprints are known by their place in a profile's directory, so a checkout may open no tree that begins in one. */
+export function isInProfile(path: string, checkout: string): boolean {
+  return ancestry(path).some((directory) => isBelow(directory, checkout) && hasProfileSign(directory));
 }
 
 const hasHash = (name: string): boolean => /-[0-9a-f]{16}$/.test(name);

@@ -38,7 +38,9 @@ export interface Places {
   code?: string[];
   /** Checkouts outside the workspace, whose `.env*` and `.git` are closed like the workspace's. */
   checkouts?: string[];
-  /** The `.env*` and `.git` that were found there, and what those that are links lead to. */
+  /** The like among one unit's sources, where only an override or a vendored package leads to them. */
+  strays?: string[];
+  /** The `.env*` and `.git` that were found there, what the links among them lead to, and fingerprints on the `PATH`. */
   secrets?: string[];
   /** The `.env*` that git tracks. They are open to a unit that may read all of `histories`. */
   tracked?: string[];

@@ -3,7 +3,7 @@ import { readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { watchedAmong } from '../../src/system/git/index-file.ts';
-import { type World, lit, succeeded, test } from '../support/world.ts';
+import { TOOL, type World, lit, succeeded, test } from '../support/world.ts';
 import { pathRule } from './range.ts';
 
 /** The member's script tries each line of `names`. */
@@ -154,4 +154,42 @@ test('among very many, each stays closed, and what lies beside them can be read 
     'touch p7/new',
     ...refused,
   ]);
+});
+
+/** The user has put these into a repository whose workspace is `rust`. */
+const PLANTED = ['rust/services/api/.env', 'web/site/.env', 'web/site/data/.git/config'];
+const VENDORED = '[source.crates-io]\nreplace-with = "v"\n[source.v]\ndirectory = "vendor"\n';
+const TO_SITE = '[target."cfg(any())".dependencies]\nsite.path = "../../../web/site"\n';
+
+test.for([
+  ['as its target directory', 'build.target-dir = "services"', '', 'rust/services/api'],
+  ['as its target directory, beside the workspace', 'build.target-dir = "../web"', '', 'web/site'],
+  [
+    'for vendored sources, below a sign of Cargo',
+    'source.x.directory = "services/api"',
+    '',
+    'rust/services/api',
+  ],
+  ['by a search for overrides', 'paths = ["../web"]', '', 'web/site'],
+  ["in a vendored package's manifest", '', TO_SITE, 'web/site'],
+])('a checkout opens none by naming a directory %s', async ([, setting, manifest, opened], { w }) => {
+  const [top, cwd] = [join(w.home, 'repo'), join(w.home, 'repo/rust')];
+  const names = [...PLANTED, `${opened}/open`];
+  const script = `fn main() { for name in [${names.map(lit).join()}] {
+    if std::fs::read(format!("${top}/{name}")).is_ok() { println!("cargo:warning=READ {name}"); } } }`;
+  const files = { 'build.rs': script, 'src/lib.rs': '' };
+  w.crate(cwd, 'app', { 'src/lib.rs': '', 'services/.rustc_info.json': '' }, '[dependencies]\ndep = "0.1"');
+  w.crate(join(cwd, 'vendor/dep'), 'dep', { ...files, '.cargo-checksum.json': '{"files":{}}' }, manifest);
+  w.crate(join(cwd, 'vendor/site'), 'site', { 'src/lib.rs': '', '.cargo-checksum.json': '{"files":{}}' });
+  w.crate(join(top, 'web/site'), manifest ? 'site' : 'dep', files);
+  w.file(join(cwd, '.cargo/config.toml'), `${setting}\n${VENDORED}`);
+  succeeded(await w.run(['sh', '-c', 'git init . && git add .'], { cwd: top }));
+  for (const name of names) w.file(join(top, name));
+  const read = async (program: string) => {
+    const { stderr } = succeeded(await w.run([program, 'check', '-vv'], { cwd }));
+    return [...stderr.matchAll(/^warning: .*READ (.*)/gm)].map(([, name]) => name);
+  };
+  expect(await read(TOOL)).toEqual([`${opened}/open`]);
+  succeeded(await w.run(['cargo', 'clean', '-p', 'dep'], { cwd }));
+  expect(await read('cargo'), 'control').toEqual(names);
 });

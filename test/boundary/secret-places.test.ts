@@ -1,8 +1,9 @@
 /** closed-by-kind: a secret is closed for what it is, wherever it lies. */
 import { spawnSync } from 'node:child_process';
+import { readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { TOOL, lit, needs, succeeded, test } from '../support/world.ts';
+import { TOOL, lit, needs, probe, succeeded, test, verdictsIn } from '../support/world.ts';
 
 const TOKEN = '[registries.corp]\nindex = "sparse+https://example.invalid/"\ntoken = "canary"\n';
 const ruleFor = (path) => `[build-scripts.dep]\npaths = [{ path = ${lit(path)}, read = "allow" }]\n`;
@@ -65,6 +66,66 @@ test("a secret in your own `[env]` is withheld until a rule names it, and the pr
   w.file('.cargo/config.toml', '');
   w.file(join(w.app, '.cargo/config.toml'), 'env.SDK_TOKEN = "public"');
   expect(succeeded(await w.enforce()).text).toContain('PROBE=allowed');
+});
+
+test("other projects' sources and fingerprints stay closed among the tools", async ({ w }) => {
+  for (const name of readdirSync(w.env.RUSTUP_HOME).filter((one) =>
+    /^(?:toolchains|settings.toml)$/.test(one),
+  ))
+    symlinkSync(join(w.env.RUSTUP_HOME, name), join(w.cargoHome, name));
+  w.env.RUSTUP_HOME = w.cargoHome;
+  w.env.PATH += `:${join(w.home, 'other/target/release')}`;
+  w.file('other/target/release/.cargo-lock');
+  const files = {
+    source: '.cargo/git/checkouts/private-0123456789abcdef/abcdef0/lib.rs',
+    fingerprint: 'other/target/release/.fingerprint/a-0123456789abcdef/run.json',
+    program: 'other/target/release/tool',
+  };
+  const lines = Object.entries(files).map(
+    ([tag, file]) => `println!("cargo:warning={}", ${probe(`fs::read(${lit(w.file(file))})?`, tag)});`,
+  );
+  w.file(join(w.app, 'build.rs'), `fn main() { ${lines.join('')} }`);
+  const verdicts = verdictsIn(succeeded(await w.tool('check')));
+  expect(verdicts).toEqual({ source: 'refused', fingerprint: 'refused', program: 'allowed' });
+  w.clean();
+  expect(succeeded(await w.cargo('check')).text, 'control').not.toContain('refused');
+});
+
+test('a checkout has no fingerprints put below node_modules, where the user may build', async ({ w }) => {
+  const addon = w.crate(join(w.app, 'node_modules/addon'), 'addon', { 'src/lib.rs': '' }, '[workspace]');
+  succeeded(await w.run(['git', 'init']));
+  for (const words of [
+    '--profile node_modules',
+    '--target-dir node_modules/t',
+    `--manifest-path ${addon}/Cargo.toml`,
+  ]) {
+    w.file(
+      join(w.app, '.cargo/config.toml'),
+      `alias.c = "check ${words}"\nprofile.node_modules.inherits = "dev"`,
+    );
+    expect(await w.tool('c'), words).toMatchObject({
+      status: 2,
+      text: expect.stringContaining('fingerprints'),
+    });
+  }
+  succeeded(await w.run([TOOL, 'check'], { cwd: addon }));
+});
+
+test.for([
+  ['source.x.directory', 'rust/target/other', 'rust/target/other/debug'],
+  ['source.x.directory', 'beside/target/debug', 'beside/target/debug'],
+  ['build.target-dir', 'beside/target/debug/.fingerprint', 'beside/target/debug'],
+])("a checkout opens no earlier build's fingerprints by %s = %s", async ([key, named, profile], { w }) => {
+  const cwd = join(w.home, 'repo/rust');
+  w.file(`repo/${profile}/.cargo-lock`);
+  const file = w.file(`repo/${profile}/.fingerprint/a-0123456789abcdef/run.json`);
+  const main = `fn main() { println!("cargo:warning={}", ${probe(`fs::read(${lit(file)})?`)}); }`;
+  w.crate(cwd, 'app', { 'build.rs': main, 'src/lib.rs': '' });
+  w.file('repo/.cargo/config.toml', `${key} = "${named}"`);
+  succeeded(await w.run(['git', 'init', '..'], { cwd }));
+  expect((await w.run([TOOL, 'check'], { cwd })).text).toMatch(/PROBE=refused|would have Cargo write/);
+  w.file(join(cwd, 'build.rs'), main);
+  expect(succeeded(await w.run(['cargo', 'check'], { cwd })).text, 'control').toContain('PROBE=allowed');
 });
 
 test.for(['true', 'false'])(

@@ -5,6 +5,7 @@ import type { BadInput } from '../../system/failure.ts';
 import { linkTarget, realPath } from '../../system/files.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import { hasProtectedName } from '../../system/protected-names.ts';
+import { isInProfile } from '../build-layout.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { workspaceRootOf } from '../packages/workspace.ts';
 import { type CargoSetting, spelledIn } from '../settings/settings.ts';
@@ -137,6 +138,7 @@ export class WritablePlaces {
       !isWithin(user.home, tree) &&
       isBelow(path, tree) &&
       !hasProtectedName(path.slice(tree.length)) &&
+      !(kind === 'build' && isInProfile(path, tree)) &&
       !isWithin(workspace.root, path) &&
       !isWithin(path, user.cargoHome);
 

@@ -9,6 +9,7 @@ import { lazy, memoized, memoizedForCargo } from '../../system/lazy.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import { isOpenBelow } from '../../system/protected-names.ts';
 import type { Roots } from '../../model/machine.ts';
+import { isInProfile } from '../build-layout.ts';
 import type { Checkout } from './checkout-trees.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';
 import { stringAt } from '../toml-data.ts';
@@ -77,7 +78,10 @@ export class Packages {
   readonly vendorDirs = lazy((): string[] =>
     this.settings.each('source', 'directory').flatMap(({ value, layer }) => {
       const directory = pathIn(layer, String(value));
-      return layer.checkout === undefined || isOpenBelow(layer.checkout, directory) ? directory : [];
+      const { checkout } = layer;
+      return checkout === undefined || (isOpenBelow(checkout, directory) && !isInProfile(directory, checkout))
+        ? directory
+        : [];
     }),
   );
 

@@ -6,7 +6,7 @@
 import { basename, dirname, join, resolve } from 'node:path';
 import { BadInput } from '../../system/failure.ts';
 import { linkStatOf, realPath, statOf } from '../../system/files.ts';
-import { isBelow } from '../../system/paths.ts';
+import { isBelow, isWithin } from '../../system/paths.ts';
 import {
   type OutputDir,
   asOutputDir,
@@ -54,6 +54,17 @@ function outputDir(path: string | undefined, cwd: string, { roots }: Invocation)
   return path === undefined ? undefined : asOutputDir(inRealTree(resolve(cwd, path), buildDir), buildDir);
 }
 
+/** Nothing is closed below `node_modules`, so a checkout may have no fingerprints put there. */
+function requireSearchable({ profileDir }: OutputDir, invocation: Invocation): void {
+  const tree = /^.*\/node_modules(?=\/|$)/s.exec(profileDir)?.[0];
+  if (tree === undefined || isWithin(invocation.typedDirectory, tree)) return;
+  if (isBelow(tree, invocation.roots().buildDir) || invocation.checkout.mayHaveBrought(tree))
+    throw new BadInput(
+      `refusing this build: Cargo's fingerprints can hold secrets, and cannot be kept from units in ${tree}`,
+      'use a profile and a target directory with other names',
+    );
+}
+
 /**
  * A fingerprint holds secrets, and is closed only where we know to look for it. So no unit starts in a build directory
  * that is laid out in another way. `path` is the directory that Cargo has made for the unit's outputs.
@@ -72,6 +83,7 @@ function knownOutputDir(
       `refusing this build: the name of the package \`${out.packageName}\` ends like one of Cargo's hashes, so its units cannot be told from others`,
       'rename it, or do without it',
     );
+  if (out) requireSearchable(out, invocation);
   const fingerprint = out && fingerprintOf(out);
   if (out && (fingerprint === undefined || statOf(fingerprint))) return out;
   throw unknownCargo(

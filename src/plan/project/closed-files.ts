@@ -1,6 +1,12 @@
 /** Searches the project's directories for what the kernel must not be given along with them. */
 import { basename, dirname, join } from 'node:path';
-import { type UnitDirs, hasSharedLayoutAlone, hostProfileOf } from '../../cargo/build-layout.ts';
+import {
+  FINGERPRINT_HOLDERS,
+  PROFILE_SIGNS,
+  type UnitDirs,
+  hasSharedLayoutAlone,
+  hostProfileOf,
+} from '../../cargo/build-layout.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import type { DiskLayout } from '../../policy/compile/grants.ts';
 import type { PathRule } from '../../policy/evaluate/path-rules.ts';
@@ -16,7 +22,7 @@ import type { Unit } from '../../model/unit.ts';
 const QUERY = {
   wanted: CLOSED_NAMES,
   skipped: ['node_modules'],
-  markers: ['.rustc_info.json', '.fingerprint', '.cargo-lock'],
+  markers: ['.rustc_info.json', ...PROFILE_SIGNS],
 };
 const PROGRAMS = {
   wanted: QUERY.skipped,
@@ -24,6 +30,12 @@ const PROGRAMS = {
   markers: QUERY.markers,
   wantsPrograms: true,
 };
+/** A checkout can call any of its directories the target directory. The user keeps nothing under the skipped names. */
+const IN_MOVED_TARGET = {
+  wanted: CLOSED_NAMES,
+  skipped: [...QUERY.skipped, '.fingerprint', 'incremental', '.cargo-sandbox-tests'],
+};
+const IN_OUT_DIR = /\/build\/[^/]+[-/][0-9a-f]{16}\/out\//;
 /** What a package whose directory holds the home may read of it. */
 const PACKAGE_PARTS = ['Cargo.toml', 'build.rs', 'README.md', 'src', 'tests', 'benches', 'examples'];
 
@@ -39,6 +51,9 @@ export class ClosedFiles {
   readonly checkouts: string[];
   readonly secrets: string[] = [];
   private readonly unsearched: Set<string>;
+  private readonly searched: string[] = [];
+  /** The directories that the search did not enter. A checkout can put a marker into any. */
+  private readonly skipped: string[] = [];
   private readonly listings = new Map<string, { changed: number; children: string[] }>();
 
   constructor(
@@ -46,15 +61,13 @@ export class ClosedFiles {
     pathEntries: readonly string[],
   ) {
     const { home, workspace, targetDir, buildDir } = invocation.roots();
-    const isBuilt = (path: string): boolean =>
-      [targetDir, buildDir].some((top) => isWithin(path, top) && !isWithin(workspace, top));
+    const { isBuilt, searched } = this;
     const { hasProject, packages, checkout } = invocation;
     const vendored = (hasProject ? packages().vendorDirs() : []).filter(
       (dir) => (checkout.holds(dir) || checkout.mayHaveBrought(dir)) && !isWithin(dir, workspace),
     );
     this.checkouts = hasProject ? [...packages().outsiders(), ...vendored] : [];
     this.unsearched = new Set([targetDir, buildDir, ...pathEntries.filter(isBuilt)]);
-    const searched: string[] = [];
     const isCovered = (tree: string): boolean =>
       searched.some((top) => isWithin(tree, top) && !tree.slice(top.length).includes('/node_modules')) &&
       ![...this.unsearched].some((top) => isBelow(tree, top) && !isWithin(home, top));
@@ -67,10 +80,35 @@ export class ClosedFiles {
         for (const found of searchTree(tree, QUERY).filter((path) => !isBuilt(path))) this.note(found, home);
       }
     }
+
+    const isUnits = (path: string): boolean => IN_OUT_DIR.test(path) || isBelow(path, join(buildDir, 'tmp'));
+    const isMoved = (top: string): boolean =>
+      !checkout.isTrusted && checkout.holds(top) && isBuilt(top) && !isWithin(top, join(workspace, 'target'));
+    for (const top of new Set([targetDir, buildDir].filter(isMoved)))
+      for (const found of searchTree(top, IN_MOVED_TARGET)) if (!isUnits(found)) this.note(found, home);
   }
 
+  private readonly isBuilt = (path: string): boolean => {
+    const { workspace, targetDir, buildDir } = this.invocation.roots();
+    return [targetDir, buildDir].some((top) => isWithin(path, top) && !isWithin(workspace, top));
+  };
+
+  /** Says whether no manifest of the workspace's names this local package. An override or a vendored package can. */
+  isStray(tree: string): boolean {
+    const { workspace, packages } = this.invocation;
+    if (isWithin(tree, workspace.root) || packages().isFetched(tree) || this.isBuilt(tree)) return false;
+    return ![...this.checkouts, ...packages().vendorDirs()].some((top) => isWithin(tree, top));
+  }
+
+  private readonly closedIn = memoized((tree: string): string[] =>
+    searchTree(tree, QUERY).filter((path) => !this.isBuilt(path) || !hasClosedName(basename(path))),
+  );
+
   private note(found: string, home: string): void {
-    if (!hasClosedName(basename(found))) return void this.unsearched.add(found);
+    if (!hasClosedName(basename(found))) {
+      this.skipped.push(found);
+      return void this.unsearched.add(found);
+    }
     if (isEnvTemplate(found) && linkStatOf(found)?.isFile()) return;
     this.secrets.push(found);
     const target = linkTarget(found) === undefined ? undefined : realPath(found);
@@ -105,8 +143,15 @@ export class ClosedFiles {
     const outDirs = isShared
       ? []
       : units().filter(({ packageName }) => dependencies()?.has(packageName) ?? true);
+    const { sources = [], strays = [] } = unit.places ?? {};
+    const isUnseen = (path: string): boolean =>
+      this.isBuilt(path)
+        ? sources.includes(path)
+        : strays.some((top) => isWithin(path, top)) ||
+          (this.skipped.some((top) => isBelow(path, top)) && !this.searched.includes(path));
     return {
       unsearched,
+      closedIn: (path) => (isUnseen(path) ? this.closedIn(path) : []),
       clear: [
         ...artifacts,
         ...outDirs.map(({ out, fingerprint }) => (isBelow(fingerprint, dirname(out)) ? out : dirname(out))),
@@ -127,7 +172,7 @@ export class ClosedFiles {
     const { buildDir } = this.invocation.roots();
     const profiles = profile === undefined ? [] : [...new Set([profile, hostProfileOf(profile, buildDir)])];
     const fingerprints = profiles.flatMap((directory) =>
-      (hasSharedLayoutAlone(directory) ? ['.fingerprint'] : ['.fingerprint', 'build']).map((name) =>
+      (hasSharedLayoutAlone(directory) ? ['.fingerprint'] : FINGERPRINT_HOLDERS).map((name) =>
         join(directory, name),
       ),
     );

@@ -1,5 +1,6 @@
 /** Looks up what the baseline's variables stand for on this machine. INVARIANT(baseline-from-user) */
 import { dirname, join } from 'node:path';
+import { FINGERPRINT_HOLDERS, hasProfileSign } from '../../cargo/build-layout.ts';
 import { pathEntries } from '../../cargo/command/find-program.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import type { ConfigLayer } from '../../cargo/settings/settings.ts';
@@ -13,7 +14,7 @@ import { INSTALL_ROOT } from '../../system/installation.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import type { Environment } from '../../system/user.ts';
-import type { Places } from '../../model/machine.ts';
+import type { Places, Roots } from '../../model/machine.ts';
 import type { GitSettings } from './git-settings.ts';
 
 /** What tools that units run look for in every directory above them, and fail on if they cannot read it. */
@@ -83,6 +84,13 @@ function searchPathOf({
     path: withoutHome([...entries, join(user.cargoHome, 'bin')].flatMap(resolved), user.home),
     pathLibs: withoutHome(entries.map((entry) => join(entry, '../lib')).flatMap(resolved), user.home),
   };
+}
+
+/** Some put a profile's directory in their `PATH`, to run what they have built there. The baseline closes this build's. */
+export function fingerprintsOnPath({ path = [] }: Places, { targetDir, buildDir }: Roots): string[] {
+  return path
+    .filter((entry) => !isWithin(entry, targetDir) && !isWithin(entry, buildDir) && hasProfileSign(entry))
+    .flatMap((entry) => FINGERPRINT_HOLDERS.map((name) => join(entry, name)));
 }
 
 /** A password before a host, a token in the place of a web address's user, and a provider that only prints its argument. */

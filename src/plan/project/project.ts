@@ -20,7 +20,7 @@ import { ClosedFiles } from './closed-files.ts';
 import { LookAlikes } from '../../ledger/provenance/search-paths.ts';
 import { usersSccache } from './daemons.ts';
 import { gitSettings } from './git-settings.ts';
-import { counterpartsOf, machinePlaces, resolverConfig, usersLayers } from './machine.ts';
+import { counterpartsOf, fingerprintsOnPath, machinePlaces, resolverConfig, usersLayers } from './machine.ts';
 import { trackedSecrets } from './tracked-secrets.ts';
 
 /** Gives a value with the usual directories in place of those that `record` builds in, in every string that it holds. */
@@ -93,7 +93,7 @@ export class Project {
         ...this.places(),
         policy: [realPath(this.policy.config.file)].filter((file) => !isWithin(file, '/dev')),
         checkouts,
-        secrets,
+        secrets: secrets.concat(fingerprintsOnPath(this.places(), this.relocate(this.invocation.roots()))),
         ...trackedSecrets(secrets, this.invocation.checkout.trees),
       },
       nameservers: resolverConfig().nameservers,
@@ -136,6 +136,15 @@ export class Project {
     // A path dependency may be a member of another workspace, whose manifest its macros read.
     const manifests = ancestry(dirname(found.dir)).map((directory) => join(directory, 'Cargo.toml'));
     return [...trees, ...manifests.filter((file) => linkStatOf(file)?.isFile())];
+  });
+
+  /** Those of a package's sources in which nothing else would close `.env*` and `.git`, if there are any. */
+  readonly straysOf = memoized((found: Package): string[] | undefined => {
+    const strays = this.invocation
+      .packages()
+      .treesOf(found)
+      .filter((tree) => this.closedFiles().isStray(tree));
+    return strays.length > 0 ? strays : undefined;
   });
 
   /** The parts of Cargo's caches that the lock file uses. Ask only once Cargo has fetched them. */

@@ -104,7 +104,13 @@ export function outlineOf(id: number, kind: UnitKind, found: Package | undefined
     version: found?.version,
     source: found?.source,
     dir: found?.dir,
-    places: found ? { sources: [...project.sourcesOf(found)], fetched: project.fetched() } : { sources: [] },
+    places: found
+      ? {
+          sources: [...project.sourcesOf(found)],
+          strays: project.straysOf(found),
+          fetched: project.fetched(),
+        }
+      : { sources: [] },
   };
 }
 

@@ -25,6 +25,8 @@ export interface DiskLayout extends Listings {
   unsearched: ReadonlySet<string>;
   /** Trees inside the unsearched ones that are known to hold nothing closed. */
   clear: readonly string[];
+  /** Returns what may be closed below a path that the first search did not reach. It counts as unsearched. */
+  closedIn(path: string): readonly string[];
   /** Returns the paths that a rule with a pattern may match. */
   candidates(rule: PathRule): readonly string[];
 }
@@ -101,7 +103,8 @@ function compile(
   for (const [path, { here }] of points) {
     lower(ancestry(path).slice(1), { permitted: leftAbove(here.permitted), silent: leftAbove(here.silent) });
   }
-  for (const path of disk.unsearched) {
+  const unsearched = new Set([...disk.unsearched, ...paths.flatMap((path) => disk.closedIn(path))]);
+  for (const path of unsearched) {
     if (paths.some((top) => isWithin(path, top))) lower(ancestry(path), { permitted: 0, silent: 0 });
   }
 
@@ -114,7 +117,7 @@ function compile(
     whole.silent &= ceilings.get(path)?.silent ?? -1;
     // The broker can do anything for a unit but exec, so there the kernel needs what lies beside a closed path.
     const losesExec = (here.permitted & ~whole.permitted & RIGHT_BITS.exec) !== 0;
-    if (!losesExec || disk.unsearched.has(path)) continue;
+    if (!losesExec || unsearched.has(path)) continue;
     beside.partsOf(path, { isNamed: named.has(path) }).forEach(add);
     isListed = true;
   }
