@@ -75,11 +75,13 @@ function decideOwn(context: OwnContext, right: Right, request: OwnTarget): Decis
   if (!scratch) return decision;
   if (request.own === 'new') return { ...decision, isScratch: true };
   // INVARIANT(scratch-goes): a directory that was made on the way to a rule's path stays, so it holds no name for free.
-  const isBesideRule =
-    MAKES_NAME.has(request.action) &&
+  const leadsToRule = (directory: string): boolean =>
     context
-      .rulesBelow(parentOf(request.target) ?? '/')
+      .rulesBelow(directory)
       .some(({ levels }) => [levels.write, levels.own].some((one) => one && one !== 'deny'));
+  // With another mode, it could keep us from removing the scratch in it.
+  if (request.action === 'metadata' && leadsToRule(request.target)) return REFUSED;
+  const isBesideRule = MAKES_NAME.has(request.action) && leadsToRule(parentOf(request.target) ?? '/');
   return isBesideRule ? decideOwn(context, right, { ...request, own: 'new' }) : decision;
 }
 
