@@ -2,10 +2,13 @@
 // whoever outlives the test can remove them. That is Node, or the reaper if Node has been killed.
 #pragma once
 
+#include <functional>
 #include <mutex>
 #include <string>
+#include <unordered_set>
 #include <vector>
 
+#include "common/protocol.h"
 #include "common/unique_fd.h"
 
 namespace sandbox {
@@ -16,9 +19,13 @@ class ScratchList {
   explicit ScratchList(std::string file) : file_(std::move(file)) {}
 
   // Call it before the name is made.
-  void AddName(const std::string& path) { Append(path); }
-  // Call it for each file that the test has made, or is about to move to a scratch name.
-  void AddFile(const UniqueFd& handle);
+  void AddName(const std::string& path);
+  // Lists a name that nobody else would use, which goes whatever it leads to.
+  void AddPrivateName(const std::string& path) { Append("+" + path); }
+  [[nodiscard]] bool HasName(const std::string& path);
+  // Runs `change`, which puts a file of the test's at `path` or throws. If that name is listed, so is then
+  // that file.
+  void Change(const std::string& path, const std::function<void()>& change);
 
  private:
   void Append(const std::string& record);
@@ -26,10 +33,17 @@ class ScratchList {
   std::string file_;
   std::mutex mutex_;
   UniqueFd opened_;
+  std::unordered_set<std::string> names_;
 };
 
+// Gives the list of this launcher's unit. It is never destroyed, since threads use it until the process ends.
+inline ScratchList& ScratchOf(const Plan& plan) {
+  static auto* const list = new ScratchList(plan.scratch_list);
+  return *list;
+}
+
 // Gives the listed names that still lead to a listed file. What another program has put at one is not among
-// them, unless Node has written the list, with the record `any` in place of files.
+// them, unless the name is private or its change was cut short.
 std::vector<std::string> LeftoversIn(const std::string& list);
 
 // Gives the lists that lie in a session's temporary directory.

@@ -130,7 +130,7 @@ export function leftoversIn(list: string): string[] {
 
 /** Writes a list of scratch whose names count whatever they lead to. */
 export function listForRemoval(list: string, paths: readonly string[]): void {
-  writeFileSync(list, packed(['any', ...paths]));
+  writeFileSync(list, packed(paths.map((path) => `+${path}`)));
 }
 
 /** Removes a tree but for the `spared` paths in it, and follows no link, on the way to it or inside. */

@@ -1,6 +1,7 @@
 // greedy WAY MILLISECONDS: takes a fixed amount of something in one way, holds it that long, and exits.
 // It works in OUT_DIR. Every loop has a bound, and every process ends by itself.
 #define _GNU_SOURCE
+#include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
@@ -60,6 +61,22 @@ static void StartChildren(int count, size_t each) {
   }
 }
 
+// Makes a file that only an `own` rule lets it run, and tries to, for which the broker copies it.
+static void RunProgram(int number, size_t data, off_t size) {
+  char name[4096];
+  snprintf(name, sizeof name, "%s/%d-%d", getenv("PROGRAMS"), getpid(), number);
+  const int fd = Create(name);
+  Fill(fd, data);
+  Must(ftruncate(fd, size) | fchmod(fd, 0700) | close(fd));
+  const int held = (int)Must(open(name, O_RDONLY));
+  usleep(60000);
+  execl(name, name, NULL);
+  struct stat status;
+  Must(close(held) | stat(name, &status));
+  if (errno != ENOEXEC || status.st_size != size || status.st_blocks * 512 > (long)data + kMiB) exit(1);
+  if (number < 0) Must(unlink(name));
+}
+
 int main(int argc, char** argv) {
   if (argc != 3) return 2;
   milliseconds = atol(argv[2]);
@@ -110,6 +127,7 @@ int main(int argc, char** argv) {
     Hold(NULL);
     return chmod("shut", 0700);
   }
+  WAY("programs") for (int count = 0; count < 6; ++count) RunProgram(count, 4 * kMiB, 4 * kMiB);
   WAY("empty-files") for (int count = 0; count < 5000; ++count) {
     char name[16];
     snprintf(name, sizeof name, "%d", count);
@@ -140,6 +158,8 @@ int main(int argc, char** argv) {
 
   // These look large, and are not.
   WAY("sparse") Must(ftruncate(Create("sparse"), 100L * kAmount));
+  WAY("sparse-program") RunProgram(0, kMiB, kAmount);
+  WAY("removed-programs") for (int count = 1; count <= 6; ++count) RunProgram(-count, 4 * kMiB, 4 * kMiB);
   WAY("one-after-another") for (int count = 0; count < 12; ++count) {
     Fill(fd = Create("scratch"), kAmount / 12);
     usleep(20000);

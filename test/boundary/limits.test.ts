@@ -1,6 +1,6 @@
 /** within-limits: a unit that takes too much is ended and named. Every probe stops by itself, at a small amount. */
 import { existsSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { HAS_CGROUP, RUN_SUITE, TOOL, type World, succeeded, test } from '../support/world.ts';
 import { Range, compileC, pathRule } from './range.ts';
@@ -15,9 +15,10 @@ function greedyIn(w: World) {
   const program = compileC('greedy.c', join(range.dir, 'greedy'));
   const [BIRTHS, LARGE, READY] = ['births', 'large', 'ready'].map((name) => join(w.home, 'notes', name));
   w.file(LARGE, Buffer.alloc(24 << 20, 1));
-  Object.assign(w.env, { BIRTHS, LARGE, READY });
+  const PROGRAMS = dirname(w.file('programs/other'));
+  Object.assign(w.env, { BIRTHS, LARGE, READY, PROGRAMS });
   const configOf = (limits: string) =>
-    `[build-scripts.dep]\nlimits = { ${limits} }\n${pathRule('~/notes', { default: 'allow' })}`;
+    `[build-scripts.dep]\nlimits = { ${limits} }\n${pathRule('~/notes', { default: 'allow' })}${pathRule('~/programs', { own: 'allow' })}`;
   return {
     /** Each way must work. */
     async passes(ways: string[], limits: string, hold = '0') {
@@ -44,7 +45,7 @@ async function errorOf(run: Promise<{ status: number; stderr: string }>) {
 const WAYS = {
   memory: ['children', 'shared', 'memfd', 'headless', ...(HAS_CGROUP ? ['dropped'] : [])],
   processes: ['doubling', 'thread-loop'],
-  disk: ['file', 'reserved', 'unnamed', 'removed', 'mapped', 'hidden', 'empty-files'],
+  disk: ['file', 'reserved', 'unnamed', 'removed', 'mapped', 'hidden', 'programs', 'empty-files'],
 };
 
 test.for([
@@ -87,6 +88,8 @@ test('a unit that uses up our descriptors is ended, and does not go unwatched', 
 test('what only looks large is within its limits', async ({ w }) => {
   const ways = [
     'sparse',
+    'sparse-program',
+    'removed-programs',
     'one-after-another',
     'appended',
     'untouched',

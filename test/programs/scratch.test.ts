@@ -1,5 +1,5 @@
 /** What a confined test may make in its package and in the shared directories, and what becomes of it. */
-import { existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, readdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, vi } from 'vitest';
 import { RUN_SUITE, TOOL, lit, succeeded, test, verdictsIn } from '../support/world.ts';
@@ -26,6 +26,12 @@ test('scratch-goes: a test needs no rule for scratch, which is removed and repor
     moved:
       'let d = env::temp_dir().join("d"); fs::create_dir(&d)?; fs::write(d.join("f"), "x")?; fs::rename(d, "moved")?',
     socket: 'let _l = UnixListener::bind("socket")?; UnixStream::connect("socket")?',
+    node: `extern "C" { fn mknod(path: *const u8, mode: u32, device: u64) -> i32; }
+      ensure(unsafe { mknod(b"node\\0".as_ptr(), 0o140600, 0) } == 0)?`,
+    // This rename leaves a whiteout, on the file systems that have those.
+    whiteout: `extern "C" { fn renameat2(a: i32, from: *const u8, b: i32, to: *const u8, flags: u32) -> i32; }
+      ${write('whiteout')}; ${write('over')};
+      unsafe { renameat2(-100, b"whiteout\\0".as_ptr(), -100, b"over\\0".as_ptr(), 4) }`,
     program: 'fs::copy("/bin/true", "program")?; ensure(Command::new("./program").status()?.success())?',
     bytes: 'fs::write(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(b"\\xff"), "x")?',
     target: write('target/report/a'),
@@ -39,7 +45,7 @@ test('scratch-goes: a test needs no rule for scratch, which is removed and repor
   for (let round = 0; round < 2; round++) {
     const result = succeeded(await w.tool('enforce', '--check', ...RUN_SUITE));
     expect(verdictsIn(result), result.text).toEqual(all(probes, 'allowed'));
-    expect(result.stderr).toMatch(/removed what the tests of `app v0.1.0` left behind: .* and 7 more/);
+    expect(result.stderr).toMatch(/removed what the tests of `app v0.1.0` left behind: .* and 10 more/);
     expect(filesOf(w)).toEqual(before);
     expect(
       [...shared, join(w.app, 'target/report'), join(w.app, 'target/debug/work')].filter(existsSync),
@@ -133,6 +139,7 @@ test('scratch-goes: the directories on the way to a rule keep nothing else', asy
     ruled: `${write('examples/out/f')}; ${write('own/deep/f')}`,
     beside: `${write('examples/other/f')}; ${write('own/other')}; UnixListener::bind("own/socket")?`,
     obeyed: write('examples/planted.rs'),
+    locked: 'fs::set_permissions("own", fs::Permissions::from_mode(0o755))?',
   };
   w.suite(probes);
   w.configure(
@@ -140,7 +147,7 @@ test('scratch-goes: the directories on the way to a rule keep nothing else', asy
   );
   const verdicts = verdictsIn(await w.tool(...RUN_SUITE));
   expect(['examples', 'own'].map((name) => readdirSync(join(w.app, name)))).toEqual([['out'], ['deep']]);
-  expect(verdicts).toEqual({ ruled: 'allowed', beside: 'allowed', obeyed: 'refused' });
+  expect(verdicts).toEqual({ ruled: 'allowed', beside: 'allowed', obeyed: 'refused', locked: 'refused' });
   expect(verdictsIn(await w.cargo(...RUN_SUITE))).toEqual(all(probes, 'allowed'));
 });
 
@@ -149,19 +156,29 @@ test.for(['its launcher', 'the whole run'])(
   async (victim, { w }) => {
     w.suite({
       made: `${write('left/f')}; ${write('notes')}; fs::remove_file("notes")?;
-        eprintln!("launcher {}", std::os::unix::process::parent_id()); std::thread::sleep(std::time::Duration::MAX)`,
+        for name in 0..300 { fs::write(format!("left/{name}"), "")? }
+        eprintln!("launcher {}", std::os::unix::process::parent_id());
+        // The broker gives a directory another name while it looks at what would move.
+        while fs::rename("left", env::temp_dir().join("left")).is_err() {}`,
     });
+    // With TMPDIR on another mount, the stand-ins for the test's programs wait in the build directory.
+    w.env.TMPDIR = mkdtempSync('/dev/shm/scratch-');
+    w.cleanups.push(() => rmSync(w.env.TMPDIR, { recursive: true, force: true }));
+    const left = () =>
+      [w.app, join(w.app, 'target')]
+        .flatMap((directory) => readdirSync(directory))
+        .filter((name) => /^(?:left|\.cargo-sandbox-\d)/.test(name));
     w.configure(SWITCH);
     const { child, output, done } = w.start([TOOL, ...RUN_SUITE], { detached: true });
     await vi.waitUntil(() => /launcher \d+\n/.test(output.stderr), { timeout: 100_000 });
-    expect(existsSync(join(w.app, 'left/f'))).toBe(true);
+    expect(left().length).toBeGreaterThan(1);
     const notes = w.file(join(w.app, 'notes'));
     process.kill(
       victim === 'its launcher' ? Number(/launcher (\d+)/.exec(output.stderr)[1]) : -child.pid,
       'SIGKILL',
     );
     await done;
-    await vi.waitUntil(() => !existsSync(join(w.app, 'left')), { timeout: 30_000 });
+    await expect.poll(left, { timeout: 30_000 }).toEqual([]);
     expect(existsSync(notes)).toBe(true);
   },
 );

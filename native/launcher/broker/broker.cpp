@@ -42,11 +42,9 @@ Broker::Broker(UniqueFd listener, const Plan& plan, const BpfFilter& filter, Gra
       grants_(grants),
       channel_(channel),
       limiter_(Limiter::For(plan, channel)),
-      scratch_(plan.scratch_list),
-      policy_(plan, grants, channel, scratch_),
+      policy_(plan, grants, channel),
       restarter_(filter, plan),
-      made_(scratch_),
-      own_(grants, policy_, made_, restarter_),
+      own_(ScratchOf(plan), grants, policy_, made_, restarter_, limiter_),
       files_(plan, grants, policy_, restarter_, own_, limiter_),
       sockets_(plan, policy_, made_, limiter_) {}
 

@@ -33,7 +33,6 @@ class Broker {
   Grants& grants_;
   Channel& channel_;
   Limiter* limiter_;
-  ScratchList scratch_;
   PolicyClient policy_;
   CallRestarter restarter_;
   MadeFiles made_;

@@ -29,11 +29,10 @@ static bool LacksParent(const Access& access) {
   return access.action == Action::kMkdir && access.error == ENOENT;
 }
 
-PolicyClient::PolicyClient(const Plan& plan, const Grants& grants, Channel& channel, ScratchList& scratch)
+PolicyClient::PolicyClient(const Plan& plan, const Grants& grants, Channel& channel)
     : plan_(plan),
       grants_(grants),
       channel_(channel),
-      scratch_(scratch),
       macros_(plan),
       origins_(plan),
       outputs_(plan),
@@ -43,7 +42,8 @@ Ruling PolicyClient::Ask(const message::Ask& question) {
   Ruling ruling = channel_.Ask(question);
   if (!ruling.own_prefix.empty()) outputs_.Add(ruling.own_prefix);
   // A socket's path follows `unix:`.
-  if (ruling.is_scratch) scratch_.AddName(std::string(question.target.substr(question.target.find('/'))));
+  if (ruling.is_scratch)
+    ScratchOf(plan_).AddName(std::string(question.target.substr(question.target.find('/'))));
   return ruling;
 }
 

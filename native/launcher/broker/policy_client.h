@@ -25,7 +25,7 @@ Rights RightFor(const Access& access);
 
 class PolicyClient {
  public:
-  PolicyClient(const Plan& plan, const Grants& grants, Channel& channel, ScratchList& scratch);
+  PolicyClient(const Plan& plan, const Grants& grants, Channel& channel);
 
   // An access that fails in any case is let through. These report nothing.
   Verdict OnFile(const Access& access, Own own = Own::kNone);
@@ -58,7 +58,6 @@ class PolicyClient {
   const Plan& plan_;
   const Grants& grants_;
   Channel& channel_;
-  ScratchList& scratch_;
   MacroTracker macros_;
   OriginTracker origins_;
   OwnOutputs outputs_;

@@ -38,8 +38,13 @@ UniqueFd TakeIdleFile(const std::string& home, bool was_placed) {
 
 bool Copy(const UniqueFd& from, const struct stat& status, const UniqueFd& to) {
   const UniqueFd source(open(from.ProcPath().c_str(), O_RDONLY | O_CLOEXEC));
-  for (off_t done = 0; done < status.st_size;) {
-    if (sendfile(to.Get(), source.Get(), &done, status.st_size - done) <= 0) return false;
+  if (!source || ftruncate(to.Get(), status.st_size) < 0) return false;
+  // INVARIANT(within-limits): holes stay holes, or a sparse file would have us fill the disk.
+  for (off_t at = 0; (at = lseek(source.Get(), at, SEEK_DATA)) >= 0 && at < status.st_size;) {
+    const off_t end = std::min(lseek(source.Get(), at, SEEK_HOLE), status.st_size);
+    if (end <= at || lseek(to.Get(), at, SEEK_SET) < 0 ||
+        sendfile(to.Get(), source.Get(), &at, end - at) <= 0)
+      return false;
   }
   const std::array times{status.st_atim, status.st_mtim};
   return fchmod(to.Get(), status.st_mode & ACCESSPERMS) == 0 && futimens(to.Get(), times.data()) == 0;

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "common/files.h"
+#include "common/scratch_list.h"
 
 namespace sandbox {
 namespace {
@@ -28,8 +29,11 @@ std::string Staging::NewNameNear(std::string_view path) {
     home = ours;
     break;
   }
-  return std::string(home == "/" ? "" : home) + "/.cargo-sandbox-" + std::to_string(plan_.tag) + "-" +
-         std::to_string(++names_made_);
+  std::string name = std::string(home == "/" ? "" : home) + "/.cargo-sandbox-" + std::to_string(plan_.tag) +
+                     "-" + std::to_string(++names_made_);
+  // INVARIANT(nothing-left-to-obey): if we are killed, only the run's own directory goes by itself.
+  if (home != ParentOf(plan_.tmpdir)) ScratchOf(plan_).AddPrivateName(name);
+  return name;
 }
 
 UniqueFd Staging::Prepare(const std::string& path, mode_t type) {

@@ -139,9 +139,9 @@ void Limiter::Track(FileCall& call, const std::function<void()>& perform) {
   files_.Track(call, perform);
 }
 
-void Limiter::TrackSocket(UniqueFd handle) {
+void Limiter::TrackNew(UniqueFd handle) {
   const std::lock_guard lock(mutex_);
-  if (TracksFiles()) files_.TrackSocket(std::move(handle));
+  if (TracksFiles()) files_.TrackNew(std::move(handle));
 }
 
 void Limiter::Measure() {

@@ -37,8 +37,9 @@ class Limiter {
   bool AdmitsBirth(const Request& request);
   [[nodiscard]] bool TracksFiles() const { return limits_.disk != 0 || limits_.memory != 0; }
   void Track(FileCall& call, const std::function<void()>& perform);
-  // Any thread may call this, once it has bound a socket to a path.
-  void TrackSocket(UniqueFd handle);
+  // Counts the whole of a file that the broker has made or replaced by another call. Any thread may call
+  // this.
+  void TrackNew(UniqueFd handle);
 
   struct Usage {
     uint64_t processes;

@@ -20,7 +20,7 @@ class WrittenFiles {
 
   // `perform` makes the call, which writes.
   void Track(FileCall& call, const std::function<void()>& perform);
-  void TrackSocket(UniqueFd handle) { Follow(std::move(handle), Kind::kNew); }
+  void TrackNew(UniqueFd handle) { Follow(std::move(handle), Kind::kNew); }
   void Measure(const Census& census);
   // Says whether so many handles have come since `Measure` that it is time to let go of some.
   [[nodiscard]] bool IsCrowded() const;

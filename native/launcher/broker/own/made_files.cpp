@@ -47,7 +47,6 @@ UniqueFd PathHandle(const UniqueFd& file) {
 }
 
 void MadeFiles::Note(UniqueFd handle) {
-  scratch_.AddFile(handle);
   const Identity identity = IdentityOf(handle);
   const std::lock_guard lock(mutex_);
   if (young_.size() >= kMaxYoung) std::this_thread::sleep_until(young_.front().until);

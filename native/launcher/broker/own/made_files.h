@@ -11,7 +11,6 @@
 #include <mutex>
 #include <utility>
 
-#include "common/scratch_list.h"
 #include "common/unique_fd.h"
 
 namespace sandbox {
@@ -26,8 +25,6 @@ UniqueFd PathHandle(const UniqueFd& file);
 // Its methods may be called from any thread.
 class MadeFiles {
  public:
-  explicit MadeFiles(ScratchList& scratch) : scratch_(scratch) {}
-
   // `handle` is an O_PATH descriptor.
   void Note(UniqueFd handle);
   // For the calls that give no descriptor, so that another file may have the name by the time that we look.
@@ -47,7 +44,6 @@ class MadeFiles {
 
   void LetGo();
 
-  ScratchList& scratch_;
   std::mutex mutex_;
   std::map<Inode, FileTime> births_;
   std::deque<Young> young_;

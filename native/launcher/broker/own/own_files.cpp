@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdio>
 #include <random>
+#include <utility>
 
 #include "common/error.h"
 #include "common/files.h"
@@ -17,8 +18,9 @@ using enum Call;
 // could read that file at the new name, it first goes to a name at which the unit cannot, to be looked at.
 class SetAside {
  public:
-  explicit SetAside(const Location& file)
+  SetAside(const Location& file, ScratchList& scratch)
       : entry_(file), name_(".cargo-sandbox-" + std::to_string(std::random_device()())) {
+    if (scratch.HasName(file.path)) scratch.AddPrivateName(std::string(ParentOf(file.path)) + "/" + name_);
     Check(Rename(entry_.name, name_), "renameat2", file.path);
   }
   SetAside(const SetAside&) = delete;
@@ -80,9 +82,14 @@ void OwnFiles::Perform(const Request& request, FileCall& call, Modes modes) {
       break;
     case kMkdir:
     case kMknod:
-    case kSymlink: return MakeEntry(request, call, modes);
+    case kSymlink: return scratch_.Change(file.path, [&] { MakeEntry(request, call, modes); });
     case kRename:
-    case kLink: return Move(request, call, modes);
+    case kLink: {
+      const auto move = [&] { scratch_.Change(call.new_file.path, [&] { Move(request, call, modes); }); };
+      // An exchange and a whiteout leave a file at the old name too.
+      const bool refills = call.syscall->call == kRename && (call.flags & ~RENAME_NOREPLACE) != 0;
+      return refills ? scratch_.Change(std::string(file.path), move) : move();
+    }
     case kRemove:
       if (const Entry entry(file); call.flags == AT_REMOVEDIR &&
                                    grants_.Reserve().WithdrawDirectory(file.handle, entry.parent, entry.name))
@@ -96,7 +103,9 @@ void OwnFiles::Perform(const Request& request, FileCall& call, Modes modes) {
 void OwnFiles::Create(const Request& request, FileCall& call, Modes modes) {
   // INVARIANT(own-is-made): a file that somebody else has put there since is not opened.
   if (!call.IsUnnamed()) call.flags |= O_EXCL;
-  UniqueFd opened = OpenAtOnce(request.Caller(), call, grants_, modes);
+  UniqueFd opened;
+  const auto create = [&] { opened = OpenAtOnce(request.Caller(), call, grants_, modes); };
+  call.IsUnnamed() ? create() : scratch_.Change(call.file.path, create);
   made_.Note(PathHandle(opened));
   request.ReturnDescriptor(std::move(opened), call.flags);
 }
@@ -148,7 +157,7 @@ void OwnFiles::Move(const Request& request, FileCall& call, Modes modes) {
   if (!renames || exchanges || !from.is_own || (to.is_own && !IsOpenByName(to)))
     return sandbox::Perform(request, call, grants_, modes);
 
-  const SetAside aside(from);
+  const SetAside aside(from, scratch_);
   const UniqueFd moved = aside.Handle();
   if (!made_.Has(moved)) throw SystemError("renameat2", from.path, EACCES);
   // `mv` then copies, and each file is judged by itself.
@@ -191,8 +200,14 @@ bool OwnFiles::MakeRunnable(const std::string& path) {
   const UniqueFd parent = OpenExactly(std::string(ParentOf(path)), O_PATH | O_DIRECTORY);
   const std::string name(NameOf(path));
   const UniqueFd program = HandleIn(parent, name);
-  UniqueFd copy = program && made_.Has(program) ? reserve.ReplaceProgram(program, parent, name) : UniqueFd();
+  UniqueFd copy;
+  if (program && made_.Has(program))
+    scratch_.Change(path, [&] { copy = reserve.ReplaceProgram(program, parent, name); });
   if (!copy) return false;
+  // The copy counts from now on, and the original only for as long as it is in use.
+  if (limiter_ != nullptr) {
+    for (const UniqueFd* file : {&program, &std::as_const(copy)}) limiter_->TrackNew(PathHandle(*file));
+  }
   made_.Note(std::move(copy));
   return true;
 }

@@ -6,13 +6,20 @@
 #include "launcher/broker/own/terminals.h"
 #include "launcher/broker/policy_client.h"
 #include "launcher/broker/signals/call_restarter.h"
+#include "launcher/limits/limiter.h"
 
 namespace sandbox {
 
 class OwnFiles {
  public:
-  OwnFiles(Grants& grants, PolicyClient& policy, MadeFiles& made, CallRestarter& restarter)
-      : grants_(grants), policy_(policy), made_(made), restarter_(restarter) {}
+  OwnFiles(ScratchList& scratch, Grants& grants, PolicyClient& policy, MadeFiles& made,
+           CallRestarter& restarter, Limiter* limiter)
+      : scratch_(scratch),
+        grants_(grants),
+        policy_(policy),
+        made_(made),
+        restarter_(restarter),
+        limiter_(limiter) {}
 
   // INVARIANT(own-copy): `file` then holds what was looked at: itself, or the directory that it is new in.
   Own OwnershipOf(const Task& caller, Location& file);
@@ -34,10 +41,12 @@ class OwnFiles {
   bool HoldsOnlyOwn(const UniqueFd& handle, int depth = 0);
   void Adopt(UniqueFd handle);
 
+  ScratchList& scratch_;
   Grants& grants_;
   PolicyClient& policy_;
   MadeFiles& made_;
   CallRestarter& restarter_;
+  Limiter* limiter_;
   Terminals terminals_;
 };
 

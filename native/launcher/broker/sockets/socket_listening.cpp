@@ -126,11 +126,13 @@ SocketBroker::Result SocketBroker::Bind(const Request& request) {
                           entry = std::make_shared<Entry>(location)](const Request& waiting) {
       const FileTime began = FileClock();
       // The thread that binds stays confined, and could not open the list of scratch names.
-      std::async(std::launch::async, [&] {
-        BindToPath(waiting.Caller(), *socket, address.text, path, entry->parent, plan_);
-      }).get();
+      ScratchOf(plan_).Change(path, [&] {
+        std::async(std::launch::async, [&] {
+          BindToPath(waiting.Caller(), *socket, address.text, path, entry->parent, plan_);
+        }).get();
+      });
       made_.NoteIfNew(entry->Handle(), S_IFSOCK, began);
-      if (limiter_ != nullptr) limiter_->TrackSocket(entry->Handle());
+      if (limiter_ != nullptr) limiter_->TrackNew(entry->Handle());
       return 0L;
     });
     return std::nullopt;
