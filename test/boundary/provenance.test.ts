@@ -507,7 +507,10 @@ describe('files that came in the build directory', () => {
     const forges = 'cp -p $0 $TMPDIR/old; printf forged >$0; touch -r $TMPDIR/old $0; echo cargo::error=no';
     config(w, `env.TOOL = ${lit(forges)}`);
     expect((await w.tool('check')).status).toBe(101);
-    expect(readFileSync(join(unitDir(w, 'out'), 'out/made'), 'utf8'), 'control').toBe('forged');
+    const made = readdirSync(w.app, { recursive: true, encoding: 'utf8' }).find((path) =>
+      path.endsWith('/out/made'),
+    );
+    expect(readFileSync(join(w.app, made), 'utf8'), 'control').toBe('forged');
     config(w, '');
     succeeded(await w.tool('check'));
     expect(readFileSync(written(w), 'utf8')).toBe('honest');
