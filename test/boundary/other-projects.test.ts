@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { hashOf } from '../../src/system/path-names.ts';
+import { checksumOf } from '../../src/system/path-names.ts';
 import { TOOL, lit, probe, succeeded, test } from '../support/world.ts';
 
 function readsShop(w, manifest, config = '') {
@@ -100,7 +100,7 @@ test("a checkout does not get another project's build directory or trace by a pa
   ];
   const [mine, clone] = Array.from({ length: 4096 }, (_, pad) =>
     twins.map((name) => `${w.home}/${pad}/${name}/app`),
-  ).find(([one, other]) => hashOf(one) === hashOf(other));
+  ).find(([one, other]) => checksumOf(Buffer.from(one)) === checksumOf(Buffer.from(other)));
   w.env.CARGO_TARGET_DIR = join(w.home, 'shared');
   for (const [cwd, word] of [
     [mine, 'mine'],

@@ -9,7 +9,7 @@ import { addon } from '../addon.ts';
 import { errorCode } from '../failure.ts';
 import { bytesOf, linkStatOf, namesIn, statOf, versionOf } from '../files.ts';
 import { unrecorded } from '../inputs.ts';
-import { hashOf, nameFor } from '../path-names.ts';
+import { checksumOf, nameFor } from '../path-names.ts';
 import { isAbandoned, ownTag } from '../process/process-tag.ts';
 import type { User } from '../user.ts';
 import { makeDirectories } from './directories.ts';
@@ -35,7 +35,7 @@ interface Label {
 
 let drafts = 0;
 
-const headOf = (bytes: Buffer): string => `${VERSION} ${hashOf(bytes)}\n`;
+const headOf = (bytes: Buffer): string => `${VERSION} ${checksumOf(bytes)}\n`;
 
 function valueIn(file: string): unknown {
   const record = bytesOf(file);
