@@ -8,7 +8,10 @@ import { canonicalSource } from '../evaluate/scope.ts';
 import type { UnitPolicy } from '../evaluate/unit-policy.ts';
 import type { Policy } from '../policy.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
-import { hashOf } from '../../system/path-names.ts';
+import { checksumOf } from '../../system/path-names.ts';
+
+/** The marks of released versions hold these sums. They are of rules that the user has written or approved. */
+const sumOf = (text: string): string => checksumOf(Buffer.from(text));
 
 export interface RuleDigest {
   /** The tables that the unit could have had, each as `section name`. */
@@ -38,7 +41,7 @@ const INNER_TABLES = new Set(DECLARED.flatMap(([name, key]) => ('table' in key ?
 function hashed(value: unknown): string {
   const counts = (name: string, inner: object): boolean =>
     !IGNORED.has(name) && !(INNER_TABLES.has(name) && Object.keys(inner).length === 0);
-  return hashOf(JSON.stringify(value, (name, inner: object) => (counts(name, inner) ? inner : undefined)));
+  return sumOf(JSON.stringify(value, (name, inner: object) => (counts(name, inner) ? inner : undefined)));
 }
 
 /** Returns whose a table's rules are, with one spelling for its source. */
@@ -58,7 +61,7 @@ function digestOfRules(rules: Rules | Table, registries: Registries): Pick<RuleD
     some.filter(({ values }) => !onlyDenies(values)).map(({ hash }) => hash);
   // A `deny` beats the entries before it, so moving it down takes rights away.
   const limits = each.flatMap(({ values, hash }, index) =>
-    values.includes('deny') ? hashOf([hash, ...grantsOf(each.slice(0, index))].join()) : [],
+    values.includes('deny') ? sumOf([hash, ...grantsOf(each.slice(0, index))].join()) : [],
   );
   const switches = Object.entries(TABLE_KEYS).flatMap(([name, { bearing }]) =>
     bearing === 'restriction' && rules[name as keyof Rules] ? hashed([owner, name]) : [],
