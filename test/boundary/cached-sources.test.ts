@@ -90,3 +90,36 @@ test('`install` opens what it builds, and nothing for the lock file where it is 
   });
   expect(verdictsIn(install)).toEqual(verdicts(/^(?:pub|own|ours)\./));
 });
+
+test.for(['code/app/.cargo', 'code/app/target/home'])(
+  'a Cargo home at %s is no part of the tree around it',
+  async (home, { w }) => {
+    w.env.CARGO_HOME = join(w.home, home);
+    const theirs = w.file(`${home}/git/checkouts/theirs-0123456789abcdef/abcdef0/lib.rs`);
+    const open = w.file(`${home}/registry/src/index.crates.io-1949cf8c6b5b557f/pub-0.1.0/lib.rs`);
+    const lines = Object.entries({ theirs, open }).map(
+      ([tag, file]) => `println!("cargo:warning={}", ${probe(`fs::read("${file}")?`, tag)});`,
+    );
+    w.file(join(w.app, 'build.rs'), `fn main() { ${lines.join('')} }`);
+    expect(verdictsIn(succeeded(await w.tool('check')))).toEqual({ theirs: 'refused', open: 'allowed' });
+    w.file(
+      `${home}/cargo-sandbox.toml`,
+      '[build-scripts.app]\npaths = [{ path = "$CARGO_HOME", read = "allow" }]',
+    );
+    expect(verdictsIn(succeeded(await w.tool('check'))).theirs, 'control').toBe('allowed');
+  },
+);
+
+test('nor does a macro rewrite the sources in such a home under `fix`', async ({ w }) => {
+  w.env.CARGO_HOME = join(w.app, '.cargo');
+  const cached = w.file(
+    join(w.env.CARGO_HOME, 'registry/src/index.crates.io-1949cf8c6b5b557f/pub-0.1.0/lib.rs'),
+  );
+  const members = w.file(join(w.app, 'src/other.rs'));
+  w.macro(`fs::write("${cached}", "")?`, { name: 'first', tag: 'cached' });
+  w.macro(`fs::write("${members}", "")?`, { name: 'second', tag: 'members' });
+  expect(verdictsIn(await w.tool('fix', '--allow-no-vcs'))).toEqual({
+    cached: 'refused',
+    members: 'allowed',
+  });
+});

@@ -1,7 +1,7 @@
 /** Ordered path rules, indexed by where they begin, and the level that they give a path. */
 import type { Action } from '../../model/access.ts';
 import { lazy } from '../../system/lazy.ts';
-import { ancestry, isWithin } from '../../system/paths.ts';
+import { ancestry, isBelow, isWithin } from '../../system/paths.ts';
 import type { Levels, Origin, Right } from '../config.ts';
 import { type BaselineEntry, type Decision, type RuleLayer, REFUSED } from '../policy.ts';
 import type { Place } from './variables.ts';
@@ -87,6 +87,9 @@ export class PathRules {
   }
 }
 
+const isShutByBaseline = ({ layer, pattern, levels }: PathRule): boolean =>
+  layer === 'baseline' && !pattern && levels.read === 'deny';
+
 /** The last rule that sets `right` decides. */
 export function decideRight(matches: readonly Match[], right: Right): Decision {
   let closed: Match | undefined;
@@ -95,11 +98,15 @@ export function decideRight(matches: readonly Match[], right: Right): Decision {
     if (!closed || match.root.length > closed.root.length) closed = match;
   }
   let winner = closed?.rule;
+  const shut = matches.filter(({ rule }) => isShutByBaseline(rule));
   for (const { rule, root } of matches) {
     const level = rule.levels[right];
     if (!level || rule.layer === 'closed' || (winner && rule.order < winner.order)) continue;
     // INVARIANT(closed-stays-closed): only a rule at or below a closed path opens it.
     if (closed && level !== 'deny' && !isWithin(root, closed.root)) continue;
+    // INVARIANT(closed-by-kind): a Cargo home is no part of the workspace or the target directory around it.
+    if (rule.layer === 'baseline' && level !== 'deny' && shut.some((one) => isBelow(one.root, rule.base)))
+      continue;
     winner = rule;
   }
   if (!winner) return REFUSED;
