@@ -22,6 +22,7 @@ import { isScriptPackage, packageNameIn, targetsIn } from '../packages/manifest.
 import type { Package } from '../packages/packages.ts';
 import { nearestManifestDir } from '../packages/workspace.ts';
 import { leavesOf } from '../toml-data.ts';
+import { refusal } from '../settings/refusal.ts';
 import type { CompilerArguments } from './compiler-arguments.ts';
 import { fixServers } from './channels.ts';
 import { maySet } from './directives.ts';
@@ -58,10 +59,18 @@ function outputDir(path: string | undefined, cwd: string, { roots }: Invocation)
 function requireSearchable({ profileDir }: OutputDir, invocation: Invocation): void {
   const tree = /^.*\/node_modules(?=\/|$)/s.exec(profileDir)?.[0];
   if (tree === undefined || isWithin(invocation.typedDirectory, tree)) return;
-  if (isBelow(tree, invocation.roots().buildDir) || invocation.checkout.mayHaveBrought(tree))
+  const reason = `can hold secrets, and cannot be kept from units in ${tree}`;
+  if (isBelow(tree, invocation.roots().buildDir))
     throw new BadInput(
-      `refusing this build: Cargo's fingerprints can hold secrets, and cannot be kept from units in ${tree}`,
-      'use a profile and a target directory with other names',
+      `refusing this build: Cargo's fingerprints ${reason}`,
+      'use a profile with another name',
+    );
+  if (invocation.checkout.mayHaveBrought(tree))
+    throw refusal(
+      "Cargo's fingerprints",
+      reason,
+      invocation.checkout.toTrust,
+      'use another target directory',
     );
 }
 
