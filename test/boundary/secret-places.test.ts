@@ -1,7 +1,7 @@
 /** closed-by-kind: a secret is closed for what it is, wherever it lies. */
 import { spawnSync } from 'node:child_process';
 import { readdirSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { expect } from 'vitest';
 import { TOOL, lit, needs, probe, succeeded, test, verdictsIn } from '../support/world.ts';
 
@@ -91,6 +91,27 @@ test("other projects' sources and fingerprints stay closed among the tools", asy
   expect(succeeded(await w.cargo('check')).text, 'control').not.toContain('refused');
 });
 
+test("sccache's directory is closed however your settings name it", async ({ w }) => {
+  const entry = w.file(join(w.app, 'cache/sccache/entry'));
+  w.file(
+    join(w.app, 'build.rs'),
+    `fn main() { println!("cargo:warning={}", ${probe(`fs::read(${lit(entry)})?`)}); }`,
+  );
+  const directory = dirname(entry);
+  for (const [variables, setting, verdict] of [
+    [{ SCCACHE_DIR: directory.slice(1) }, '', 'refused'],
+    [{ XDG_CACHE_HOME: dirname(directory) }, '', 'refused'],
+    [{}, `{ value = ${lit(relative(w.home, directory))}, relative = true }`, 'refused'],
+    [{ SCCACHE_DIR: w.cargoHome + '/cache' }, `{ value = ${lit(directory)}, force = true }`, 'refused'],
+    [{ SCCACHE_DIR: '' }, '', 'allowed'],
+  ] as const) {
+    w.file('.cargo/config.toml', setting && `env.SCCACHE_DIR = ${setting}`);
+    w.clean();
+    const { text } = succeeded(await w.run([TOOL, 'check'], { env: { ...w.env, ...variables } }));
+    expect(text, JSON.stringify([variables, setting])).toContain(`PROBE=${verdict}`);
+  }
+});
+
 test('a checkout has no fingerprints put below node_modules, where the user may build', async ({ w }) => {
   const addon = w.crate(join(w.app, 'node_modules/addon'), 'addon', { 'src/lib.rs': '' }, '[workspace]');
   succeeded(await w.run(['git', 'init']));
@@ -108,7 +129,10 @@ test('a checkout has no fingerprints put below node_modules, where the user may 
       text: expect.stringContaining('fingerprints'),
     });
   }
+  expect((await w.tool('c')).text).toContain('cargo-sandbox trust');
   succeeded(await w.run([TOOL, 'check'], { cwd: addon }));
+  succeeded(await w.tool('trust', '--yes'));
+  succeeded(await w.tool('check', '--target-dir', 'node_modules/t'));
 });
 
 test.for([

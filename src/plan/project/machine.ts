@@ -1,12 +1,12 @@
 /** Looks up what the baseline's variables stand for on this machine. INVARIANT(baseline-from-user) */
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { FINGERPRINT_HOLDERS, hasProfileSign } from '../../cargo/build-layout.ts';
 import { pathEntries } from '../../cargo/command/find-program.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
-import type { ConfigLayer } from '../../cargo/settings/settings.ts';
+import { type ConfigLayer, spelledIn } from '../../cargo/settings/settings.ts';
 import type { Tools } from '../../cargo/invocation/tools.ts';
 import { jobserverFifo } from '../../cargo/spawns/channels.ts';
-import { entriesAt, isTable, listOf, stringAt, stringsOf } from '../../cargo/toml-data.ts';
+import { entriesAt, isTable, listOf, stringAt, stringsOf, valueAt } from '../../cargo/toml-data.ts';
 import { canonicalIp, isIp } from '../../policy/address.ts';
 import { linkStatOf, namesIn, realPath, statOf, textOf } from '../../system/files.ts';
 import { inRepository } from '../../system/git/worktree.ts';
@@ -144,11 +144,17 @@ export function usersLayers({ settings, checkout, user }: Invocation): ConfigLay
 
 /** Gives the variables that Cargo would give sccache if there were no checkout. In `[env]`, the first layer counts. */
 export function usersVariables(invocation: Invocation): Environment {
+  const { env } = invocation.user;
   const settings = usersLayers(invocation)
     .filter(({ checkout }) => checkout === undefined)
-    .flatMap(({ data }) => entriesAt(data, 'env'))
-    .map(([name, value]) => [name, stringAt(value) ?? stringAt(value, 'value')] as const);
-  return { ...Object.fromEntries(settings.reverse()), ...invocation.user.env };
+    .flatMap((layer) =>
+      entriesAt(layer.data, 'env').map(([name, value]) => {
+        const text = stringAt(value) ?? stringAt(value, 'value') ?? '';
+        const own = valueAt(value, 'relative') === true ? spelledIn(layer, text) : text;
+        return [name, valueAt(value, 'force') === true ? own : (env[name] ?? own)] as const;
+      }),
+    );
+  return { ...env, ...Object.fromEntries(settings.reverse()) };
 }
 
 /** A directory such as /usr/local or /usr/sbin is the system's, even where an account has it for a home. */
@@ -162,8 +168,10 @@ function secretPlacesOf(invocation: Invocation, isSecret: (name: string) => bool
     .filter(({ data }) => holdsSecret(data, isSecret))
     .flatMap(({ file }) => (file === undefined ? [] : realPath(file)));
   // INVARIANT(cache-out-of-reach): CI often keeps sccache's results inside the checkout or the target directory.
-  const { SCCACHE_DIR } = usersVariables(invocation);
-  if (SCCACHE_DIR?.startsWith('/')) tokens.push(realPath(SCCACHE_DIR));
+  const { SCCACHE_DIR, XDG_CACHE_HOME } = usersVariables(invocation);
+  // The daemon works in the root directory.
+  const cache = realPath(resolve('/', SCCACHE_DIR ?? (XDG_CACHE_HOME ? `${XDG_CACHE_HOME}/sccache` : '/')));
+  if (!isWithin(home, cache)) tokens.push(cache);
   return { ...(homes.length > 0 && { homes }), ...(tokens.length > 0 && { tokens }) };
 }
 
