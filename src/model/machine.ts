@@ -40,6 +40,8 @@ export interface Places {
   checkouts?: string[];
   /** The like among one unit's sources, where only an override or a vendored package leads to them. */
   strays?: string[];
+  /** The files that the links among the `.env*` and `.git` of `strays` lead to. */
+  linked?: string[];
   /** The `.env*` and `.git` that were found there, what the links among them lead to, and fingerprints on the `PATH`. */
   secrets?: string[];
   /** The `.env*` that git tracks. They are open to a unit that may read all of `histories`. */

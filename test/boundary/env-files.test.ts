@@ -1,6 +1,6 @@
 /** Which `.env*` files of a checkout are no secrets. */
 import { readFileSync, symlinkSync, utimesSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { watchedAmong } from '../../src/system/git/index-file.ts';
 import { TOOL, type World, lit, succeeded, test } from '../support/world.ts';
@@ -174,7 +174,7 @@ test.for([
   ["in a vendored package's manifest", '', TO_SITE, 'web/site'],
 ])('a checkout opens none by naming a directory %s', async ([, setting, manifest, opened], { w }) => {
   const [top, cwd] = [join(w.home, 'repo'), join(w.home, 'repo/rust')];
-  const names = [...PLANTED, `${opened}/open`];
+  const names = [...PLANTED, `${opened}/linked`, `${opened}/open`];
   const script = `fn main() { for name in [${names.map(lit).join()}] {
     if std::fs::read(format!("${top}/{name}")).is_ok() { println!("cargo:warning=READ {name}"); } } }`;
   const files = { 'build.rs': script, 'src/lib.rs': '' };
@@ -185,6 +185,7 @@ test.for([
   w.file(join(cwd, '.cargo/config.toml'), `${setting}\n${VENDORED}`);
   succeeded(await w.run(['sh', '-c', 'git init . && git add .'], { cwd: top }));
   for (const name of names) w.file(join(top, name));
+  symlinkSync('linked', join(top, opened, '.env.local'));
   const read = async (program: string) => {
     const { stderr } = succeeded(await w.run([program, 'check', '-vv'], { cwd }));
     return [...stderr.matchAll(/^warning: .*READ (.*)/gm)].map(([, name]) => name);
@@ -192,4 +193,16 @@ test.for([
   expect(await read(TOOL)).toEqual([`${opened}/open`]);
   succeeded(await w.run(['cargo', 'clean', '-p', 'dep'], { cwd }));
   expect(await read('cargo'), 'control').toEqual(names);
+});
+
+test('what one leads to is closed in a package beside the workspace, also outside the home', async ({
+  w,
+}) => {
+  const lib = w.crate('lib', 'lib', { 'src/lib.rs': '', linked: '', open: '' });
+  symlinkSync('linked', join(lib, '.env'));
+  w.env.HOME = dirname(w.file('elsewhere/file'));
+  w.crate(lib, 'lib', { 'build.rs': SCRIPT, names: 'linked\nopen' });
+  w.crate(w.app, 'app', {}, `[dependencies]\nlib.path = ${lit(lib)}`);
+  const { stderr } = succeeded(await w.tool('check'));
+  expect(stderr.match(/READ .*/g)).toEqual(['READ open']);
 });

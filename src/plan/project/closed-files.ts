@@ -30,8 +30,8 @@ const PROGRAMS = {
   markers: QUERY.markers,
   wantsPrograms: true,
 };
-/** A checkout can call any of its directories the target directory. The user keeps nothing under the skipped names. */
-const IN_MOVED_TARGET = {
+/** A checkout can pass any of its directories off as a target directory. The user keeps nothing under the skipped names. */
+const PAST_MARKERS = {
   wanted: CLOSED_NAMES,
   skipped: [...QUERY.skipped, '.fingerprint', 'incremental', '.cargo-sandbox-tests'],
 };
@@ -77,7 +77,7 @@ export class ClosedFiles {
       if (isWithin(home, top)) this.unsearched.add(top);
       for (const tree of this.readableParts(top).filter((part) => !isCovered(part))) {
         searched.push(tree);
-        for (const found of searchTree(tree, QUERY).filter((path) => !isBuilt(path))) this.note(found, home);
+        for (const found of searchTree(tree, QUERY).filter((path) => !isBuilt(path))) this.note(found, tree);
       }
     }
 
@@ -85,7 +85,9 @@ export class ClosedFiles {
     const isMoved = (top: string): boolean =>
       !checkout.isTrusted && checkout.holds(top) && isBuilt(top) && !isWithin(top, join(workspace, 'target'));
     for (const top of new Set([targetDir, buildDir].filter(isMoved)))
-      for (const found of searchTree(top, IN_MOVED_TARGET)) if (!isUnits(found)) this.note(found, home);
+      for (const found of searchTree(top, PAST_MARKERS)) if (!isUnits(found)) this.note(found, top);
+    for (const top of checkout.isTrusted ? [] : this.skipped)
+      if (!isWithin(top, join(workspace, 'target'))) this.secrets.push(...this.linkedFrom(top));
   }
 
   private readonly isBuilt = (path: string): boolean => {
@@ -104,22 +106,30 @@ export class ClosedFiles {
     searchTree(tree, QUERY).filter((path) => !this.isBuilt(path) || !hasClosedName(basename(path))),
   );
 
-  private note(found: string, home: string): void {
+  private note(found: string, tree: string): void {
     if (!hasClosedName(basename(found))) {
       this.skipped.push(found);
       return void this.unsearched.add(found);
     }
     if (isEnvTemplate(found) && linkStatOf(found)?.isFile()) return;
-    this.secrets.push(found);
-    const target = linkTarget(found) === undefined ? undefined : realPath(found);
-    // A checkout must not close /dev/null or the toolchain by linking to it.
-    if (
-      target &&
-      statOf(target)?.isFile() &&
-      (isWithin(target, home) || isWithin(target, this.invocation.workspace.root))
-    )
-      this.secrets.push(target);
+    this.secrets.push(found, ...this.targetOf(found, tree));
   }
+
+  /** Gives the file that a link leads to. A checkout must not close /dev/null or the system's files by linking to them. */
+  private targetOf(found: string, tree: string): string[] {
+    if (linkTarget(found) === undefined) return [];
+    const { user, workspace, checkout } = this.invocation;
+    const target = realPath(found);
+    const isNear = [user.home, workspace.root, tree, ...checkout.trees].some((top) => isWithin(target, top));
+    return isNear && statOf(target)?.isFile() ? [target] : [];
+  }
+
+  /** A wildcard closes a name that the first search did not reach, but not the file that it leads to. */
+  readonly linkedFrom = memoized((tree: string): string[] =>
+    searchTree(tree, PAST_MARKERS)
+      .filter((path) => hasClosedName(basename(path)) && !this.isBuilt(path) && !IN_OUT_DIR.test(path))
+      .flatMap((path) => this.targetOf(path, tree)),
+  );
 
   /** INVARIANT(baseline-from-user): a directory that holds the home is not opened for being a package's. */
   readableParts(tree: string): string[] {

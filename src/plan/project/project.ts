@@ -15,7 +15,7 @@ import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { isOpenBelow } from '../../system/protected-names.ts';
 import { temporaryRoot } from '../../system/user.ts';
-import type { Machine } from '../../model/machine.ts';
+import type { Machine, Places } from '../../model/machine.ts';
 import { ClosedFiles } from './closed-files.ts';
 import { LookAlikes } from '../../ledger/provenance/search-paths.ts';
 import { usersSccache } from './daemons.ts';
@@ -139,12 +139,13 @@ export class Project {
   });
 
   /** Those of a package's sources in which nothing else would close `.env*` and `.git`, if there are any. */
-  readonly straysOf = memoized((found: Package): string[] | undefined => {
+  readonly straysOf = memoized((found: Package): Pick<Places, 'strays' | 'linked'> => {
     const strays = this.invocation
       .packages()
       .treesOf(found)
       .filter((tree) => this.closedFiles().isStray(tree));
-    return strays.length > 0 ? strays : undefined;
+    const parts = strays.flatMap((tree) => this.closedFiles().readableParts(tree));
+    return strays.length > 0 ? { strays, linked: parts.flatMap(this.closedFiles().linkedFrom) } : {};
   });
 
   /** The parts of Cargo's caches that the lock file uses. Ask only once Cargo has fetched them. */

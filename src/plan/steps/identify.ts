@@ -107,7 +107,7 @@ export function outlineOf(id: number, kind: UnitKind, found: Package | undefined
     places: found
       ? {
           sources: [...project.sourcesOf(found)],
-          strays: project.straysOf(found),
+          ...project.straysOf(found),
           fetched: project.fetched(),
         }
       : { sources: [] },

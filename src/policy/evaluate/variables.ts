@@ -28,7 +28,7 @@ const PROJECT_VARIABLES = new Set([
   'OUT_DIR',
 ]);
 const UNIT_VARIABLES =
-  /^(?:[^/~$]|\$(?:PACKAGE|PROFILE_DIR|TMPDIR|SOURCES|STRAYS|FETCHED|CODE|PROGRAMS|OUTPUTS|EDITABLE|FINGERPRINT|CACHES|COVERAGE|EXPANSION)\b)/;
+  /^(?:[^/~$]|\$(?:PACKAGE|PROFILE_DIR|TMPDIR|SOURCES|STRAYS|LINKED|FETCHED|CODE|PROGRAMS|OUTPUTS|EDITABLE|FINGERPRINT|CACHES|COVERAGE|EXPANSION)\b)/;
 
 /** Says whether a path means something different for each unit. */
 export function dependsOnUnit(path: string): boolean {

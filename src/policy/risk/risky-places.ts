@@ -20,7 +20,7 @@ export interface NamedRisk {
 const inHome = (names: string): string[] => names.split(' ').map((name) => `~/${name}`);
 
 /** The checkout's `.env*` and `.git` are closed, but ordinary builds read them. */
-const OF_THE_CHECKOUT = /^\$(?:WORKSPACE|CHECKOUTS|STRAYS|SECRETS)\b/;
+const OF_THE_CHECKOUT = /^\$(?:WORKSPACE|CHECKOUTS|STRAYS|LINKED|SECRETS)\b/;
 
 /** These are as risky as what policies/baseline/closed.toml names, but a rule for a directory above does open them. */
 const MORE_CREDENTIALS = [
