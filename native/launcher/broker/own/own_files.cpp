@@ -103,10 +103,14 @@ void OwnFiles::Perform(const Request& request, FileCall& call, Modes modes) {
 void OwnFiles::Create(const Request& request, FileCall& call, Modes modes) {
   // INVARIANT(own-is-made): a file that somebody else has put there since is not opened.
   if (!call.IsUnnamed()) call.flags |= O_EXCL;
+  // The kernel refuses this flag only once it has made the file, which must be listed by then.
+  const int direct = call.flags & O_DIRECT;
+  call.flags &= ~O_DIRECT;
   UniqueFd opened;
   const auto create = [&] { opened = OpenAtOnce(request.Caller(), call, grants_, modes); };
   call.IsUnnamed() ? create() : scratch_.Change(call.file.path, create);
   made_.Note(PathHandle(opened));
+  if (direct != 0) Check(fcntl(opened.Get(), F_SETFL, call.flags | direct), "fcntl", call.file.path);
   request.ReturnDescriptor(std::move(opened), call.flags);
 }
 
