@@ -71,6 +71,81 @@ test.for([
   expect(await check()).toContain(NOTE);
 });
 
+/** Shell commands that make a repository at this path, whose config makes the file `ran` in the home. */
+const plant = (w, path) =>
+  `rm -rf ${path}; mkdir -p ${path}; cd ${path}; git init -q; ${GIT} commit -q --allow-empty -m x; git config core.fsmonitor 'touch ${w.home}/ran; false'`;
+
+const BUILT = 't/debug/debug';
+
+test.for<[string, string, (w) => Record<string, string>]>([
+  [
+    'by a directory named `.gitignore`',
+    'doc',
+    (w) => ({
+      '.cargo/config.toml': 'build.rustdoc = "./tool"',
+      'target/.gitignore/file': '',
+      tool: plant(w, 'target/doc/app/sub'),
+    }),
+  ],
+  [
+    'in the place of a tracked file',
+    'doc',
+    (w) => ({
+      '.cargo/config.toml': 'build.rustdoc = "./tool"',
+      'target/doc/app/sub': '',
+      tool: plant(w, 'target/doc/app/sub'),
+    }),
+  ],
+  [
+    'by a compiler that passes for rustdoc',
+    'check',
+    (w) => ({
+      '.cargo/config.toml': 'build = { rustc-wrapper = "./rustdoc", rustflags = ["-o", "target/doc"] }',
+      'target/.gitignore': '',
+      rustdoc: `case "$*" in *main.rs*) ${plant(w, 'target/doc/app/sub')};; *) exec $(echo "$*" | sed 's|-o target/doc||');; esac`,
+    }),
+  ],
+  [
+    'by a program named `.gitignore`',
+    'build',
+    (w) => ({
+      '.cargo/config.toml': 'build = { rustc-wrapper = "./tool", target-dir = "t", build-dir = "t/debug" }',
+      'Cargo.toml': 'package.name = "app"\nbin = [{ name = ".gitignore", path = "src/main.rs" }]',
+      't/.gitignore': '',
+      tool: `case "$*" in *main.rs*) ;; *) exec "$@";; esac
+        for word; do case $word in extra-filename=*) : >${BUILT}/deps/.gitignore\${word#*=};; esac; done
+        ${plant(w, `${BUILT}/deps/.sub`)}`,
+    }),
+  ],
+])('git is led into no repository among the products: %s', async ([, command, filesOf], { w }) => {
+  for (const [name, text] of Object.entries(filesOf(w))) {
+    const isScript = /^(?:tool|rustdoc)$/.test(name);
+    w.file(join(w.app, name), isScript ? `#!/bin/sh -e\n${text}` : text, 0o755);
+  }
+  const hasRun = async () => {
+    await sh(w, 'git add -A; git status');
+    return existsSync(join(w.home, 'ran'));
+  };
+  await sh(w, 'git init -q; git add -A');
+  expect((await w.tool(command)).text).toMatch(/could lead git into|was denied|would have Cargo remove/);
+  expect(await hasRun()).toBe(false);
+  succeeded(await w.cargo(command));
+  expect(await hasRun(), 'control').toBe(true);
+});
+
+test('a checkout cannot put its build directory where rustdoc or a test may move it', async ({ w }) => {
+  const check = (directory) => {
+    w.file(join(w.app, '.cargo/config.toml'), `build.build-dir = "${directory}"`);
+    return w.tool('check');
+  };
+  for (const directory of ['target/doc/src/app', 'target/criterion/x'])
+    expect(await check(directory)).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('`build.build-dir`'),
+    });
+  succeeded(await check('target/intermediate'));
+});
+
 const AGE = 'find . -exec touch -d 2020-01-01 {} +';
 
 test.for([

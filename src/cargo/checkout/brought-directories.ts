@@ -6,16 +6,19 @@ import { join } from 'node:path';
 import type { BadInput } from '../../system/failure.ts';
 import { linkStatOf, namesIn, realPath, textOf, versionOf } from '../../system/files.ts';
 import { trackedAt } from '../../system/git/index-file.ts';
-import { ancestry, child } from '../../system/paths.ts';
-import { isBuiltIn, mayBuild } from '../command/commands.ts';
+import { ancestry, child, isWithin } from '../../system/paths.ts';
+import { mayBuild, writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { manifestFileOf } from '../packages/manifest.ts';
 import { refusal } from '../settings/refusal.ts';
 import { luringLink } from './lures.ts';
+import { isAmongProducts } from './unit-areas.ts';
 
 /** Cargo writes at least one of these into a directory where it keeps its intermediate files. */
 const SIGNS_OF_CARGO = ['CACHEDIR.TAG', '.rustc_info.json'];
 const SLACK_MS = 2000;
+/** git disregards a file of patterns that is very large. */
+const MAX_PLACEHOLDER_BYTES = 4096;
 
 const isRegular = (path: string): boolean => linkStatOf(path)?.isFile() === true;
 
@@ -36,7 +39,7 @@ function isPlaceholder(path: string, directory: string): boolean {
     path === join(directory, '.gitignore') &&
     isRegular(path) &&
     /^(?:#.*\n|\n)*\/?\*\*?(?:\n(?:#.*|!\/?\.git(?:ignore|keep))?)*$/.test(
-      textOf(path)?.replaceAll('\r\n', '\n') ?? '',
+      textOf(path, MAX_PLACEHOLDER_BYTES)?.replaceAll('\r\n', '\n') ?? '',
     )
   );
 }
@@ -115,7 +118,7 @@ export function broughtDirectoryRefusal(
   invocation: Invocation,
   hasRuledScripts: boolean,
 ): BadInput | undefined {
-  const { hasProject, expansion, checkout, command = '' } = invocation;
+  const { hasProject, expansion, checkout, command } = invocation;
   if (!hasProject || checkout.isTrusted || !mayBuild(expansion.line)) return undefined;
   const { buildDir, targetDir } = invocation.roots();
   const cure = 'give this checkout another target directory, as in `CARGO_TARGET_DIR=~/.cache/target`';
@@ -127,13 +130,14 @@ export function broughtDirectoryRefusal(
       checkout.toTrust,
       cure,
     );
-  // Under Cargo's other commands, units write only into the build directory.
-  const writesProducts = !isBuiltIn(command)
-    ? command !== 'clippy'
-    : /^(?:doc|rustdoc|test|bench|package|publish)$/.test(command);
-  const entered = (
-    writesProducts && checkout.mayHaveBrought(targetDir) ? trackedIn(targetDir, invocation) : []
-  )?.find(({ path, isSubmodule }) => isSubmodule || path === join(targetDir, '.gitignore'));
+  if (!writesProducts(command) || !checkout.mayHaveBrought(targetDir)) return undefined;
+  // `git add` makes a submodule of a repository that has taken a tracked file's place, whatever is ignored.
+  const entered = trackedIn(targetDir, invocation)?.find(
+    ({ path, isSubmodule }) =>
+      isSubmodule ||
+      isWithin(path.toLowerCase(), join(targetDir, '.gitignore').toLowerCase()) ||
+      isAmongProducts(path.toLowerCase(), targetDir.toLowerCase()),
+  );
   return (
     entered &&
     refusal(

@@ -13,6 +13,13 @@ const IN_PROFILE = /^(?:build|deps|examples|incremental)$/;
 const IN_TARGET = /^(?:criterion|doc|tests|tmp|ui)$/;
 const ANYWHERE = /^(?:\.?csb\.\w{6}|rmeta.{6})$/s;
 
+/** Whether a path lies where rustdoc or a test may leave a whole tree in this target directory. */
+export function isAmongProducts(path: string, targetDir: string): boolean {
+  if (!isWithin(path, targetDir)) return false;
+  const names = path.slice(targetDir.length + 1).split('/');
+  return IN_TARGET.test(names[0] ?? '') || names.includes('doc');
+}
+
 function isUnitArea(directory: string, { roots }: Invocation): boolean {
   const [above, name] = [dirname(directory), basename(directory)];
   if (IN_PROFILE.test(name)) return namesIn(above).some((other) => BUILD_LOCK.test(other));

@@ -29,6 +29,13 @@ export function mayBuild({ command }: CommandLine): boolean {
   return command !== undefined && !BUILDS_NOTHING.has(command);
 }
 
+/** Whether a command may document or test. Under any other, units write only into the build directory. */
+export function writesProducts(command = ''): boolean {
+  return isBuiltIn(command)
+    ? /^(?:doc|rustdoc|test|bench|package|publish)$/.test(command)
+    : command !== 'clippy';
+}
+
 /** Whether Cargo only prints what it knows already: it starts no compiler, asks no registry and changes no project. */
 export function onlyPrints(line: CommandLine): boolean {
   return /^(?:help|version|)$/.test(line.command ?? '') && line.value('--explain') === undefined;

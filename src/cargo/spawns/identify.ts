@@ -16,6 +16,7 @@ import {
   scriptOutputFiles,
   unitsIn,
 } from '../build-layout.ts';
+import { writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { unknownCargo } from '../newer-cargo.ts';
 import { isScriptPackage, packageNameIn, targetsIn } from '../packages/manifest.ts';
@@ -232,7 +233,8 @@ function identifyCompiler(
     (out && invocation.unitsIn(out.profileDir).find((unit) => unit.hash === hash)?.packageName);
 
   const outputs = out ? [out.path] : [];
-  const named = tool === 'rustdoc' ? args.first('-o') : undefined;
+  // A checkout can give its compiler rustdoc's name.
+  const named = tool === 'rustdoc' && writesProducts(invocation.command) ? args.first('-o') : undefined;
   const docs = named && inRealTree(resolve(spawn.cwd, named), targetDir);
   if (docs && basename(docs) === 'doc' && isBelow(docs, targetDir)) outputs.push(docs);
   const incremental = args.codegen('incremental');

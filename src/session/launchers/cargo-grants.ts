@@ -14,7 +14,7 @@ export function cargoGrants(guard: WriteGuard): CargoGrants {
   const foreign = [...new Set([...(checkout.hasTrustedTrees ? [] : checkout.trees), ...checkout.untrusted])];
   return {
     guardsReads: guard.copiesFiles,
-    askedNames: PROTECTED_NAMES,
+    askedNames: [...PROTECTED_NAMES, '.gitignore'],
     places: [
       ...foreign.map((path) => ({ kind: 'foreign' as const, spelled: path, real: path })),
       ...trees.map(({ spelled, path }) => ({ kind: 'tree' as const, spelled, real: path })),
