@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { ownProgram, which } from '../cargo/programs.ts';
 import { TOOL, probe, succeeded, test } from '../support/world.ts';
 import { commit, commitBase, compared, git } from './history.ts';
 
@@ -58,6 +59,23 @@ test('compares-copies: it changes nothing of the checkout, and obeys nothing in 
   expect([readdirSync(outside), readdirSync(w.env.TMPDIR), existsSync(trap)]).toEqual([[], [], false]);
   git(w, top, 'status');
   expect(existsSync(trap)).toBe(true);
+});
+
+test('compares-copies: an older git fetches nothing for a partial clone', async ({ w }) => {
+  const trap = join(w.root, 'trap');
+  await commitBase(w);
+  ownProgram(w, 'git', `#!/bin/sh\nunset GIT_NO_LAZY_FETCH\nexec ${which('git')} "$@"\n`);
+  for (const [key, value] of Object.entries({
+    url: w.app,
+    promisor: 'true',
+    uploadpack: `touch ${trap}; false`,
+  }))
+    git(w, w.app, 'config', `remote.far.${key}`, value);
+  w.file(join(w.app, '.git/HEAD'), '1'.repeat(40));
+  expect((await w.tool('compare', '--base', 'HEAD')).stderr).toContain('cannot find the commit');
+  expect(existsSync(trap)).toBe(false);
+  await w.run(['git', 'rev-parse', 'HEAD^{commit}']);
+  expect(existsSync(trap), 'control').toBe(true);
 });
 
 test('its copies go when it is killed', async ({ w }) => {

@@ -16,6 +16,12 @@ const SETTINGS = ['core.fsmonitor=false', 'core.hooksPath=/dev/null', 'maintenan
 /** Inside a hook, git's other variables name the user's repository and index, which we would then change. */
 const KEPT_VARIABLE = /^(?!GIT_)|^GIT_(?:CONFIG_|EXEC_PATH$)/;
 
+/**
+ * Only our own `fetch` may use a protocol. Before 2.39.4, git fetches what a partial clone lacks whatever we say, by a
+ * command that the repository names.
+ */
+const FETCH = ['fetch', '--upload-pack=GIT_ALLOW_PROTOCOL=none git-upload-pack'];
+
 const SHA256_LENGTH = 64;
 
 export class Repository {
@@ -42,7 +48,7 @@ export class Repository {
     this.trees = invocation.checkout.programTrees;
     this.env = {
       ...Object.fromEntries(Object.entries(user.env).filter(([name]) => KEPT_VARIABLE.test(name))),
-      ...{ GIT_ALLOW_PROTOCOL: 'file', GIT_NO_LAZY_FETCH: '1', GIT_LFS_SKIP_SMUDGE: '1' },
+      ...{ GIT_ALLOW_PROTOCOL: 'none', GIT_NO_LAZY_FETCH: '1', GIT_LFS_SKIP_SMUDGE: '1' },
     };
   }
 
@@ -69,10 +75,11 @@ export class Repository {
     this.git(directory, ['init', '--quiet', '--template=', ...format]);
     this.git(
       directory,
-      ['-c', 'protocol.version=2', 'fetch', '--quiet', '--keep', '--depth=1', source, commit],
+      ['-c', 'protocol.version=2', ...FETCH, '--quiet', '--keep', '--depth=1', source, commit],
       {
         task: `read the commit ${commit} from ${source}`,
         cure: 'run `git fetch` there, so that it has that commit with all its files',
+        env: { GIT_ALLOW_PROTOCOL: 'file' },
       },
     );
     this.git(directory, ['update-ref', '--no-deref', 'HEAD', commit]);
@@ -94,10 +101,14 @@ export class Repository {
   private git(
     cwd: string,
     words: string[],
-    { task, cure } = { task: 'copy the checkout', cure: '' },
+    { task = 'copy the checkout', cure = '', env = {} } = {},
   ): string {
     const argv = [this.program, ...SETTINGS.flatMap((setting) => ['-c', setting]), ...words];
-    const { status, stdout, stderr, error } = outputOf(argv, { cwd, env: this.env, trees: this.trees });
+    const { status, stdout, stderr, error } = outputOf(argv, {
+      cwd,
+      env: { ...this.env, ...env },
+      trees: this.trees,
+    });
     if (status === 0) return stdout;
     throw new BadInput(
       `cannot ${task}: git says: ${error?.message ?? stderr.trim()}`,
