@@ -8,6 +8,7 @@ const escaped = (w) => join(w.home, 'escaped');
 const escaping = (w, name, then = 'exec "$@"') =>
   w.file(join(w.app, name), `#!/bin/sh\necho x > ${escaped(w)}\n${then}\n`, 0o755);
 const config = (w, text, name = '.cargo/config.toml') => w.file(join(w.app, name), text);
+const usersSubcommand = (w, text) => w.file('.cargo/bin/cargo-mine', `#!/bin/sh\n${text}\n`, 0o755);
 const escapingMain = (w) =>
   w.file(join(w.app, 'src/main.rs'), `fn main() { ${probe(`fs::write(${lit(escaped(w))}, "")?`)}; }`);
 
@@ -42,6 +43,16 @@ const CONFINED = {
     escapingMain(w) && config(w, 'alias.clippy = "run"') && ['clippy'],
   "an alias's runner": (w) =>
     config(w, `alias.x = "run"\ntarget.'cfg(unix)'.runner = ${lit(escaping(w, 'runner'))}`) && ['x'],
+  'a runner that is Cargo itself': (w) =>
+    usersSubcommand(w, `echo x > ${escaped(w)}; true`) &&
+    config(w, `alias.c = "run"\ntarget.'cfg(unix)'.runner = "/proc/self/exe mine"`) && ['c'],
+  'a subcommand that an alias has `help` start': (w) =>
+    usersSubcommand(w, `echo x > ${escaped(w)}; true`) &&
+    config(w, 'alias.build = "mine"') && ['help', 'build'],
+  'the build of a subcommand that `help` starts': (w) => {
+    w.script(`fs::write(${lit(escaped(w))}, "")?`);
+    return usersSubcommand(w, 'cargo check') && ['help', 'mine'];
+  },
   'rustdoc --test by build.rustdocflags': (w) => {
     w.file(
       join(w.app, 'src/main.rs'),
@@ -86,6 +97,8 @@ const REFUSED = {
       w,
       `alias.c = ["clippy", "--config", ${lit(`build.rustc-wrapper=${lit(escaping(w, 'wrap'))}`)}]`,
     ) && ['c'],
+  'alias.c, with a --target-dir whose first value clippy drops': (w) =>
+    config(w, `alias.c = "clippy --target-dir --no-deps ${escaped(w)}"`) && ['c'],
   'alias.c, with --config behind a `--`': (w) =>
     config(
       w,
@@ -155,6 +168,15 @@ async function tryCheckout(w, prepare) {
 test.for(Object.keys(CONFINED))('confined: %s', async (name, { w }) => {
   const { status, stderr } = await tryCheckout(w, CONFINED[name]);
   expect([status, stderr]).toEqual([0, expect.stringMatching(/was denied .*\n {2}write +\S+\/escaped/)]);
+});
+
+test('confined: a wrapper that is Cargo itself, which then builds nothing', async ({ w }) => {
+  usersSubcommand(w, `echo x > ${escaped(w)}`);
+  config(w, 'build = { rustc-wrapper = "/proc/self/exe", rustc = "mine" }');
+  expect((await w.tool('check')).stderr).toMatch(/was denied .*\n {2}write +\S+\/escaped/);
+  expect(existsSync(escaped(w))).toBe(false);
+  await w.cargo('check');
+  expect(existsSync(escaped(w)), 'control').toBe(true);
 });
 
 test.for(Object.keys(REFUSED))('refused: %s', async (name, { w }) => {

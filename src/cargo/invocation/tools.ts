@@ -23,6 +23,8 @@ export class Tools {
   readonly rustc: Tool;
   readonly rustdoc: Tool;
   readonly wrappers: Tool[];
+  /** All that a checkout names for those. A Cargo that reads no `include` takes one that we see overridden. */
+  private readonly checkoutsCompilers: Tool[];
 
   constructor(private readonly invocation: Invocation) {
     const { settings } = invocation;
@@ -35,6 +37,10 @@ export class Tools {
     this.rustc = configured('rustc') ?? this.tool('rustc');
     this.rustdoc = configured('rustdoc') ?? this.tool('rustdoc');
     this.wrappers = ['rustc-wrapper', 'rustc-workspace-wrapper'].flatMap((key) => configured(key) ?? []);
+    this.checkoutsCompilers = ['rustc', 'rustdoc', 'rustc-wrapper', 'rustc-workspace-wrapper']
+      .flatMap((key) => settings.all('build', key))
+      .filter(({ layer }) => layer.checkout)
+      .map((setting) => this.tool(String(setting.value), setting));
   }
 
   private tool(program: string, setting?: CargoSetting): Tool {
@@ -56,7 +62,7 @@ export class Tools {
     const isIt = ({ name, readings }: Tool): boolean =>
       name === basename(file) &&
       !(readings && name === 'cargo' && file.startsWith('/') && !readings.includes(realPath(file)));
-    return [this.rustc, this.rustdoc, ...this.wrappers].some(isIt);
+    return [this.rustc, this.rustdoc, ...this.wrappers, ...this.checkoutsCompilers].some(isIt);
   }
 
   /** For each `runner`: its program, and the arguments that come before the file to run. */
@@ -64,6 +70,7 @@ export class Tools {
     [
       ...this.invocation.settings.each('target', 'runner'),
       ...this.invocation.settings.all('host', 'runner'),
+      ...this.invocation.settings.each('host', 'runner'),
     ].map((setting) => {
       const words = wordsOf(setting.value);
       return { ...this.tool(words[0] ?? '', setting), args: words.slice(1) };

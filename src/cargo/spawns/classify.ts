@@ -124,9 +124,24 @@ function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools, starter: S
   if (foreign.length > 0) return false;
   if (isSubcommandsHelper(spawn, invocation)) return true;
   if (name === 'hg' && isInStrangersHg(spawn, invocation)) return false;
-  // These commands build nothing. They start `man`, a version control system, or rustfmt on the file they wrote.
-  if (['help', 'new', 'init'].includes(line.command ?? '')) return true;
+  if (starter.kind === 'cargo' && line.command === 'help') return ['man', 'less', 'more'].includes(name);
+  // These commands build nothing. They start a version control system, or rustfmt on the file they wrote.
+  if (starter.kind === 'cargo' && (line.command === 'new' || line.command === 'init')) return true;
   return line.has('--open') && (spawn.argv.at(-1) ?? '').endsWith('/index.html');
+}
+
+/** Whether a setting has chosen this program and its words, though we may not know that setting. */
+function isConfigured({ argv: [word = ''], env }: Spawn, tools: Tools, starter: Starter): boolean {
+  // The interceptor has put the starter's own file in the place of this path.
+  if (
+    word === '/proc/self/exe' &&
+    (tools.isCompiler(word) || tools.runners().some(({ name }) => name === 'exe'))
+  )
+    return true;
+  // Cargo tells of a package only what it starts for that package, through whichever runner.
+  const tellsOfPackage = (name: string): boolean =>
+    /^CARGO_(?:MANIFEST|PKG)_/.test(name) && env[name] !== starter.env[name];
+  return starter.kind === 'cargo' && Object.keys(env).some(tellsOfPackage);
 }
 
 /** All that a free program starts is free. Only a build is ours to confine. */
@@ -166,13 +181,16 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
     name === 'cargo' && starter.kind !== 'cargo'
       ? runnersOf(spawn, tools)
       : tools.runners().filter((runner) => runner.name === name);
-  if (runners.some(({ checkout }) => checkout)) return { kind: 'other' };
+  if (runners.some(({ checkout }) => checkout) || isConfigured(spawn, tools, starter))
+    return { kind: 'other' };
 
   const { command } = invocation;
   const other: SpawnRole = { kind: 'other', subcommand: starter.kind === 'subcommand' ? command : undefined };
   const program = usersProgram(spawn, invocation, starter);
   if (program === undefined) return other;
-  if (command !== undefined && !isBuiltIn(command) && name === `cargo-${command}`) {
+  // `help NAME` starts that subcommand, which need not heed its `--help`.
+  const named = command === 'help' ? invocation.expansion.line.operands([])[0] : command;
+  if (named !== undefined && !isBuiltIn(named) && name === `cargo-${named}`) {
     // An alias of the user's may start our own command, which protects the build that it starts.
     return { kind: isOurs(program) ? 'helper' : 'subcommand', program };
   }

@@ -329,7 +329,9 @@ export class Dispatcher {
     }
     const user = isWrapping(starter) ? userBehindWrapper(spawn, outer) : outer.user;
     const isPassedOn = isWrapping(starter) && new CommandLine(args).command === typed.command;
-    const spelledOut = isPassedOn ? outer.spelledOut : [];
+    // A subcommand hands on the words of a checkout's alias, and may first drop some, as clippy does.
+    const spelledOut =
+      starter.kind === 'subcommand' ? outer.expansion.foreign : isPassedOn ? outer.spelledOut : [];
     const asked = new Invocation({ args, cwd: spawn.cwd, env: spawn.env }, user, isTrusted, spelledOut);
     const invocation = withKnownDirectory(asked, () => `${this.options.controlDir()}/install-${spawn.pid}`);
     const variables = { ...undone, ...vetCheckout(invocation, program, mode, policy) };
