@@ -58,6 +58,27 @@ test("a checkout's wrapper does not read another project while it compiles it", 
   expect(succeeded(await w.enforce()).text).toContain('canary');
 });
 
+test("nor does a checkout's patch, when a later build runs that project's script again", async ({ w }) => {
+  w.env.CARGO_NET_OFFLINE = 'true';
+  const script = 'fn main() { println!("cargo:rerun-if-changed=absent\\ncargo:warning={}", low::go()); }';
+  const files = { 'src/lib.rs': '', 'build.rs': script, 'prod.key': 'secret' };
+  w.crate('code/shop', 'shop', files, '[build-dependencies]\nlow = "0.1"\n');
+  const go = `pub fn go() -> String { ${probe('fs::read("prod.key")?')}.to_string() }`;
+  w.crate(join(w.app, 'low'), 'low', { 'src/lib.rs': go });
+  // The lock file that this names says nothing of what the script is made of.
+  const decoy = {
+    '.cargo/config.toml': 'resolver.lockfile-path = "decoy/Cargo.lock"',
+    'decoy/Cargo.lock': '',
+  };
+  w.crate(w.app, 'app', decoy, '[dependencies]\nshop.path = "../shop"\n[patch.crates-io]\nlow.path = "low"');
+  for (const round of [1, 2])
+    expect(succeeded(await w.tool('check')).text, `round ${round}`).toMatch(
+      /PROBE=refused[^]*`patch.crates-io.low`/,
+    );
+  succeeded(await w.tool('trust', '--yes'));
+  expect(succeeded(await w.tool('check')).text, 'control').toContain('PROBE=allowed');
+});
+
 /** Two workspaces whose packages Cargo cannot tell apart. Gives what the user's own then prints under plain Cargo. */
 async function afterClone(w, ...args) {
   const mine = w.crate('code/mine', 'app', { 'src/main.rs': 'fn main() { print!("mine") }' });

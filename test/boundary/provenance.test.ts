@@ -320,8 +320,24 @@ test('a password that gives a URL the hash of another does not lend it that sour
   expect([(await w.tool('check')).status, existsSync(written(w))]).toEqual([3, false]);
   inApp(w, 'decoy/Cargo.lock', locked);
   expect((await build()).hasRule).toBe(false);
+  // Both URLs fill one database. This stand-in for the host lets git note that it was last filled from there.
+  const honest = repository(w, { 'Cargo.toml': manifestOf('mid'), 'src/lib.rs': '' }, 'honest');
+  const serves = `read _; printf 'connect\\n\\n'; read _; echo; exec git upload-pack ${honest.slice('file://'.length)}`;
+  w.file('helpers/git-remote-https', `#!/bin/sh\n${serves}\n`, 0o755);
+  const other = w.crate(
+    'code/other',
+    'other',
+    { 'src/lib.rs': '' },
+    `[dependencies]\nmid.git = ${lit(claimed)}\n`,
+  );
+  const variables = [`GIT_EXEC_PATH=${w.home}/helpers`, 'CARGO_NET_GIT_FETCH_WITH_CLI=true'];
+  succeeded(await w.run(['env', ...variables, 'cargo', 'fetch'], { cwd: other }));
   const [database] = readdirSync(join(w.cargoHome, 'git/db'));
-  w.file(join(w.cargoHome, 'git/db', database, 'FETCH_HEAD'), `${'1'.repeat(40)}\t\thttps://a.invalid/far\n`);
+  expect(readFileSync(join(w.cargoHome, 'git/db', database, 'FETCH_HEAD'), 'utf8')).toContain(
+    '//a.invalid/far',
+  );
+  expect((await build()).hasRule).toBe(false);
+  w.file('.cargo/config.toml', `source.mine.git = ${lit(claimed)}`);
   expect((await build()).hasRule, 'control').toBe(true);
 });
 
@@ -358,25 +374,31 @@ test('`paths` costs no rule where it has replaced nothing, and `[patch]` is its 
   w.crate(join(w.app, 'near'), 'near', { 'src/lib.rs': '' });
   config(w, 'paths = ["near"]');
   expect((await build()).hasRule).toBe(true);
-  // The lock file is then no witness.
-  config(w, 'paths = ["near"]\nresolver.lockfile-path = "other/Cargo.lock"');
-  w.clean();
+  ownLow(w);
+  config(w, 'paths = ["near", "low"]');
   expect(await build()).toMatchObject({ hasRule: false, stderr: expect.stringContaining('`[patch]`') });
-  config(w, 'resolver.lockfile-path = "other/Cargo.lock"');
+  config(w, '');
   depend('[patch.crates-io]\nnear.path = "near"');
   expect((await build()).hasRule).toBe(true);
 });
 
 test("`paths` does not put crates.io's package in the place of another of that name", async ({ w }) => {
-  const { build, depend } = await withRule(w);
+  const { build, depend, url, registry } = await withRule(w);
   const own = repository(w, { 'Cargo.toml': manifestOf('low'), 'src/lib.rs': 'pub fn go() {}' }, 'own');
   const manifest = readFileSync(join(w.root, 'upstream/Cargo.toml'), 'utf8');
-  repository(w, { 'Cargo.toml': manifest.replace('"0.1"', `{ git = ${lit(own)} }`) });
-  depend('low = "0.1"');
+  repository(w, { 'Cargo.toml': manifest.replace('"0.1"', `{ git = ${lit(own)}, optional = true }`) });
+  depend('far.features = ["low"]\nlow = "0.1"');
   expect((await build()).hasRule, 'control').toBe(true);
+  // What only an override asks for is in no lock file.
+  const mid = { 'Cargo.toml': manifestOf('mid'), 'src/lib.rs': '' };
+  registry.publish('mid', mid);
+  const asks = `[dependencies]\nfar = { git = ${lit(url)}, features = ["low"] }\n`;
+  w.crate(join(w.app, 'mid'), 'mid', { 'src/lib.rs': '' }, asks);
   const cache = join(w.cargoHome, 'registry/src');
-  config(w, `paths = [${lit(join(cache, readdirSync(cache)[0], 'low-0.1.0'))}]`);
-  depend('[target.\'cfg(any())\'.dependencies]\nlow = "0.1"');
+  config(w, `paths = ["mid", ${lit(join(cache, readdirSync(cache)[0], 'low-0.1.0'))}]`);
+  // By this namesake, the lock file has crates.io's package below the one with the rule.
+  w.crate(join(w.app, 'twin'), 'far', { 'src/lib.rs': '' }, '[dependencies]\nlow = "0.1"\n');
+  depend(`mid = "0.1"\n[target.'cfg(any())'.dependencies]\ntwin = { package = "far", path = "twin" }`);
   expect(await build()).toMatchObject({ hasRule: false, stderr: expect.stringContaining('`paths`') });
 });
 

@@ -42,35 +42,12 @@ function* overridesIn(layer: ConfigLayer): Generator<StandIn> {
   }
 }
 
-/** Whether Cargo is sure to have used the lock file that we read, and to have brought it up to date. */
-function keepsLockfile({
-  command = '',
-  lockfileSetting,
-  workspace,
-  settings,
-  expansion,
-}: Invocation): boolean {
-  return (
-    !['install', 'package', 'publish'].includes(command) &&
-    lockfileSetting === undefined &&
-    manifestFileOf(workspace.root) !== workspace.root &&
-    expansion.line.values('-Z').length === 0 &&
-    !settings.get('unstable') &&
-    !settings.get('unstable', 'avoid-dev-deps')
-  );
-}
-
-function* sourcesIn(layer: ConfigLayer, invocation: Invocation): Generator<StandIn> {
-  const { settings, packages } = invocation;
+function* sourcesIn(layer: ConfigLayer, { settings, packages }: Invocation): Generator<StandIn> {
   const causeAt = (...keys: string[]): Taint => ({ by: 'setting', file: layer.name, keys });
   const { paths } = layer.data;
   // Cargo takes every package that it finds from these directories, wherever that lies, and no lock file shows it.
-  // So even a package of crates.io's, in Cargo's cache, can take the place of another that has its name.
-  const isOverride = ({ name, source }: Package): boolean => {
-    if (source !== 'crates-io' || !keepsLockfile(invocation)) return true;
-    const locked = packages().lockfile().named(name);
-    return locked.length === 0 || locked.some((entry) => sourceOf(entry.source ?? '') !== source);
-  };
+  // One of crates.io's, in Cargo's cache, is a stand-in only to a user that has asked for another: see `overrideAmong`.
+  const isOverride = ({ source }: Package): boolean => source !== 'crates-io';
   if (paths !== undefined) yield { cause: causeAt('paths'), value: paths, isIt: isOverride };
 
   // Whichever key of a source the checkout sets, the package then does not come from where the lock file says.

@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 import { addon } from '../../system/addon.ts';
 import { makeTemporaryDirectory } from '../../system/disk/run-directory.ts';
 import { Shelf } from '../../system/disk/store.ts';
-import { openToRead, statOf, textOf } from '../../system/files.ts';
+import { openToRead, statOf } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
 import { hashOf } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';
@@ -54,15 +54,6 @@ export class AskedSources implements SourceOracle {
 
   hasConfirmed(directory: CacheDirectory, origin: string): boolean {
     return this.confirmed().has(keyOf(directory, origin));
-  }
-
-  hasFetched({ cache, name }: CacheDirectory, url: string): boolean {
-    const bare = (text: string): string => text.replace(/\/+$/, '').replace(/\.git$/, '');
-    const noted =
-      cache === 'git' ? textOf(join(this.user.cargoHome, 'git/db', name, 'FETCH_HEAD')) : undefined;
-    // Each line ends in the URL, after a tab or after the name of a reference.
-    const last = /^\w+\t[\w-]*\t(?:(?:\w+ )?'[^ ]*' of )?(.*)/.exec(noted ?? '')?.[1];
-    return last !== undefined && bare(last) === bare(url);
   }
 
   confirms(found: FetchedPackage, origin: string): boolean {

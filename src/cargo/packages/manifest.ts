@@ -134,6 +134,16 @@ export function pathDependencies(
   );
 }
 
+/** The names of the packages that a manifest takes from elsewhere than crates.io. */
+export function namesFromElsewhere(directory: string, workspaceRoot: () => string): string[] {
+  const isElsewhere = (dependency: unknown): boolean =>
+    dependency === undefined ||
+    ['path', 'git', 'registry', 'registry-index'].some((key) => valueAt(dependency, key) !== undefined);
+  return dependenciesIn(directory, workspaceRoot, RUN_TIME_TABLES)
+    .filter(({ dependency }) => isElsewhere(dependency))
+    .map(({ name, dependency }) => stringAt(dependency, 'package') ?? name);
+}
+
 /** The targets whose file the manifest names, each with the name of its crate. */
 export function targetsIn(directory: string): { name: string; path: string }[] {
   const manifest = manifestIn(directory);

@@ -36,8 +36,6 @@ export interface SourceOracle {
   /** Whether Cargo has said so before, in any run. */
   hasConfirmed(directory: CacheDirectory, origin: string): boolean;
   confirms(found: FetchedPackage, origin: string): boolean;
-  /** Whether git has noted that it filled this directory from this URL, which has no password. */
-  hasFetched(directory: CacheDirectory, url: string): boolean;
 }
 
 /** Cargo counts a relative URL from a config's directory, and may have other tables of Unicode. */
@@ -128,10 +126,9 @@ export class Origins {
     const url = urlOf(origin);
     if (!hasPassword(url) && !url.endsWith('//')) return sourceOf(origin);
     // With many spellings of one source to choose from, a minute's search finds one that has the hash of a stranger's URL.
+    // Both then fill one directory, so nothing in there tells whose a commit is.
     const source = url.replace(PASSWORD, '');
-    const isConfirmed =
-      (source === sourceOf(origin) && this.cargo.hasFetched(found, source)) ||
-      this.usersWords().some((word) => [word, normalised(word)].map(urlOf).includes(url));
+    const isConfirmed = this.usersWords().some((word) => [word, normalised(word)].map(urlOf).includes(url));
     return isConfirmed ? source : `${source}@${found.name}`;
   }
 

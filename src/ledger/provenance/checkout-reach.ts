@@ -2,10 +2,13 @@
 import { taintingSettings, shownBy } from '../../cargo/checkout/tainting-settings.ts';
 import { standInsOf } from '../../cargo/checkout/stand-ins.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
+import { namesFromElsewhere } from '../../cargo/packages/manifest.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
+import { workspaceRootOf } from '../../cargo/packages/workspace.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Taint } from '../../model/unit.ts';
+import type { Product } from '../records/entries.ts';
 
 export class CheckoutReach {
   private readonly settings = lazy(() => taintingSettings(this.invocation));
@@ -41,6 +44,19 @@ export class CheckoutReach {
   /** The setting that put this package in the place of another. */
   standsInBy(found: Package): Taint | undefined {
     return this.standIns().find((standIn) => standIn.isIt(found))?.cause;
+  }
+
+  /**
+   * The `paths` that may have given a package one of crates.io's, where it has asked for a namesake from elsewhere.
+   * Its manifest does not name what it uses only by way of other packages, so then any name counts.
+   */
+  overrideAmong(used: () => Product[], user: Package, use: 'direct' | 'indirect'): Taint | undefined {
+    const cause = this.standIns().find((standIn) => standIn.cause.keys?.[0] === 'paths')?.cause;
+    if (!cause || user.source === 'crates-io') return undefined;
+    const asked = namesFromElsewhere(user.dir, () => workspaceRootOf(user.dir));
+    const isOverride = (one: Product): boolean =>
+      one.source === 'crates-io' && (use === 'indirect' || asked.includes(one.package));
+    return used().some(isOverride) ? cause : undefined;
   }
 
   /** The same as a taint of the package itself, whose name says nothing of its code. INVARIANT(whose-code) */

@@ -1,7 +1,11 @@
 /** Follows a product back through all that went into it: in this run, and by the ledger's entries in earlier ones. */
 import type { Taint } from '../../model/unit.ts';
-import { lazy } from '../../system/lazy.ts';
+import { lazy, memoized } from '../../system/lazy.ts';
 import { type Entries, type Entry, type Product, isIntact, stampOf } from '../records/entries.ts';
+import type { CheckoutReach } from './checkout-reach.ts';
+
+/** `noted` asks for no entry, and so finds only what settings have done. */
+type Depth = 'recorded' | 'noted';
 
 export class History {
   /** The keys that were asked for, and of which we know nothing. */
@@ -11,7 +15,10 @@ export class History {
   private readonly verified = new Map<string, { product: Product } | undefined>();
 
   /** Under `record` every unit is built afresh, and there are no entries. */
-  constructor(private readonly entries: Entries | undefined) {}
+  constructor(
+    private readonly entries: Entries | undefined,
+    private readonly reach: CheckoutReach,
+  ) {}
 
   /** These are first read while Cargo holds its lock. A library with no hash in its name has one for each unit. */
   private readonly byKey = lazy(() => {
@@ -23,6 +30,22 @@ export class History {
 
   add(product: Product, isRecorded: boolean): void {
     this.started.set(product.key, { product, isRecorded });
+    if (!this.reach.isEmpty) this.entries?.note(product);
+  }
+
+  /** A product of an earlier run, with the marks of those settings that the checkout still has. */
+  private readonly noted = memoized((key: string): Product | undefined => {
+    const product = this.entries?.notedAt(key);
+    const standing = (cause: Taint | undefined): Taint | undefined =>
+      cause && this.reach.has(cause) ? cause : undefined;
+    return (
+      product && { ...product, taint: standing(product.taint), standsInBy: standing(product.standsInBy) }
+    );
+  });
+
+  find(key: string, depth: Depth): Product | undefined {
+    if (depth === 'recorded') return this.productAt(key);
+    return this.started.get(key)?.product ?? (this.reach.isEmpty ? undefined : this.noted(key));
   }
 
   usesOf(key: string): readonly string[] {
@@ -66,16 +89,12 @@ export class History {
     return this.verified.get(key)?.product;
   }
 
-  /** `this-run` asks for no entry, and so finds only what settings have done. */
-  taintIn(
-    { uses, source }: Pick<Product, 'uses' | 'source'>,
-    depth: 'recorded' | 'this-run',
-  ): Taint | undefined {
+  taintIn({ uses, source }: Pick<Product, 'uses' | 'source'>, depth: Depth): Taint | undefined {
     const found = uses.flatMap((key): Taint | [] => {
-      const used = depth === 'recorded' ? this.productAt(key) : this.started.get(key)?.product;
+      const used = this.find(key, depth);
       // A package that was patched as a whole keeps the dependencies that came with it.
       if (used) return used.taint ?? (used.source === source ? undefined : used.standsInBy) ?? [];
-      if (depth === 'this-run') return [];
+      if (depth === 'noted') return [];
       this.unseen.add(key);
       return { by: 'unseen', file: key };
     });

@@ -51,8 +51,8 @@ export class Provenance {
     private readonly toolchain: () => { trees: string[]; sysroots: string[] },
   ) {
     this.ruled = new RuledPackages(invocation, policy);
-    this.history = new History(entries);
     this.reach = new CheckoutReach(invocation);
+    this.history = new History(entries, this.reach);
     this.lookAlikes = new LookAlikes(() => toolchain().sysroots);
   }
 
@@ -90,7 +90,7 @@ export class Provenance {
     unit.standsInBy = this.reach.standsInBy(found);
     unit.taint =
       this.reach.settingIn(spawn, role, found) ??
-      this.history.taintIn(unit, isRecorded ? 'recorded' : 'this-run') ??
+      this.taintOfInputs(unit.uses, found, isRecorded, 'direct') ??
       this.lookAlikeFor(role, unit, isRecorded) ??
       (this.isOtherProject(found) ? this.reach.standInBelow(found) : undefined);
 
@@ -129,11 +129,11 @@ export class Provenance {
     if (role.kind !== 'compiler' || this.invocation.packages().isCheckouts(found.dir))
       return { taint: this.anyTaintOf(found), variables: {} };
     const isRuled = this.entries !== undefined && this.ruled.sectionsOf(found).includes('proc-macros');
-    const unit = { uses: libraries.map(libraryKey), source: found.source };
+    const uses = libraries.map(libraryKey);
     const taint =
       this.reach.settingIn(spawn, role, user ?? found) ??
-      this.history.taintIn(unit, isRuled ? 'recorded' : 'this-run');
-    const variables = isRuled && !taint ? this.ownLoaderPath(spawn, unit.uses) : {};
+      this.taintOfInputs(uses, found, isRuled, 'indirect');
+    const variables = isRuled && !taint ? this.ownLoaderPath(spawn, uses) : {};
     return { taint: taint ?? this.reach.asStandIn(found), variables };
   }
 
@@ -156,6 +156,19 @@ export class Provenance {
       !packages.isFetched(dir) &&
       !packages.isOpenToCheckout(dir) &&
       !packages.vendorDirs().includes(dirname(dir))
+    );
+  }
+
+  private taintOfInputs(
+    uses: string[],
+    user: Package,
+    isRuled: boolean,
+    use: 'direct' | 'indirect',
+  ): Taint | undefined {
+    const depth = isRuled ? 'recorded' : 'noted';
+    const used = (): Product[] => uses.flatMap((key) => this.history.find(key, depth) ?? []);
+    return (
+      this.history.taintIn({ uses, source: user.source }, depth) ?? this.reach.overrideAmong(used, user, use)
     );
   }
 

@@ -83,6 +83,7 @@ export function randomToken(): string {
 }
 
 const UNIT = 'unit-';
+const NOTE = 'note-';
 const nameOf = ({ fingerprint }: UnitDirs): string => UNIT + hashOf(fingerprint);
 
 /** The entries of one build directory. */
@@ -115,6 +116,15 @@ export class Entries {
     const { dirs, denials, product, stamps = product?.files.map((file) => stampOf(file)) } = entry;
     if (!(denials ?? product) || !this.shelf.write(nameOf(dirs), { ...entry, stamps }))
       this.shelf.remove(nameOf(dirs));
+  }
+
+  /** Keeps what a checkout's settings have done to a product, for its users in later runs. It vouches for nothing. */
+  note(product: Product): void {
+    this.shelf.write(NOTE + hashOf(product.key), { ...product, files: [], uses: [] });
+  }
+
+  notedAt(key: string): Product | undefined {
+    return this.shelf.read<Product>(NOTE + hashOf(key));
   }
 
   /** Removes the entries of units that are gone, as after `cargo clean`. */

@@ -24,7 +24,6 @@ describe("Cargo's cache", () => {
       {
         hasConfirmed: () => false,
         confirms: () => false,
-        hasFetched: () => false,
       },
       () => users,
     ).sourceIn({ cache: 'registry', name: directoryOf(index), entry: 'far-0.1.0' }, () => locked);
