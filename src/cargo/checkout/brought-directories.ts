@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import type { BadInput } from '../../system/failure.ts';
 import { linkStatOf, namesIn, realPath, textOf, versionOf } from '../../system/files.ts';
 import { trackedAt } from '../../system/git/index-file.ts';
-import { ancestry, child, isWithin } from '../../system/paths.ts';
+import { ancestry, child } from '../../system/paths.ts';
 import { mayBuild, writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { manifestFileOf } from '../packages/manifest.ts';
@@ -113,6 +113,9 @@ export function broughtAlong(invocation: Invocation, hasRuledScripts: boolean): 
     : luringLink(invocation);
 }
 
+/** These are the file that keeps git out, and the shelves on which the tests' caches wait. */
+const OURS = /^\/\.(?:gitignore|cargo-sandbox-tests)(?:\/|$)/i;
+
 /** Refuses a Cargo that would use such a directory after all, or whose units could leave a repository for git to enter. */
 export function broughtDirectoryRefusal(
   invocation: Invocation,
@@ -135,7 +138,7 @@ export function broughtDirectoryRefusal(
   const entered = trackedIn(targetDir, invocation)?.find(
     ({ path, isSubmodule }) =>
       isSubmodule ||
-      isWithin(path.toLowerCase(), join(targetDir, '.gitignore').toLowerCase()) ||
+      OURS.test(path.slice(targetDir.length)) ||
       isAmongProducts(path.toLowerCase(), targetDir.toLowerCase()),
   );
   return (

@@ -151,8 +151,8 @@ export class WriteGuard {
       (INTERMEDIATE.test(below) || OBEYED.test(below))
     )
       return action === 'mkdir' || isStagedFor(real, this.invocation.roots().buildDir);
-    // This file keeps git out of the units' outputs, and a target can have its name. INVARIANT(nothing-left-to-obey)
-    if (below === '/.gitignore') return cleans;
+    // INVARIANT(nothing-left-to-obey): such a file keeps git out of some build's outputs, and a target can have its name.
+    if (below.endsWith('/.gitignore')) return cleans || (this.copiesFiles && below.startsWith('/package/'));
     if (!hasProtectedName(below)) return true;
     if (action === 'remove') return !isMoved || ANY_NAMES.test(below);
     return below.startsWith('/package/') && !/\/\.git(?:\/|$)/.test(below);
