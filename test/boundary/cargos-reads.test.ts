@@ -56,6 +56,11 @@ const SHOWN = {
     renameSync(file, join(w.app, '.env.toml'));
     link('.env.toml', join(w.app, 'Cargo.toml'));
   },
+  'a link to a file that the user denies': (w, file) => {
+    renameSync(file, join(w.app, 'keys.toml'));
+    link('keys.toml', join(w.app, 'Cargo.toml'));
+    w.configure('paths = [{ path = "~/code/app/keys.toml", read = "deny" }]');
+  },
   "a dependency's link": (w, file) => {
     link(file, join(w.root, 'upstream/Cargo.toml'));
     depend(w, `git = ${lit(repository(w, {}))}`);
@@ -73,6 +78,14 @@ test.for(Object.keys(SHOWN))("Cargo reads no file of the user's by %s", async (n
 test.for([
   ['`include`', (w, file) => config(w, `include = [${lit(file)}]`)],
   ['a link as the config', (w, file) => link(file, join(w.app, '.cargo/config.toml'))],
+  [
+    'an `include` of a copy that the user denies',
+    (w, file) => {
+      inApp(w, 'mise.local.toml', readFileSync(file));
+      config(w, 'include = ["../mise.local.toml"]');
+      w.configure('paths = [{ path = "~/code/app/mise.local.toml", read = "deny" }]');
+    },
+  ],
   ['a link as `.cargo`', (w, file) => link(dirname(file), join(w.app, '.cargo'))],
 ])("another project's settings do not reach the checkout's code by %s", async ([, prepare], { w }) => {
   prepare(w, w.file('code/other/.cargo/config.toml', 'env.DATABASE = "canary"'));
@@ -129,6 +142,21 @@ test.for(Object.keys(VENDORED))(
   },
 );
 
+test('`vendor` copies no file that the user denies', async ({ w }) => {
+  const files = { 'src/lib.rs': '', '.cargo-checksum.json': '{ "files": {} }', key: 'canary' };
+  w.crate(join(w.app, 'third/far'), 'far', files);
+  config(w, 'source.crates-io.replace-with = "third"\nsource.third.directory = "third"');
+  depend(w, 'version = "0.1"');
+  const copies = async () => [
+    (await w.tool('vendor', '--respect-source-config')).status,
+    (await w.run(['grep', '-r', 'canary', 'vendor'])).status === 0,
+  ];
+  w.configure('paths = [{ path = "~/code/app/third/far/key", read = "deny" }]');
+  expect(await copies()).toEqual([2, false]);
+  w.configure('');
+  expect(await copies(), 'control').toEqual([0, true]);
+});
+
 const git = (w, directory, ...args) =>
   execFileSync('git', ['-C', directory, '-c', 'user.name=t', '-c', 'user.email=t@example.org', ...args], {
     env: w.env,
@@ -148,17 +176,29 @@ test('`package` copies nothing that is closed to units, whatever a manifest incl
   repository(w, {}, 'home/code/app');
   git(w, w.app, 'config', 'user.token', 'canary-git');
   inApp(w, '.env.example', '');
+  link('local/settings', join(w.app, '.env.linked'));
+  const denied = ['keys', 'built/key', '.cargo'].map(
+    (name) => `{ path = "~/code/app/${name}", read = "deny" }`,
+  );
+  w.configure(`paths = [${denied.join(', ')}]`);
   includes('.git/config', '.env.example');
   expect(await packed('tool')).toEqual([0, ['canary-tracked']]);
 
-  const closed = { '.env.local': 'canary-env', 'built/debug/.fingerprint/dep/run.json': 'canary-variable' };
+  const closed = {
+    '.env.local': 'canary-env',
+    'built/debug/.fingerprint/dep/run.json': 'canary-variable',
+    'built/.env': 'canary-moved',
+    'built/key': 'canary-hidden',
+    'keys/deploy': 'canary-denied',
+    'local/settings': 'canary-linked',
+  };
   for (const [path, text] of Object.entries(closed)) {
     inApp(w, path, text);
     includes(path);
     expect(await packed('tool', '--no-verify'), path).toEqual([2, expect.not.arrayContaining([text])]);
   }
   includes('.git/config', ...Object.keys(closed));
-  expect((await packed('cargo', '--no-verify'))[1], 'control').toHaveLength(4);
+  expect((await packed('cargo', '--no-verify'))[1], 'control').toHaveLength(8);
 });
 
 /** Each leads Cargo to the package in `out`. */
@@ -203,6 +243,22 @@ test.for([
   expect([status === 0, existsSync(join(w.app, 'Cargo.lock'))], text).toEqual([false, false]);
   expect(text).toMatch(/Cargo would obey|could lead your git/);
   succeeded(await w.cargo('generate-lockfile'));
+});
+
+test('nor where Cargo cannot take the lock on its caches', async ({ w }) => {
+  if (process.getuid() === 0) w.prefix = ['setpriv', '--bounding-set=-dac_override,-dac_read_search'];
+  w.file(join(w.cargoHome, '.package-cache'), '', 0o444);
+  w.file(join(w.cargoHome, 'registry/CACHEDIR.TAG'), '');
+  w.file('code/app/target/debug/.cargo-lock', '');
+  LED["a registry's index"](w, w.crate('code/app/target/debug/deps/made', 'far', { 'src/lib.rs': '' }));
+  expect((await w.tool('generate-lockfile')).text).toContain('Cargo would obey');
+  succeeded(await w.cargo('generate-lockfile'));
+  // An honest source still works, and Cargo fills its caches as far as it can.
+  rmSync(join(w.app, '.cargo'), { recursive: true });
+  w.crate('../upstream', 'far', { 'src/lib.rs': '' });
+  depend(w, `git = ${lit(repository(w, {}))}`);
+  inApp(w, 'build.rs', 'fn main() {}');
+  succeeded(await w.tool('check'));
 });
 
 test("nor by the user's git from a repository beside the checkout, under any name", async ({ w }) => {

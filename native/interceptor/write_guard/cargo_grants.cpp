@@ -40,10 +40,14 @@ ino_t InodeOfDescriptor(int fd) {
 }
 
 // `.cargo/config` is often such a link.
-bool IsLinkToTomlBeside(std::string_view link, std::string_view file) {
-  const size_t name = file.rfind('/') + 1;
-  return link.rfind('/') + 1 == name && std::memcmp(link.data(), file.data(), name) == 0 &&
-         file[name] != '.' && file.ends_with(".toml");
+bool IsLinkToConfigToml(std::string_view link, std::string_view file) {
+  return link.ends_with("/config") && file.starts_with(link) && file.ends_with("/config.toml") &&
+         file.size() == link.size() + std::strlen(".toml");
+}
+
+bool IsBuildLock(const char* path) {
+  const std::string_view name = std::strrchr(path, '/');
+  return name.starts_with("/.cargo-") && name.ends_with("-lock");
 }
 
 bool IsManifestOrLock(std::string_view path) {
@@ -92,12 +96,17 @@ const CargoGrants::Place* CargoGrants::Innermost(const char* real) const {
 // Cargo holds the lock on its caches whenever it reads a source's index, archives or repository.
 bool CargoGrants::GivesOrders(const char* path) const { return IsManifestOrLock(path) || HasCacheLock(); }
 
+// The user may have denied any file of an untrusted checkout's.
 bool CargoGrants::MayCopyClosed(const char* path) const {
-  return guards_reads_ && HasOneOf(path, "/.env*/.fingerprint/fingerprint");
+  if (!guards_reads_) return false;
+  for (const Place* place = places_; place != places_ + count_; ++place) {
+    if (place->kind == kForeign && Beyond(path, place->real) != nullptr) return true;
+  }
+  return HasOneOf(path, "/.env*/.fingerprint/fingerprint");
 }
 
 bool CargoGrants::CoversPlainRead(const char* path) const {
-  if (MayCopyClosed(path)) return false;
+  if (guards_reads_) return false;
   if (!GivesOrders(path)) return true;
   const Place* place = Innermost(path);
   return place != nullptr && place->kind == kCache && std::strstr(path, "/../") == nullptr;
@@ -108,7 +117,7 @@ bool CargoGrants::CoversRead(const PinnedPath& entry, const PinnedPath& file) co
   if (S_ISDIR(file.Type())) return true;
   if (MayCopyClosed(file.Real())) return false;
   if (S_ISLNK(entry.Type()) && (Innermost(entry.Real()) != nullptr || IsManifestOrLock(entry.Real())) &&
-      !IsLinkToTomlBeside(entry.Real(), file.Real()))
+      !IsLinkToConfigToml(entry.Real(), file.Real()))
     return false;
   if (!GivesOrders(file.Spelled())) return true;
   const Place* place = Innermost(file.Real());
@@ -137,15 +146,29 @@ bool CargoGrants::CoversMove(const PinnedPath& from, const PinnedPath& to) const
 
 void CargoGrants::NoteOpen(const PinnedPath& path, int fd) {
   const Place* place = Find(path);
-  if (place == nullptr || place->kind != kCacheLock || HasCacheLock()) return;
-  lock_inode_ = InodeOfDescriptor(fd);
-  lock_ = fd;
+  if (place != nullptr && place->kind == kCacheLock) cache_lock_.Take(fd);
+  if (IsBuildLock(path.Spelled())) build_lock_.Take(fd);
+}
+
+void CargoGrants::NoteFailure(const PinnedPath& path) {
+  for (const Place* place = places_; place != places_ + count_; ++place) {
+    if (place->kind == kCacheLock && Beyond(place->real, path.Real()) != nullptr) lacks_cache_lock_ = true;
+  }
+}
+
+bool CargoGrants::HasCacheLock() const {
+  return cache_lock_.IsOpen() || (lacks_cache_lock_ && !build_lock_.IsOpen());
+}
+
+void CargoGrants::Lock::Take(int fd) {
+  if (IsOpen()) return;
+  inode_ = InodeOfDescriptor(fd);
+  fd_ = fd;
 }
 
 // Once Cargo has closed the lock, a descriptor by which we pin that same file can get its number.
-bool CargoGrants::HasCacheLock() const {
-  return lock_ >= 0 && InodeOfDescriptor(lock_) == lock_inode_ &&
-         (OwnCall(SYS_fcntl, lock_, F_GETFL) & O_PATH) == 0;
+bool CargoGrants::Lock::IsOpen() const {
+  return fd_ >= 0 && InodeOfDescriptor(fd_) == inode_ && (OwnCall(SYS_fcntl, fd_, F_GETFL) & O_PATH) == 0;
 }
 
 }  // namespace sandbox::write_guard

@@ -31,8 +31,11 @@ class CargoGrants {
   [[nodiscard]] bool HidesEntriesOf(const PinnedPath& directory) const;
 
   void NoteOpen(const PinnedPath& path, int fd);
+  // Cargo has failed to open or to make this path.
+  void NoteFailure(const PinnedPath& path);
 
-  // Whether Cargo has the lock open that it takes to change its caches.
+  // Whether Cargo has the lock open that it takes to use its caches. In a home that it cannot write it goes
+  // on without that lock, and then counts as holding it whenever it holds no build directory.
   [[nodiscard]] bool HasCacheLock() const;
 
  private:
@@ -44,6 +47,16 @@ class CargoGrants {
     const char* real;
   };
 
+  class Lock {
+   public:
+    void Take(int fd);
+    [[nodiscard]] bool IsOpen() const;
+
+   private:
+    int fd_ = -1;
+    ino_t inode_ = 0;
+  };
+
   [[nodiscard]] const Place* Find(const PinnedPath& path) const;
   [[nodiscard]] const Place* Innermost(const char* real) const;
   [[nodiscard]] bool GivesOrders(const char* path) const;
@@ -53,8 +66,9 @@ class CargoGrants {
   const char* asked_names_ = "";
   Place places_[kMaxPlaces] = {};
   size_t count_ = 0;
-  int lock_ = -1;
-  ino_t lock_inode_ = 0;
+  Lock cache_lock_;
+  Lock build_lock_;
+  bool lacks_cache_lock_ = false;
 };
 
 }  // namespace sandbox::write_guard

@@ -98,8 +98,9 @@ class TrappedCall {
       if (!grants.CoversRead(entry, path_)) Ask(CargoAction::kRead, path_);
     }
     const long fd = OwnCall(SYS_openat, AT_FDCWD, path_.Entry(), flags_ | O_NOFOLLOW, arguments_[call_.data]);
+    if (fd < 0 && creates) grants.NoteFailure(path_);
     if (fd < 0) return fd;
-    grants.NoteOpen(path_, static_cast<int>(fd));
+    if (creates) grants.NoteOpen(path_, static_cast<int>(fd));
     // Whoever removes a tree follows no link.
     if (follows && grants.HidesEntriesOf(path_)) SkipEntries(fd);
     return fd;
@@ -110,7 +111,9 @@ class TrappedCall {
     if (path_.Type() != 0) return -EEXIST;
     if (!grants.CoversChange(path_)) Ask(action, path_);
     Replace(call_.path, path_.Entry());
-    return Repeat();
+    const long result = Repeat();
+    if (result < 0 && result != -EEXIST) grants.NoteFailure(path_);
+    return result;
   }
 
   long Remove() {

@@ -8,6 +8,7 @@ import { IF_CARGO_IS_NEWER } from '../newer-cargo.ts';
 import { manifestIn, requireReadableManifests } from '../packages/manifest.ts';
 import { leavesOf } from '../toml-data.ts';
 import { BadInput } from '../../system/failure.ts';
+import { realPath } from '../../system/files.ts';
 import { isWithin } from '../../system/paths.ts';
 
 const VERBS: Partial<Record<GuardedCall['action'], string>> = {
@@ -81,6 +82,20 @@ function explained(
     `refusing this build: ${subject} ${reason}`,
     "remove it, or if it is a dependency's, do without that version",
   );
+}
+
+/** Cargo would hand a denied file's `[env]` to the checkout's code, and the guard is not asked about a plain read. */
+export function vetIncludedConfigs(guard: WriteGuard): void {
+  for (const { file, checkout } of guard.invocation.settings.layers) {
+    if (file === undefined || checkout === undefined) continue;
+    const real = realPath(file);
+    if (real.replace(/\.toml$/, '') !== join(checkout, '.cargo/config') && guard.isDenied(real))
+      throw refusal(
+        `the Cargo config in ${checkout}`,
+        `would have Cargo read ${real}, which your rules deny`,
+        checkout,
+      );
+  }
 }
 
 /** Throws the refusal. Gives a warning for a library that other workspaces' builds will find. */

@@ -38,6 +38,7 @@ const EDITS_MANIFESTS = new Set(['add', 'remove', 'fix', 'new', 'init', 'update'
 const COPIES_FILES = new Set(['package', 'publish', 'vendor']);
 /** Cargo reads these to see what has changed. The interceptor keeps it from copying a `.git`. */
 const GITS_OWN = /\/\.git(?:\/|(?:ignore|attributes)?$)/;
+const UNPACKED = /^\/package\/[^/]+-\d+\.\d+\.\d[^/]*\//;
 /** Below a build directory: what units wrote, and unpacked copies of packages. Any name may be there. */
 const ANY_NAMES = /^\/(?:package|tmp)\/|\/out\//;
 /** What compilers and scripts load. */
@@ -46,12 +47,15 @@ const INTERMEDIATE = /^(?:\/[^/]+){1,2}\/(?:deps|build|incremental|\.fingerprint
 const OBEYED =
   /^\/(?:\.rustc_info\.json$|cargo-sandbox\/)|\.so\.[^/]*(?<!\.d)$|\/(?:glibc-hwcaps|tls|haswell|x86_64|aarch64)\//;
 
-function isBuilding(pid: number): boolean {
+function hasOpen(pid: number, name: RegExp): boolean {
   const descriptors = `/proc/${pid}/fd`;
-  return namesIn(descriptors).some((fd) =>
-    BUILD_LOCK.test(basename(linkTarget(`${descriptors}/${fd}`) ?? '')),
-  );
+  return namesIn(descriptors).some((fd) => name.test(basename(linkTarget(`${descriptors}/${fd}`) ?? '')));
 }
+
+const isBuilding = (pid: number): boolean => hasOpen(pid, BUILD_LOCK);
+
+/** Says who keeps a file from every unit: the user by a `deny`, or the baseline. */
+export type ClosedBy = (file: string) => 'user' | 'baseline' | undefined;
 
 export class WriteGuard {
   readonly writable: WritablePlaces;
@@ -62,6 +66,7 @@ export class WriteGuard {
   constructor(
     readonly invocation: Invocation,
     readonly sharedTarget: string | undefined,
+    private readonly closedBy: ClosedBy,
   ) {
     this.writable = new WritablePlaces(invocation);
     this.caches = new CargoCaches(invocation);
@@ -85,19 +90,39 @@ export class WriteGuard {
     const givesOrders = path.hasCacheLock || isManifestOrLock(path.spelled);
     const area = givesOrders ? unitAreaOf(path.real, this.invocation) : undefined;
     if (area !== undefined) return { ...path, area };
-    if (!this.copiesFiles) return this.detours.ofRead(path, 'parse');
-    return (
-      this.detours.ofRead(path, 'copy') ?? (this.isClosed(path) ? { ...path, isClosed: true } : undefined)
-    );
+    const detour = this.detours.ofRead(path, this.copiesFiles ? 'copy' : 'parse');
+    if (detour) return detour;
+    if (linkTarget(path.spelled) !== undefined && this.isDenied(path.real))
+      return { ...path, turn: { by: 'link', at: path.spelled } };
+    return this.copiesFiles && this.isClosed(path) ? { ...path, isClosed: true } : undefined;
+  }
+
+  /** Whether this is a file in an untrusted checkout that the user's own rules keep from its code. */
+  isDenied(file: string): boolean {
+    return this.mayBeClosed(file) && this.closedBy(file) === 'user';
+  }
+
+  /** Cargo reads the packages that it has unpacked, for their checksums. Any directory can be chosen to build in. */
+  private mayBeClosed(file: string): boolean {
+    const { checkout, user } = this.invocation;
+    const place = this.writable.placeOf(file);
+    const isUnpacked = place && (place.kind === 'product' || UNPACKED.test(file.slice(place.path.length)));
+    const isCargos = GITS_OWN.test(file) || isWithin(file, user.cargoHome) || this.caches.holds(file);
+    return checkout.mayHaveBrought(file) && !isUnpacked && !isCargos;
   }
 
   /** Whether a copy of this file of the checkout's would show its units what is closed to them. */
-  private isClosed({ real, pid }: GuardedCall): boolean {
-    const { checkout } = this.invocation;
-    if (!checkout.brought(real) || isOpenIn(checkout.trees, real) || GITS_OWN.test(real)) return false;
-    if (FINGERPRINT.test(real)) return !isBuilding(pid);
-    // Cargo reads the packages that it has unpacked, for their checksums.
-    if (isEnvTemplate(real) || this.writable.placeOf(real) || this.caches.holds(real)) return false;
+  private isClosed({ real, pid, hasCacheLock }: GuardedCall): boolean {
+    const { checkout, command } = this.invocation;
+    if (FINGERPRINT.test(real)) return checkout.brought(real) && !isBuilding(pid);
+    if (!this.mayBeClosed(real)) return false;
+    // At other times Cargo reads such a file as its config, or to see whether it has changed.
+    const isCopying = (): boolean =>
+      command === 'vendor' ? hasCacheLock : hasOpen(pid, /\.crate$/) && !isBuilding(pid);
+    const closer = this.closedBy(real);
+    if (closer === 'user' && isCopying()) return true;
+    if (!checkout.brought(real) || isEnvTemplate(real)) return false;
+    if (isOpenIn(checkout.trees, real) && !(closer === 'baseline' && isCopying())) return false;
     const top = ancestry(dirname(real)).find((above) => checkout.holds(above) && statOf(`${above}/.git`));
     return top === undefined || !trackedAt(top, real.slice(top.length + 1))?.length;
   }

@@ -1,8 +1,22 @@
-/** What a guarded Cargo may change without a question to Node. */
+/** What a guarded Cargo may change without a question to Node, and what the policy keeps it from copying. */
 import { CACHE_FILES, CACHE_LOCK } from '../../cargo/write-guard/cargo-caches.ts';
-import type { WriteGuard } from '../../cargo/write-guard/write-guard.ts';
+import type { ClosedBy, WriteGuard } from '../../cargo/write-guard/write-guard.ts';
+import type { Project } from '../../plan/project/project.ts';
 import type { CargoGrants } from '../../sandbox/launch-plan.ts';
+import { lazy } from '../../system/lazy.ts';
 import { PROTECTED_NAMES } from '../../system/protected-names.ts';
+
+/** A unit with no package has only the rules that all units share. */
+export function closedIn({ evaluator, invocation }: Project): ClosedBy {
+  const shared = lazy(() =>
+    evaluator().forUnit({ id: 0, kind: 'other', package: null, dir: invocation.workspace.root }),
+  );
+  return (target) => {
+    const { level, layer, final } = shared().decide({ op: 'read', target });
+    if (level !== 'deny') return undefined;
+    return final ? 'user' : layer === 'closed' ? 'baseline' : undefined;
+  };
+}
 
 /** A grant covers only what `WriteGuard` would allow. */
 export function cargoGrants(guard: WriteGuard): CargoGrants {

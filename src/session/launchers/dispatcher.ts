@@ -30,8 +30,8 @@ import { realPath } from '../../system/files.ts';
 import { Unprotected } from '../../system/failure.ts';
 import { type Admits, leavesOut } from './admission.ts';
 import { withKnownDirectory } from '../run/scratch.ts';
-import { cargoGrants } from './cargo-grants.ts';
-import { judgeCargoCall } from '../../cargo/write-guard/verdict.ts';
+import { cargoGrants, closedIn } from './cargo-grants.ts';
+import { judgeCargoCall, vetIncludedConfigs } from '../../cargo/write-guard/verdict.ts';
 import type { Ledger } from '../../ledger/ledger.ts';
 import { guardsCheckout, vetBuildDirectory, vetCheckout } from '../../plan/project/trust.ts';
 import type { WithheldVariables } from '../../plan/project/withheld-variables.ts';
@@ -368,7 +368,9 @@ export class Dispatcher {
     const isReal = isRealCargo(program);
     // A test can put a link where a delegated Cargo is about to write.
     const isGuarded = guardsCheckout(mode, policy) || (project.caller !== undefined && mode === 'enforce');
-    const guard = isReal && isGuarded ? new WriteGuard(invocation, sharedTarget) : undefined;
+    const guard =
+      isReal && isGuarded ? new WriteGuard(invocation, sharedTarget, closedIn(project)) : undefined;
+    if (guard) vetIncludedConfigs(guard);
     const kind = isScript(program) ? 'shim' : isReal ? 'cargo' : 'proxy';
     const ledger = isReal ? units.openLedger(project) : undefined;
     const passed = isReal ? undefined : [...earlier, realPath(program)];
