@@ -46,6 +46,8 @@ test('a config is closed for a token in any usual form', async ({ w }) => {
     ['http.proxy = "me:canary@127.0.0.1:9"', 'refused'],
     ['registries.corp.index = "https://canary@example.invalid/index"', 'refused'],
     ['registries.corp.credential-provider = ["cargo:token-from-stdout", "echo", "canary"]', 'refused'],
+    ['[registry]\n# token = "canary-of-another-account"', 'refused'],
+    ['[registry]\n# token = "…" # credential-provider = "cargo:macos-keychain"', 'allowed'],
     ['registries.corp.index = "ssh://git@example.invalid/index"', 'allowed'],
   ]) {
     w.file('.cargo/config.toml', line);

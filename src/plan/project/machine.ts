@@ -102,10 +102,18 @@ function holdsSecret(data: unknown, isSecret: (name: string) => boolean): boolea
   if (Array.isArray(data))
     return [stringsOf(data).join(' '), ...listOf(data)].some((one) => holdsSecret(one, isSecret));
   return (
-    isTable(data) &&
-    entriesAt(data).some(
-      ([key, value]) => (isSecret(key) && !/credential-/.test(key)) || holdsSecret(value, isSecret),
-    )
+    isTable(data) && entriesAt(data).some(([key, value]) => isSecret(key) || holdsSecret(value, isSecret))
+  );
+}
+
+/** A setting that has been commented out. A value that is shorter than this is a placeholder. */
+const COMMENTED = /^[#\s]*(?:[\w-]+\.)*([\w-]+)\s*=\s*["'][^"']{16}/;
+
+function hasSecret({ data, file }: ConfigLayer, isSecret: (name: string) => boolean): boolean {
+  const isSecretKey = (key = ''): boolean => isSecret(key) && !/credential-/.test(key);
+  const comments = file === undefined ? [] : (textOf(file)?.match(/#.*/g) ?? []);
+  return (
+    holdsSecret(data, isSecretKey) || comments.some((comment) => isSecretKey(COMMENTED.exec(comment)?.[1]))
   );
 }
 
@@ -118,7 +126,7 @@ function settingsOf(
   const isOwnFile = ({ file = '', checkout }: ConfigLayer): boolean =>
     checkout === undefined || isWithin(realPath(file), checkout);
   const configs = settings.layers.filter(
-    (layer) => layer.file && isOwnFile(layer) && !holdsSecret(layer.data, isSecret),
+    (layer) => layer.file && isOwnFile(layer) && !hasSecret(layer, isSecret),
   );
   const above = ancestry(workspace.root).flatMap((directory) =>
     ANCESTOR_FILES.map((name) => join(directory, name)),
@@ -165,7 +173,7 @@ function secretPlacesOf(invocation: Invocation, isSecret: (name: string) => bool
   const { home, cargoHome } = invocation.user;
   const homes = [home, cargoHome].filter((path) => HOME_IN_SYSTEM.test(path));
   const tokens = usersLayers(invocation)
-    .filter(({ data }) => holdsSecret(data, isSecret))
+    .filter((layer) => hasSecret(layer, isSecret))
     .flatMap(({ file }) => (file === undefined ? [] : realPath(file)));
   // INVARIANT(cache-out-of-reach): CI often keeps sccache's results inside the checkout or the target directory.
   const { SCCACHE_DIR, XDG_CACHE_HOME } = usersVariables(invocation);
