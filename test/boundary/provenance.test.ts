@@ -15,7 +15,7 @@ import {
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { Registry, repository } from '../cargo/registry.ts';
-import { lit, succeeded, test } from '../support/world.ts';
+import { lit, needs, succeeded, test } from '../support/world.ts';
 import { link } from './hostile.ts';
 
 const inApp = (w, path, text, mode = 0o644) => w.file(join(w.app, path), text, mode);
@@ -400,6 +400,28 @@ test("`paths` does not put crates.io's package in the place of another of that n
   w.crate(join(w.app, 'twin'), 'far', { 'src/lib.rs': '' }, '[dependencies]\nlow = "0.1"\n');
   depend(`mid = "0.1"\n[target.'cfg(any())'.dependencies]\ntwin = { package = "far", path = "twin" }`);
   expect(await build()).toMatchObject({ hasRule: false, stderr: expect.stringContaining('`paths`') });
+});
+
+test("a manifest that chooses a target's JSON file costs the rule too", async ({ w, skip }) => {
+  w.env.RUSTUP_TOOLCHAIN = 'nightly';
+  needs({ skip }, (await w.cargo('-V')).status === 0, 'a nightly toolchain');
+  const { url } = await withRule(w);
+  const { stdout } = succeeded(await w.run(['rustc', '-Zunstable-options', '--print=target-spec-json']));
+  const target = lit(inApp(w, 'target/mine.json', stdout));
+  inApp(w, 'target/CACHEDIR.TAG', '');
+  const far = `[dependencies]\nfar.git = ${lit(url)}\n`;
+  const features = 'cargo-features = ["per-package-target"]\n';
+  inApp(w, 'Cargo.toml', features + manifestOf('app', `forced-target = ${target}\n${far}`));
+  config(w, 'unstable.json-target-spec = true');
+  // No standard library is there for that target, so the build ends after the script.
+  const { stderr } = await w.tool('check');
+  expect([existsSync(written(w)), stderr]).toEqual([
+    false,
+    expect.stringContaining('`package.forced-target`'),
+  ]);
+  w.configure(`trust = ["~/code/app"]\n${w.configText()}`);
+  await w.tool('check');
+  expect(existsSync(written(w)), 'control').toBe(true);
 });
 
 test('harmless settings, and those for another target, cost nothing', async ({ w }) => {

@@ -7,7 +7,7 @@ import type { Environment } from '../../system/user.ts';
 import type { Taint } from '../../model/unit.ts';
 import { runsPrograms } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
-import { linksOf, manifestIn } from '../packages/manifest.ts';
+import { linksOf, manifestFileOf, manifestIn } from '../packages/manifest.ts';
 import { asVariable } from '../settings/settings.ts';
 import { entriesAt, isTable, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
 import { areHarmlessFlags, isSystemLinker } from './compiler-flags.ts';
@@ -109,6 +109,9 @@ function testOf(keys: readonly string[], value: unknown, { call }: Invocation): 
       linksOf(packageDir) === key ||
       Object.keys(env).some((variable) => variable.startsWith(`DEP_${asVariable(key)}_`));
   }
+  // With this, the manifest of any dependency that the checkout chooses can name a target's description.
+  if (table === 'unstable' && name === 'bindeps')
+    return ({ words }) => words.has('--target') && [...words].some((word) => word.endsWith('.json'));
   if (!['build', 'target', 'host', 'profile'].includes(table ?? '')) return undefined;
   if (key === 'rustflags' || key === 'rustdocflags') return flagsTest(wordsOf(value));
   if (key === 'codegen-backend')
@@ -134,6 +137,18 @@ function* settingsIn(
   }
 }
 
+/** A nightly Cargo builds a member's dependencies for the target that its manifest names. */
+function targetsChosenBy(member: string): TaintingSetting[] {
+  const file = manifestFileOf(member);
+  return ['package', 'project'].flatMap((table) =>
+    ['forced-target', 'default-target'].flatMap((key) => {
+      const value = valueAt(manifestIn(member), table, key);
+      const showsIn = targetsTest(stringsOf(value));
+      return showsIn ? { cause: { by: 'setting' as const, file, keys: [table, key] }, value, showsIn } : [];
+    }),
+  );
+}
+
 export function taintingSettings(invocation: Invocation): TaintingSetting[] {
   const { settings, workspace, expansion, checkout } = invocation;
   const manifest = join(workspace.root, 'Cargo.toml');
@@ -143,6 +158,7 @@ export function taintingSettings(invocation: Invocation): TaintingSetting[] {
       layer.checkout ? [...settingsIn(layer.name, layer.data, invocation)] : [],
     ),
     ...settingsIn(manifest, { profile }, invocation),
+    ...(checkout.hasTrustedTrees ? [] : [...workspace.members()].flatMap(targetsChosenBy)),
   ];
   // `rustc -p NAME -- FLAGS` reaches any package. An alias may hold the `--`, or only words that come after one.
   const { line, foreign } = expansion;

@@ -37,7 +37,9 @@ export class CheckoutReach {
   /** Without a spawn to look at: the first setting that can reach a unit for this machine. */
   anySetting(): Taint | undefined {
     const isForHost = ({ keys = [] }: Taint): boolean =>
-      keys[0] !== 'target' || (/^cfg\(|linux/.test(keys[1] ?? '') && keys[2] !== 'runner');
+      keys[0] === 'target'
+        ? /^cfg\(|linux/.test(keys[1] ?? '') && keys[2] !== 'runner'
+        : keys[0] !== 'unstable';
     return this.settings().find(({ cause }) => isForHost(cause))?.cause;
   }
 
