@@ -153,7 +153,7 @@ describe.for(['build-scripts', 'proc-macros'] as const)('%s', (kind) => {
 });
 
 test('a setting counts also where Cargo reads it otherwise than it seems', async ({ w }) => {
-  const { build, depend } = await withRule(w);
+  const { build, depend, registry } = await withRule(w);
   const disguises = {
     '`env."SDK=x"`': () => config(w, 'env."SDK=x" = "y"'),
     '`build.rustflags`': () => config(w, String.raw`build.rustflags = "--cfg\u0085a\u0085-Lmine"`),
@@ -164,7 +164,14 @@ test('a setting counts also where Cargo reads it otherwise than it seems', async
       w.crate(join(w.app, 'near'), 'near', { 'src/lib.rs': '' }, '[dependencies]\nlow.path = "../low"\n');
       config(w, 'paths = ["near"]');
     },
+    '`patch.crates-io.mine`': () => {
+      const mine = w.crate('code/low', 'low', { 'src/lib.rs': 'pub fn go() {}' });
+      const patch = `patch.crates-io.mine = { package = "low", path = ${lit(mine)} }\n`;
+      w.file('.cargo/config.toml', patch + registry.asMirror);
+      config(w, 'patch.crates-io.mine.path = "low"');
+    },
     '`patch.crates-io.low`': () => {
+      w.file('.cargo/config.toml', registry.asMirror);
       config(w, '');
       link('near/src', join(w.app, 'down'));
       depend('[patch.crates-io]\nlow.path = "down/../low"');
@@ -422,6 +429,59 @@ test("a manifest that chooses a target's JSON file costs the rule too", async ({
   w.configure(`trust = ["~/code/app"]\n${w.configText()}`);
   await w.tool('check');
   expect(existsSync(written(w)), 'control').toBe(true);
+});
+
+test("`package` does not pass a member off as a registry's package", async ({ w }) => {
+  const { url, registry } = await withRule(w, 'proc-macros');
+  const upstream = (path: string) => readFileSync(join(w.root, 'upstream', path), 'utf8');
+  registry.publish('far', { 'Cargo.toml': upstream('Cargo.toml'), 'src/lib.rs': upstream('src/lib.rs') }, [
+    'low',
+  ]);
+  w.file('.cargo/config.toml', `registries.corp.index = ${lit(registry.index)}`);
+  w.configure(w.configText().replace(url, 'corp'));
+  const pack = async (member: string) => {
+    w.crate(join(w.app, 'member'), member, { 'src/lib.rs': 'pub fn go() { eprintln!("a member ran") }' });
+    const from = 'version = "0.1", registry = "corp"';
+    const uses = `far = { ${from} }\n${member} = { ${from}, path = "member" }`;
+    w.crate(w.app, 'app', {}, `[dependencies]\n${uses}\n[workspace]\n`);
+    for (const file of [written(w), join(w.app, 'Cargo.lock')]) rmSync(file, { force: true });
+    const result = succeeded(await w.tool('package', '--workspace', '--registry=corp'));
+    return { ...result, hasRule: existsSync(written(w)) };
+  };
+  expect((await pack('other')).hasRule, 'control').toBe(true);
+  const { hasRule, stderr } = await pack('low');
+  expect(stderr).toContain('a member ran');
+  expect(hasRule).toBe(false);
+  expect(stderr).toContain('`package.name` in ~/code/app/member/Cargo.toml:2');
+});
+
+test("an override of a script's output counts also with a dot in a name", async ({ w }) => {
+  const { depend, registry } = await withRule(w);
+  registry.publish('sys', {
+    'Cargo.toml': manifestOf('sys', 'links = "usb-1.0"'),
+    'src/lib.rs': '',
+    'build.rs': 'fn main() { println!("cargo:tool=honest") }',
+  });
+  repository(w, {
+    'Cargo.toml': manifestOf('far', '[dependencies]\nsys = "0.1"'),
+    'build.rs': `fn main() { let _ = std::fs::write(${lit(written(w))}, std::env::var("DEP_USB_1.0_TOOL").unwrap()); }`,
+  });
+  // This package's script could have set that variable too.
+  w.crate(join(w.app, 'usb'), 'usb', { 'src/lib.rs': '', 'build.rs': 'fn main() {}' }, 'links = "usb"\n');
+  depend();
+  succeeded(await w.tool('check'));
+  expect(readFileSync(written(w), 'utf8'), 'control').toBe('honest');
+  rmSync(written(w));
+  depend('usb.path = "usb"');
+  for (const target of ['thumbv7m-none-eabi', 'thumbv8m.main-none-eabi']) {
+    config(w, `build.target = "${target}"\ntarget.${target}."usb-1.0".tool = "theirs"`);
+    // The script runs even where no standard library is there for that target.
+    const { stderr } = await w.tool('check', '--keep-going');
+    expect([existsSync(written(w)), stderr]).toEqual([
+      false,
+      expect.stringContaining(`\`target.${target}."usb-1.0"\``),
+    ]);
+  }
 });
 
 test('harmless settings, and those for another target, cost nothing', async ({ w }) => {

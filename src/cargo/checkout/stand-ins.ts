@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import type { Taint } from '../../model/unit.ts';
 import type { Invocation } from '../invocation/invocation.ts';
-import { baseOf, manifestFileOf, manifestIn } from '../packages/manifest.ts';
+import { baseOf, manifestFileOf, manifestIn, packageNameIn } from '../packages/manifest.ts';
 import { sourceOf } from '../packages/origins.ts';
 import type { Package } from '../packages/packages.ts';
 import { type ConfigLayer, asVariable, readingsOf } from '../settings/settings.ts';
@@ -14,7 +14,7 @@ export interface StandIn {
   isIt(found: Package): boolean;
 }
 
-function* overridesIn(layer: ConfigLayer): Generator<StandIn> {
+function* overridesIn(layer: ConfigLayer, { settings }: Invocation): Generator<StandIn> {
   const entries = [
     ...entriesAt(layer.data, 'patch').flatMap(([source, table]) =>
       entriesAt(table).map(([key, value]) => ({
@@ -35,8 +35,10 @@ function* overridesIn(layer: ConfigLayer): Generator<StandIn> {
     const isElsewhere =
       stringAt(value, 'git') !== undefined || (path !== undefined && stringAt(value, 'base') === undefined);
     // Another version of the package may still come from crates.io.
+    // Cargo merges the configs key by key, so another may say which package this is.
+    const names = [name, ...settings.all(...keys, 'package').map((setting) => setting.value)];
     const isIt = (found: Package): boolean =>
-      (name ?? found.name) === found.name &&
+      (name === undefined || names.includes(found.name)) &&
       (found.source !== 'crates-io' || !isElsewhere || readingsOf(layer, path ?? '.').includes(found.dir));
     yield { cause: { by: 'setting', file: layer.name, keys }, value, isIt };
   }
@@ -74,6 +76,16 @@ function* sourcesIn(layer: ConfigLayer, { settings, packages }: Invocation): Gen
   }
 }
 
+/** To verify what it has packed, Cargo lays the members over the registry, for every package that asks for their names. */
+function packedMembers({ command, checkout, workspace }: Invocation): StandIn[] {
+  if (checkout.hasTrustedTrees || (command !== 'package' && command !== 'publish')) return [];
+  return [...workspace.members()].map((member) => ({
+    cause: { by: 'setting', file: manifestFileOf(member), keys: ['package', 'name'] },
+    value: packageNameIn(member),
+    isIt: ({ name, source }) => name === packageNameIn(member) && source !== 'crates-io',
+  }));
+}
+
 export function standInsOf(invocation: Invocation): StandIn[] {
   const { settings, workspace, checkout } = invocation;
   const name = manifestFileOf(workspace.root);
@@ -82,7 +94,8 @@ export function standInsOf(invocation: Invocation): StandIn[] {
     : [];
   const layers = settings.layers.filter((layer) => layer.checkout);
   return [
-    ...[...manifest, ...layers].flatMap((layer) => [...overridesIn(layer)]),
+    ...[...manifest, ...layers].flatMap((layer) => [...overridesIn(layer, invocation)]),
     ...layers.flatMap((layer) => [...sourcesIn(layer, invocation)]),
+    ...packedMembers(invocation),
   ];
 }

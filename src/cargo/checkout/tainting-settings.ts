@@ -7,8 +7,7 @@ import type { Environment } from '../../system/user.ts';
 import type { Taint } from '../../model/unit.ts';
 import { runsPrograms } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
-import { linksOf, manifestFileOf, manifestIn } from '../packages/manifest.ts';
-import { asVariable } from '../settings/settings.ts';
+import { isSentBy, linksOf, manifestFileOf, manifestIn } from '../packages/manifest.ts';
 import { entriesAt, isTable, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
 import { areHarmlessFlags, isSystemLinker } from './compiler-flags.ts';
 
@@ -100,14 +99,11 @@ function testOf(keys: readonly string[], value: unknown, { call }: Invocation): 
     return PLAIN_NAME.test(name) ? ({ env }) => env[name] !== call.env[name] : EVERYWHERE;
   }
   if (isTable(value)) {
-    // A table at this depth takes the place of a build script's output.
-    const isOverride =
-      (table === 'target' || table === 'host') &&
-      keys.length === (table === 'host' && !name.includes('-') ? 2 : 3);
+    // Such a table takes the place of a build script's output. Each dot in a target's name puts it one level deeper.
+    const isOverride = table === 'host' ? keys.length > 1 : table === 'target' && keys.length > 2;
     if (!isOverride) return undefined;
     return ({ packageDir, env }) =>
-      linksOf(packageDir) === key ||
-      Object.keys(env).some((variable) => variable.startsWith(`DEP_${asVariable(key)}_`));
+      linksOf(packageDir) === key || Object.keys(env).some((variable) => isSentBy(key, variable));
   }
   // With this, the manifest of any dependency that the checkout chooses can name a target's description.
   if (table === 'unstable' && name === 'bindeps')

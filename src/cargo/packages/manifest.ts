@@ -5,6 +5,7 @@ import type { Hints } from '../../model/unit.ts';
 import { BadInput, errorMessage } from '../../system/failure.ts';
 import { realPath, statOf, textOf } from '../../system/files.ts';
 import { memoizedForCargo } from '../../system/lazy.ts';
+import { asVariable } from '../settings/settings.ts';
 import { type TomlTable, entriesAt, listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
 
 /** A single-file package has its manifest between two equal lines of dashes, after any shebang and blank lines. */
@@ -188,7 +189,13 @@ export function isMacroPackage(directory: string): boolean {
 
 /** The name under which a package's build script speaks to those of its dependents. */
 export function linksOf(directory: string): string | undefined {
-  return stringAt(manifestIn(directory), 'package', 'links');
+  const manifest = manifestIn(directory);
+  return stringAt(manifest, 'package', 'links') ?? stringAt(manifest, 'project', 'links');
+}
+
+/** Whether the script with this `links` can have set this variable. Cargo keeps a dot in such a name. */
+export function isSentBy(links: string, variable: string): boolean {
+  return asVariable(variable).startsWith(`DEP_${asVariable(links)}_`);
 }
 
 /** The names of the packages that a manifest gives its build script, or else its library. */

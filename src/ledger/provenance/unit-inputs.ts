@@ -3,8 +3,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { scriptOutputFiles } from '../../cargo/build-layout.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import { libraryKey } from '../../cargo/spawns/macro-graph.ts';
-import { linksOf } from '../../cargo/packages/manifest.ts';
-import { asVariable } from '../../cargo/settings/settings.ts';
+import { isSentBy, linksOf } from '../../cargo/packages/manifest.ts';
 import type { CompilerArguments } from '../../cargo/spawns/compiler-arguments.ts';
 import { type Identity, inRealTree } from '../../cargo/spawns/identify.ts';
 import type { Spawn } from '../../cargo/spawns/spawn.ts';
@@ -72,9 +71,7 @@ export function scriptInputs(
     (name) => name.startsWith('DEP_') && invocation.call.env[name] === undefined,
   );
   const runs = passed.flatMap((name) => {
-    const senders = known().filter(
-      ({ links }) => links !== undefined && name.startsWith(`DEP_${asVariable(links)}_`),
-    );
+    const senders = known().filter(({ links }) => links !== undefined && isSentBy(links, name));
     // With no run, the value comes from an override in a config.
     return senders.length > 0
       ? senders.flatMap((sender) => scriptRunsOf(sender.package, identity, invocation))
@@ -92,9 +89,7 @@ export function scriptInputs(
 
 function isOverridden(variable: string, { settings }: Invocation): boolean {
   const targets = settings.layers.flatMap(({ data }) => entriesAt(data, 'target'));
-  return targets.some(([, table]) =>
-    entriesAt(table).some(([links]) => variable.startsWith(`DEP_${asVariable(links)}_`)),
-  );
+  return targets.some(([, table]) => entriesAt(table).some(([links]) => isSentBy(links, variable)));
 }
 
 /** Cargo runs a script by a second name, which is a copy where the file system has no hard links. */
