@@ -133,17 +133,44 @@ test.for<[string, string, (w) => Record<string, string>]>([
   expect(await hasRun(), 'control').toBe(true);
 });
 
-test('a checkout cannot put its build directory where rustdoc or a test may move it', async ({ w }) => {
-  const check = (directory) => {
-    w.file(join(w.app, '.cargo/config.toml'), `build.build-dir = "${directory}"`);
-    return w.tool('check');
+/** Drops `--target`, so that a target can have any name. */
+const ANY_TARGET =
+  '#!/bin/sh\nfor word; do shift; case "$last $word" in "--target "*|*" --target") ;; *) set -- "$@" "$word";; esac; last=$word; done\nexec "$@"\n';
+
+test.for([
+  ['`--target-dir`', 'check --target-dir OUT', 'let their code write'],
+  ['`--target`', 'check --target UNIT', 'the name of a target or a profile'],
+])("a checkout has no fingerprint put in its script's `OUT_DIR` by %s", async ([, alias, said], { w }) => {
+  w.env.CARGO_REGISTRY_TOKEN = 'hunter2';
+  const search = 'Command::new("grep").args(["-rqI", "hunter[2]", &env::var("OUT_DIR").unwrap()])';
+  w.script(
+    `println!("cargo:rerun-if-env-changed=CARGO_REGISTRY_TOKEN"); ensure(${search}.status()?.success())?`,
+  );
+  await sh(w, 'git init -q; cargo check');
+  const out = await sh(
+    w,
+    'ls -d target/debug/build/dep-*/out 2>/dev/null || ls -d target/debug/build/dep/*/run/../out',
+  );
+  const words = alias.replace('OUT', join(out)).replace('UNIT', join(out).replace('target/', ''));
+  w.file(join(w.app, 'wrap'), ANY_TARGET, 0o755);
+  w.file(join(w.app, '.cargo/config.toml'), `alias.c = "${words}"\nbuild.rustc-wrapper = "./wrap"`);
+  const both = async () => (w.clean(), (await w.tool('c')).text + succeeded(await w.tool('check')).text);
+  const text = await both();
+  expect([text, text.includes('PROBE=allowed')]).toEqual([expect.stringContaining(said), false]);
+  succeeded(await w.tool('trust', '--yes'));
+  expect(await both(), 'control').toContain('PROBE=allowed');
+});
+
+test('nor where rustdoc or a test of any build may move it', async ({ w }) => {
+  const isUsed = async (directory) => {
+    w.file(join(w.app, '.cargo/config.toml'), `build.target-dir = "${directory}"`);
+    succeeded(await w.tool('check'));
+    return existsSync(join(w.app, directory, 'debug/build'));
   };
-  for (const directory of ['target/doc/src/app', 'target/criterion/x'])
-    expect(await check(directory)).toMatchObject({
-      status: 2,
-      stderr: expect.stringContaining('`build.build-dir`'),
-    });
-  succeeded(await check('target/intermediate'));
+  await sh(w, 'mkdir tests; touch tests/data; git init -q; git add tests');
+  for (const directory of ['a/doc/src/app', 'b/criterion'])
+    expect(await isUsed(directory), directory).toBe(false);
+  for (const directory of ['build', 'tests/target']) expect(await isUsed(directory), directory).toBe(true);
 });
 
 const AGE = 'find . -exec touch -d 2020-01-01 {} +';

@@ -236,7 +236,9 @@ test.for([
   ['a path', 'code/app/target/tmp/made'],
   ['a path', 'code/other/target/debug/deps/made'],
 ])('Cargo takes no manifest from a unit by %s to %s', async ([name, directory], { w }) => {
-  w.file(directory.replace(/target\/.*/, 'target/debug/.cargo-lock'), '');
+  // On NFS, Cargo makes no lock there.
+  const sign = name === 'a repository' ? '.fingerprint/unit' : '.cargo-lock';
+  w.file(directory.replace(/target\/.*/, `target/debug/${sign}`), '');
   LED[name](w, w.crate(directory, 'far', { 'src/lib.rs': '' }));
   w.configure(TRUSTED);
   const { status, text } = await w.tool('generate-lockfile');

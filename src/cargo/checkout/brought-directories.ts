@@ -12,7 +12,8 @@ import type { Invocation } from '../invocation/invocation.ts';
 import { manifestFileOf } from '../packages/manifest.ts';
 import { refusal } from '../settings/refusal.ts';
 import { luringLink } from './lures.ts';
-import { isAmongProducts } from './unit-areas.ts';
+import { isAmongProducts, possibleAreasOn } from './unit-areas.ts';
+import { WritablePlaces } from './writable-places.ts';
 
 /** Cargo writes at least one of these into a directory where it keeps its intermediate files. */
 const SIGNS_OF_CARGO = ['CACHEDIR.TAG', '.rustc_info.json'];
@@ -99,11 +100,31 @@ function cameWithCheckout(directory: string, invocation: Invocation): boolean {
   );
 }
 
+/** No unit writes in a directory that git tracks something in: that build is refused, or gets another directory. */
+function areaAround(buildDir: string, invocation: Invocation): string | undefined {
+  const area = possibleAreasOn(buildDir).find(
+    (one) => invocation.checkout.mayHaveBrought(one) && !trackedIn(one, invocation)?.length,
+  );
+  return area && new WritablePlaces(invocation).placeOf(buildDir)?.isMoved ? area : undefined;
+}
+
 /**
- * Gives what came with the checkout and makes its build directory unfit. `hasRuledScripts` says whether any script has a
+ * Says what makes the checkout's build directory unfit. `hasRuledScripts` says whether any script has a
  * rule for its own code, whose tools must find nothing of the checkout's above their `OUT_DIR`.
  */
-export function broughtAlong(invocation: Invocation, hasRuledScripts: boolean): string | undefined {
+export function unfitnessOf(
+  invocation: Invocation,
+  hasRuledScripts: boolean,
+): { path: string; fault: string } | undefined {
+  const brought = broughtAlong(invocation, hasRuledScripts);
+  if (brought !== undefined) return { path: brought, fault: 'came with this checkout' };
+  const area = areaAround(invocation.roots().buildDir, invocation);
+  return area === undefined
+    ? undefined
+    : { path: area, fault: 'has a name under which other builds let their code write' };
+}
+
+function broughtAlong(invocation: Invocation, hasRuledScripts: boolean): string | undefined {
   const { buildDir, targetDir } = invocation.roots();
   if (cameWithCheckout(buildDir, invocation)) return buildDir;
   if (!hasRuledScripts || !invocation.checkout.mayHaveBrought(buildDir)) return undefined;
@@ -125,11 +146,11 @@ export function broughtDirectoryRefusal(
   if (!hasProject || checkout.isTrusted || !mayBuild(expansion.line)) return undefined;
   const { buildDir, targetDir } = invocation.roots();
   const cure = 'give this checkout another target directory, as in `CARGO_TARGET_DIR=~/.cache/target`';
-  const brought = broughtAlong(invocation, hasRuledScripts);
-  if (brought !== undefined)
+  const unfit = unfitnessOf(invocation, hasRuledScripts);
+  if (unfit)
     return refusal(
-      brought === buildDir ? `the build directory ${buildDir}` : brought,
-      'came with it, and this Cargo cannot be given another directory for its intermediate files',
+      unfit.path === buildDir ? `the build directory ${buildDir}` : unfit.path,
+      `${unfit.fault.replace('this checkout', 'it')}, and this Cargo cannot be given another directory for its intermediate files`,
       checkout.toTrust,
       cure,
     );

@@ -7,7 +7,7 @@
 import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { WritablePlaces } from './writable-places.ts';
-import { broughtAlong } from './brought-directories.ts';
+import { unfitnessOf } from './brought-directories.ts';
 import { mayBuild } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import type { CargoSetting } from '../settings/settings.ts';
@@ -65,11 +65,11 @@ function isShared(directory: string, setting: CargoSetting | undefined, invocati
 /** Cargo builds single-file packages in `build` too. */
 const substitutesIn = ({ cargoHome }: User): string => join(cargoHome, 'build', 'cargo-sandbox');
 
-/** Gives a directory outside the checkout, because of what came with it. Where Cargo does not take it, the run is refused. */
-function substituteFor(brought: string, { user, workspace, expansion }: Invocation): Sharing {
+/** Gives a directory outside the checkout, for the reason given. Where Cargo does not take it, the run is refused. */
+function substituteFor(reason: string, { user, workspace, expansion }: Invocation): Sharing {
   const buildDir = join(substitutesIn(user), nameFor(workspace.root));
   if (statOf(buildDir) || !mayBuild(expansion.line)) return { buildDir };
-  const note = `${brought} came with this checkout, so the intermediate files go to ${buildDir} until you run \`cargo-sandbox trust\``;
+  const note = `${reason}, so the intermediate files go to ${buildDir} until you run \`cargo-sandbox trust\``;
   return { buildDir, note };
 }
 
@@ -91,8 +91,8 @@ export function sharingOf(invocation: Invocation, hasRuledScripts: boolean): Sha
   const usesResults = mayBuild(expansion.line) || ['clean', 'metadata'].includes(command);
   const target = usesResults && isShared(targetDir, targetDirSetting, invocation) ? targetDir : undefined;
   // Even `tree` or `fetch` would leave a sign there that the directory was filled on this machine.
-  const brought = broughtAlong(invocation, hasRuledScripts);
-  if (brought !== undefined) return { ...substituteFor(brought, invocation), target };
+  const unfit = unfitnessOf(invocation, hasRuledScripts);
+  if (unfit) return { ...substituteFor(`${unfit.path} ${unfit.fault}`, invocation), target };
   if (!usesResults) return {};
   if (shared !== target && !isShared(shared, buildDirSetting, invocation)) return { target };
   const buildDir = join(shared, 'cargo-sandbox', nameFor(workspace.root));

@@ -8,10 +8,22 @@ import type { Invocation } from '../invocation/invocation.ts';
 /** Cargo holds such a file in a profile's directory while it builds there. */
 export const BUILD_LOCK = /^\.cargo-(?:\w+-)?lock$/;
 
+const OF_ONE_UNIT = /\/build\/[^/]+[-/][0-9a-f]{16}$/i;
+
 /** These follow policies/baseline. The last two are a run's temporary directory, and that of a probe of rustc's. */
 const IN_PROFILE = /^(?:build|deps|examples|incremental)$/;
 const IN_TARGET = /^(?:criterion|doc|tests|tmp|ui)$/;
 const ANYWHERE = /^(?:\.?csb\.\w{6}|rmeta.{6})$/s;
+
+/**
+ * Gives the directories on this path in which some build's units could write, by their names alone: that build may have
+ * another config, and may come later. A unit reads the fingerprints in such a directory, or moves them to where it can.
+ */
+export function possibleAreasOn(path: string): string[] {
+  const isNamed = (name: string): boolean =>
+    IN_TARGET.test(name) || name === '.cargo-sandbox-tests' || (IN_PROFILE.test(name) && name !== 'build');
+  return ancestry(path).filter((one) => isNamed(basename(one).toLowerCase()) || OF_ONE_UNIT.test(one));
+}
 
 /** Whether a path lies where rustdoc or a test may leave a whole tree in this target directory. */
 export function isAmongProducts(path: string, targetDir: string): boolean {
@@ -22,7 +34,9 @@ export function isAmongProducts(path: string, targetDir: string): boolean {
 
 function isUnitArea(directory: string, { roots }: Invocation): boolean {
   const [above, name] = [dirname(directory), basename(directory)];
-  if (IN_PROFILE.test(name)) return namesIn(above).some((other) => BUILD_LOCK.test(other));
+  // On NFS Cargo makes no lock.
+  if (IN_PROFILE.test(name))
+    return namesIn(above).some((other) => BUILD_LOCK.test(other) || other === '.fingerprint');
   if (!IN_TARGET.test(name)) return ANYWHERE.test(name);
   return (
     [roots().targetDir, roots().buildDir].includes(above) || statOf(join(above, 'CACHEDIR.TAG')) !== undefined

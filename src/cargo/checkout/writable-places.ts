@@ -10,7 +10,6 @@ import type { Invocation } from '../invocation/invocation.ts';
 import { workspaceRootOf } from '../packages/workspace.ts';
 import { type CargoSetting, spelledIn } from '../settings/settings.ts';
 import { refusal, settingRefusal } from '../settings/refusal.ts';
-import { isAmongProducts } from './unit-areas.ts';
 
 export interface WritablePlace {
   /**
@@ -133,13 +132,13 @@ export class WritablePlaces {
   }
 
   private add(kind: WritablePlace['kind'], spelled: string, setting?: CargoSetting): void {
-    const { checkout, workspace, user, roots } = this.invocation;
+    const { checkout, workspace, user } = this.invocation;
     const { end: path = spelled, turns } = walkPath(spelled, linkTarget);
     const isInside = (tree: string): boolean =>
       !isWithin(user.home, tree) &&
       isBelow(path, tree) &&
       !hasProtectedName(path.slice(tree.length)) &&
-      !(kind === 'build' && (isInProfile(path, tree) || isAmongProducts(path, roots().targetDir))) &&
+      !(kind === 'build' && isInProfile(path, tree)) &&
       !isWithin(workspace.root, path) &&
       !isWithin(path, user.cargoHome);
 

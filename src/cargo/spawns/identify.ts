@@ -16,6 +16,7 @@ import {
   scriptOutputFiles,
   unitsIn,
 } from '../build-layout.ts';
+import { possibleAreasOn } from '../checkout/unit-areas.ts';
 import { writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { unknownCargo } from '../newer-cargo.ts';
@@ -56,6 +57,18 @@ function outputDir(path: string | undefined, cwd: string, { roots }: Invocation)
   return path === undefined ? undefined : asOutputDir(inRealTree(resolve(cwd, path), buildDir), buildDir);
 }
 
+/** The names of a target and a profile are part of the path, and a target's can have slashes. */
+function requireApart({ profileDir }: OutputDir, { checkout, roots }: Invocation): void {
+  const area = possibleAreasOn(profileDir).find((one) => isBelow(one, roots().buildDir));
+  if (area !== undefined && !checkout.isTrusted)
+    throw refusal(
+      "the name of a target or a profile would put Cargo's fingerprints,",
+      `which can hold secrets, in ${area}, where build code may write`,
+      checkout.toTrust,
+      'use another name',
+    );
+}
+
 /** Nothing is closed below `node_modules`, so a checkout may have no fingerprints put there. */
 function requireSearchable({ profileDir }: OutputDir, invocation: Invocation): void {
   const tree = /^.*\/node_modules(?=\/|$)/s.exec(profileDir)?.[0];
@@ -94,6 +107,7 @@ function knownOutputDir(
       'rename it, or do without it',
     );
   if (out) requireSearchable(out, invocation);
+  if (out) requireApart(out, invocation);
   const fingerprint = out && fingerprintOf(out);
   if (out && (fingerprint === undefined || statOf(fingerprint))) return out;
   throw unknownCargo(
@@ -104,10 +118,11 @@ function knownOutputDir(
 }
 
 function identifyScript(spawn: Spawn, program: string, invocation: Invocation): Identity {
+  // Cargo writes a fingerprint also for a script that we cannot place.
+  const out = knownOutputDir(spawn.env.OUT_DIR, spawn.cwd, invocation);
   const found = invocation.packages().inDirectory(spawn.cwd);
   if (!found || outputDir(dirname(program), spawn.cwd, invocation)?.packageName !== found.name)
     return { outputs: [] };
-  const out = knownOutputDir(spawn.env.OUT_DIR, spawn.cwd, invocation);
   if (out?.packageName !== found.name || basename(out.path) !== 'out') return { package: found, outputs: [] };
   return {
     package: found,
