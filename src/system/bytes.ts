@@ -20,6 +20,11 @@ export function fromBytes(bytes: Buffer): string {
   return text;
 }
 
+/** As `fromBytes`, for a text that has one character for each byte. */
+export function fromLatin1(text: string): string {
+  return /[\x80-\xff]/.test(text) ? fromBytes(Buffer.from(text, 'latin1')) : text;
+}
+
 export function hasRawBytes(text: string): boolean {
   return ESCAPED.test(text);
 }

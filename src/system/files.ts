@@ -16,11 +16,11 @@ import {
   statSync,
 } from 'node:fs';
 import { resolve } from 'node:path';
-import { fromBytes, hasRawBytes, toBytes } from './bytes.ts';
-import { errorCode } from './failure.ts';
+import { fromBytes, fromLatin1, hasRawBytes, toBytes, wellFormed } from './bytes.ts';
+import { BadInput, errorCode } from './failure.ts';
 import { type Question, noteInput } from './inputs.ts';
 import { walkPath } from './path-walk.ts';
-import { child, isWithin } from './paths.ts';
+import { ancestry, child, isWithin } from './paths.ts';
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EACCES', 'ELOOP', 'ENAMETOOLONG', 'EINVAL', 'EISDIR', 'ESRCH']);
 
@@ -104,7 +104,7 @@ export function startOf(path: string, length: number): string | undefined {
 
 /** Throws where the directory cannot be listed. */
 export function readNames(directory: string): string[] {
-  return readdirSync(asked('names', directory));
+  return readdirSync(asked('names', directory), 'latin1').map(fromLatin1);
 }
 
 export function namesIn(directory: string): string[] {
@@ -114,15 +114,31 @@ export function namesIn(directory: string): string[] {
 /** A directory's names with their kinds. Gives nothing where it cannot be listed. */
 export function entriesIn(directory: string): Pick<Dirent, Kind | 'name'>[] | undefined {
   const entries = unlessAbsent(() => readdirSync(asked('names', directory), { withFileTypes: true }));
+  // Node has changed any name that is not UTF-8, perhaps into that of another file.
+  if (entries?.some(({ name }) => name.includes('\ufffd')))
+    return namesIn(directory).flatMap((name) => {
+      const status = linkStatOf(child(directory, name));
+      return status ? Object.assign(status, { name }) : [];
+    });
   for (const { name } of entries ?? []) noteInput('lstat', child(directory, name));
   return entries;
+}
+
+/** Where Node writes a file or starts a program, it spells each byte that is not UTF-8 as U+FFFD. That must name nothing. */
+function unmistakable(path: string): string {
+  const raw = hasRawBytes(path) ? ancestry(path).findLast(hasRawBytes) : undefined;
+  if (raw === undefined || !linkStatOf(wellFormed(raw))) return path;
+  throw new BadInput(
+    `the name of ${raw} is not UTF-8, and could be taken for ${wellFormed(raw)} beside it`,
+    'rename one of the two',
+  );
 }
 
 /** Where an absolute path leads, or would lead once made: every link is followed, a dangling one too. */
 export function realPath(path: string): string {
   const existing =
     statOf(path) && unlessAbsent(() => fromBytes(realpathSync.native(asked('realpath', path), 'buffer')));
-  return existing ?? walkPath(path, linkTarget).end ?? resolve(path);
+  return unmistakable(existing ?? walkPath(path, linkTarget).end ?? resolve(path));
 }
 
 /** Whether a path goes by a link in /proc, such as `self/cwd`, and so may lead another process elsewhere than us. */

@@ -5,7 +5,7 @@ import { openToRead } from './files.ts';
 import { noteOpenQuestion } from './inputs.ts';
 import { NATIVE_DIR } from './installation.ts';
 import { lazy } from './lazy.ts';
-import type { Environment } from './user.ts';
+import { type Environment, currentDirectory } from './user.ts';
 
 export const LAUNCHER = process.env.CARGO_SANDBOX_TEST_LAUNCHER ?? join(NATIVE_DIR, 'launcher');
 
@@ -40,7 +40,7 @@ export function start(
 ): ChildProcess {
   const words = argv[0] === LAUNCHER ? argv : aside(argv, []);
   // Our own directory may have a name that cannot be spelled, or be out of reach by its path.
-  return spawn(LAUNCHER, words.slice(1), { cwd: cwd === process.cwd() ? undefined : cwd, env, stdio });
+  return spawn(LAUNCHER, words.slice(1), { cwd: cwd === currentDirectory() ? undefined : cwd, env, stdio });
 }
 
 interface Output extends SpawnSyncReturns<string> {
@@ -54,9 +54,12 @@ interface Output extends SpawnSyncReturns<string> {
  */
 export function outputOf(
   argv: readonly string[],
-  { trees, ...options }: { cwd: string; env: Environment; trees: readonly ProgramTree[] },
+  {
+    trees,
+    ...options
+  }: { cwd: string; env: Environment; trees: readonly ProgramTree[]; encoding?: 'latin1' },
 ): Output {
   const restsOn = noteOpenQuestion();
   const words = aside(argv, trees).slice(1);
-  return { ...spawnSync(LAUNCHER, words, { ...options, encoding: 'utf8', maxBuffer: 1 << 28 }), restsOn };
+  return { ...spawnSync(LAUNCHER, words, { encoding: 'utf8', ...options, maxBuffer: 1 << 28 }), restsOn };
 }

@@ -18,8 +18,10 @@ export interface User {
   stateDir: string;
 }
 
-function currentDirectory(): string {
-  return withFileAdvice('find the current directory', 'change to one that exists', () => process.cwd());
+export function currentDirectory(): string {
+  const cwd = withFileAdvice('find the current directory', 'change to one that exists', () => process.cwd());
+  // Node has changed any name that is not UTF-8.
+  return cwd.includes('\ufffd') ? realPath('/proc/self/cwd') : cwd;
 }
 
 const NO_HOME = '/nonexistent';
