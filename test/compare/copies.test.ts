@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { ownProgram, which } from '../cargo/programs.ts';
 import { TOOL, probe, succeeded, test } from '../support/world.ts';
@@ -76,6 +76,32 @@ test('compares-copies: an older git fetches nothing for a partial clone', async 
   expect(existsSync(trap)).toBe(false);
   await w.run(['git', 'rev-parse', 'HEAD^{commit}']);
   expect(existsSync(trap), 'control').toBe(true);
+});
+
+test('compares-copies: no name or link of an archive has it write elsewhere, or copy a file of the user', async ({
+  w,
+}) => {
+  const [outside, secret] = [join(w.home, 'outside'), w.file('private/config.toml', 'word = "hush"')];
+  const script = `fn main() { for name in ["open", "b\u{fffd}/config.toml", "../.cargo/config.toml"] {
+    if std::fs::read(name).is_ok() { println!("cargo:warning=READ {name}"); } } panic!() }`;
+  w.crate(w.app, 'app', { 'build.rs': script, open: '', '.gitignore': 'config.toml' });
+  mkdirSync(outside);
+  const inner = w.crate(join(w.root, 'inner'), 'inner');
+  commit(w, inner);
+  // Node spells the byte 0xff as U+FFFD.
+  const steps = String.raw`git init; mkdir $'b\xff'; touch $'b\xff'/{config.toml,kept}
+    ln -s "$1" a${'\ufffd'}; git add .
+    git update-index --add --cacheinfo 160000,$(git -C "$0" rev-parse HEAD),$'a\xff'
+    git -c user.name=t -c user.email=t@example.org commit -m one
+    rm a${'\ufffd'}; mv "$0" a${'\ufffd'}; ln -s "$2" b${'\ufffd'}; echo >> build.rs`;
+  succeeded(await w.run(['bash', '-ec', steps, inner, outside, dirname(secret)]));
+  const { stderr } = await w.tool('compare', 'check');
+  expect([...new Set(stderr.match(/READ .*/g))]).toEqual(['READ open']);
+  expect(readdirSync(outside)).toEqual([]);
+
+  symlinkSync(dirname(secret), join(dirname(w.app), '.cargo'));
+  const above = await w.tool('compare', 'check');
+  expect([above.status, above.stderr]).toEqual([2, expect.stringContaining('have Cargo read ~/private/')]);
 });
 
 test('its copies go when it is killed', async ({ w }) => {

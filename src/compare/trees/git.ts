@@ -5,6 +5,7 @@
 import { join } from 'node:path';
 import { findProgram } from '../../cargo/command/find-program.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
+import { fromLatin1, hasRawBytes } from '../../system/bytes.ts';
 import { BadInput } from '../../system/failure.ts';
 import { linkStatOf, realPath } from '../../system/files.ts';
 import { isWithin } from '../../system/paths.ts';
@@ -92,9 +93,11 @@ export class Repository {
     this.git(directory, ['checkout-index', '--all']);
     for (const entry of this.git(directory, ['ls-files', '--stage', '-z']).split('\0')) {
       const [, inner, name = ''] = /^160000 (\w+) 0\t(.+)$/s.exec(entry) ?? [];
-      const submodule = join(source, name);
-      if (inner && linkStatOf(join(submodule, '.git')) && realPath(submodule) === submodule)
-        this.checkOutInto(join(directory, name), inner, submodule);
+      const [from, to] = [join(source, name), join(directory, name)];
+      // A program cannot be given a name that is not UTF-8. A file system that ignores case may have a link at `to`.
+      const isReached = (path: string): boolean => !hasRawBytes(path) && realPath(path) === path;
+      if (inner && linkStatOf(join(from, '.git')) && [from, to].every(isReached))
+        this.checkOutInto(to, inner, from);
     }
   }
 
@@ -108,10 +111,11 @@ export class Repository {
       cwd,
       env: { ...this.env, ...env },
       trees: this.trees,
+      encoding: 'latin1',
     });
-    if (status === 0) return stdout;
+    if (status === 0) return fromLatin1(stdout);
     throw new BadInput(
-      `cannot ${task}: git says: ${error?.message ?? stderr.trim()}`,
+      `cannot ${task}: git says: ${error?.message ?? fromLatin1(stderr).trim()}`,
       cure || 'mend what git names; if that is room, point TMPDIR elsewhere',
     );
   }

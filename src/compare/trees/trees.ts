@@ -2,10 +2,12 @@
  * Lays out a copy of the base and one of the working tree, so that no build touches the checkout. Each lies at the
  * checkout's own path below a root, where a relative path finds what it finds from there. INVARIANT(compares-copies)
  */
+import { mkdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import { ANCESTOR_FILES } from '../../plan/project/machine.ts';
 import { addon } from '../../system/addon.ts';
+import { hasRawBytes, toBytes } from '../../system/bytes.ts';
 import { makeDirectories } from '../../system/disk/directories.ts';
 import { errorCode, withFileAdvice } from '../../system/failure.ts';
 import { entriesIn, linkStatOf, realPath } from '../../system/files.ts';
@@ -38,14 +40,17 @@ function mirrorAncestors(root: string, top: string, { home, cargoHome }: User): 
     const settings = [...ANCESTOR_FILES, ...(hasConfig ? ['.cargo/config', '.cargo/config.toml'] : [])];
     for (const file of settings
       .map((name) => child(above, name))
-      .filter((path) => linkStatOf(path)?.isFile())) {
+      .filter((path) => linkStatOf(path)?.isFile() && realPath(path) === path)) {
       makeDirectories(dirname(root + file));
       copyBelow(root, walk(file));
     }
     for (const entry of entriesIn(above) ?? []) {
       const path = child(above, entry.name);
+      // A `.cargo` that is a link stays one, so that where it leads is judged as it is for the checkout.
       const isLinked =
-        (entry.isDirectory() || entry.isSymbolicLink()) && !/^\.(?:git|cargo)$/.test(entry.name);
+        entry.name === '.cargo'
+          ? hasConfig && entry.isSymbolicLink()
+          : entry.name !== '.git' && (entry.isDirectory() || entry.isSymbolicLink());
       if (isLinked && !linkStatOf(root + path)) makeLink(path, root + path);
     }
   }
@@ -71,7 +76,7 @@ function smallTree(path: string, skips: (path: string) => boolean): TreeEntry[] 
 /** Makes a directory in a copy, unless a file or a link is in the way. A link could lead out of the copy. */
 function makeInside(root: string, directory: string): boolean {
   const isFree = ancestry(directory).every((path) => linkStatOf(root + path)?.isDirectory() ?? true);
-  if (isFree) makeDirectories(root + directory);
+  if (isFree) mkdirSync(toBytes(root + directory), { recursive: true });
   return isFree;
 }
 
@@ -111,7 +116,9 @@ export function layOut(
       roots.updated,
       walk(top, (path) => ignored.has(path) || isCache(path)),
     );
-    for (const path of ours) if (makeInside(roots.base, dirname(path))) addon().removeTree(roots.base + path);
+    // The addon would spell a name that is not UTF-8 as another, which may be a link in the base.
+    for (const path of ours.filter((one) => !hasRawBytes(one)))
+      if (makeInside(roots.base, dirname(path))) addon().removeTree(roots.base + path);
     const differing = differingFiles([roots.base, roots.updated], top);
     const borrowsLockfile = addWhereAbsent(roots.base, lockfile, walk(lockfile));
 
