@@ -2,6 +2,7 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { trackedAt } from '../../src/system/git/index-file.ts';
 import { TOOL, succeeded, test } from '../support/world.ts';
 
 const NOTE = 'came with this checkout';
@@ -70,6 +71,17 @@ test.for([
   await inTop(`git update-index --add --cacheinfo 160000,${'1'.repeat(40)},${name}/${'x'.repeat(70)}`);
   expect(await check()).toContain(NOTE);
 });
+
+test.for([String.raw`a\377`, String.raw`a\342\200\250b`])(
+  "a submodule's index is found whatever the name of its directory: %s",
+  async (name, { w }) => {
+    w.file(join(w.app, 'target/debug/brought'));
+    await sh(w, `git init -q --separate-git-dir "../$(printf '${name}')"`);
+    expect(trackedAt(w.app, 'target'), 'control').toEqual([]);
+    await sh(w, 'git add target');
+    expect(trackedAt(w.app, 'target')).toEqual([{ name: 'target/debug/brought', isSubmodule: false }]);
+  },
+);
 
 /** Shell commands that make a repository at this path, whose config makes the file `ran` in the home. */
 const plant = (w, path) =>

@@ -1,7 +1,8 @@
 /** Reads a git index. Git itself is not asked, because a repository's config can have it run any program. */
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { fromBytes } from '../bytes.ts';
 import { bytesOf, namesIn, realPath, statOf, textOf } from '../files.ts';
+import { pathNamedIn } from './worktree.ts';
 
 const MAX_INDEX_BYTES = 256 << 20;
 const HEADER_BYTES = 12;
@@ -19,9 +20,8 @@ type Hash = keyof typeof HASH_BYTES;
 /** A work tree and a submodule have a file that names their directory, and a work tree shares its objects. */
 export function repositoryAt(top: string): { ofTree: string; common: string; hash: Hash; index?: Buffer } {
   const dotGit = join(top, '.git');
-  const named = statOf(dotGit)?.isFile() ? /^gitdir: (.*)/.exec(textOf(dotGit) ?? '')?.[1] : undefined;
-  const ofTree = realPath(resolve(top, named ?? '.git'));
-  const common = realPath(resolve(ofTree, textOf(join(ofTree, 'commondir'))?.trim() ?? ''));
+  const ofTree = realPath(pathNamedIn(dotGit, 'gitdir: ') ?? dotGit);
+  const common = realPath(pathNamedIn(join(ofTree, 'commondir')) ?? ofTree);
   const hash = /^\s*objectformat\s*=\s*sha256/im.test(textOf(join(common, 'config')) ?? '')
     ? 'sha256'
     : 'sha1';

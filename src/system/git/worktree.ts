@@ -1,17 +1,24 @@
 /** From a git worktree to the repository that it belongs to. */
 import { basename, dirname, join, resolve } from 'node:path';
-import { linkStatOf, realPath, statOf, textOf } from '../files.ts';
+import { fromBytes } from '../bytes.ts';
+import { bytesOf, linkStatOf, realPath, statOf } from '../files.ts';
 import { memoized } from '../lazy.ts';
 import { ancestry, isBelow, rebase } from '../paths.ts';
 import { copyAround } from './copies.ts';
 
 const MAX_LINK_BYTES = 8192;
 
-/** git writes one line into each of the two files that tie a worktree and its repository together. */
-function pathIn(file: string, prefix: string): string | undefined {
-  const text = linkStatOf(file)?.isFile() ? textOf(file, MAX_LINK_BYTES) : undefined;
+/** Reads a file in which git names a directory. A checkout chooses the names of its submodules, with any bytes. */
+export function pathNamedIn(file: string, prefix = ''): string | undefined {
+  const bytes = bytesOf(file, MAX_LINK_BYTES);
+  const text = bytes && fromBytes(bytes);
   if (!text?.startsWith(prefix)) return undefined;
   return resolve(dirname(file), text.slice(prefix.length).replace(/[\r\n]+$/, ''));
+}
+
+/** Neither of the two files that tie a worktree and its repository together is a link. */
+function pathIn(file: string, prefix: string): string | undefined {
+  return linkStatOf(file)?.isFile() ? pathNamedIn(file, prefix) : undefined;
 }
 
 /**
