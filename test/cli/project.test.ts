@@ -1,10 +1,10 @@
 /** A policy that a team shares: the project's file, `approve`, `--project` and worktrees. */
-import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { expectQuiet, readsNotes } from '../cargo/nosy.ts';
 import { read, saveTrace, script, trace } from '../learn/fixture.ts';
-import { lit, succeeded, test } from '../support/world.ts';
+import { TOOL, lit, succeeded, test } from '../support/world.ts';
 
 const FILE = 'code/app/.cargo/cargo-sandbox.toml';
 const rule = (path, level = 'allow') => `[[build-scripts.dep.paths]]\npath = "${path}"\nread = "${level}"\n`;
@@ -157,6 +157,37 @@ test.for([FILE, 'code/app/.cargo'])(
     expect(readFileSync(mine, 'utf8')).toBe('# hush\n');
   },
 );
+
+test('a package that names a root which does not name it is neither trusted nor approved in its place', async ({
+  w,
+}) => {
+  const other = w.crate(join(w.home, 'code/other'), 'other', {}, '[workspace]');
+  w.file(join(other, '.cargo/cargo-sandbox.toml'), rule('~/a'));
+  const names = (root) =>
+    w.file(join(w.app, 'Cargo.toml'), `[package]\nname = "app"\nversion = "0.1.0"\nworkspace = "${root}"`);
+  names('..');
+  expect((await w.tool('trust', '--dry-run')).stdout).toContain('Trusting ~/code/app,');
+  names('../other');
+  expect((await w.tool('approve', '--yes')).stderr).toContain(`there is no ~/${FILE}`);
+  w.crate(other, 'other', {}, '[workspace]\nmembers = ["../app"]');
+  expect((await approve(w)).stderr, 'control').toContain('Approved ~/code/other/');
+});
+
+test('a name that is not UTF-8 is not taken for the link that Node would spell the same', async ({ w }) => {
+  const mine = w.crate(join(w.home, 'mine'), 'app');
+  const before = readdirSync(mine);
+  const sh = (line) => w.run(['bash', '-ec', line, TOOL]);
+  succeeded(await sh(String.raw`mkdir $'\xff'; cp -r src Cargo.toml $'\xff'; ln -s $'\xff' target`));
+  const allow = 'cd target; "$0" allow app --read ~/a --project --yes';
+  symlinkSync(mine, join(w.app, '\ufffd'));
+  for (const line of ['"$0" check', allow]) {
+    const { status, stderr } = await sh(line);
+    expect([status, stderr], line).toEqual([2, expect.stringContaining('is not UTF-8, and could be taken')]);
+  }
+  expect(readdirSync(mine)).toEqual(before);
+  rmSync(join(w.app, '\ufffd'));
+  succeeded(await sh(String.raw`rm target $'\xff'/Cargo.toml; cd $'\xff'; "$0" check`));
+});
 
 test('--project writes portable rules, and approves nothing but those', async ({ w }) => {
   w.file('code/app/build.rs', `fn main() { std::fs::read(${lit(w.file('sdk/a.h'))}).unwrap(); }`);

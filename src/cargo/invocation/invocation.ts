@@ -3,7 +3,6 @@ import { dirname, join, resolve } from 'node:path';
 import { BadInput } from '../../system/failure.ts';
 import { realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
-import { isWithin } from '../../system/paths.ts';
 import { outputOf } from '../../system/programs.ts';
 import type { Environment, User } from '../../system/user.ts';
 import type { Roots } from '../../model/machine.ts';
@@ -23,7 +22,7 @@ import { addScriptPackage, manifestIn, packageNameIn } from '../packages/manifes
 import { type Metadata, NO_COMPILER, askCargo } from './metadata.ts';
 import { Origins } from '../packages/origins.ts';
 import { Packages } from '../packages/packages.ts';
-import { Workspace, isPlainWorkspace, workspaceRootOf } from '../packages/workspace.ts';
+import { Workspace, agreedRootOf, isPlainWorkspace } from '../packages/workspace.ts';
 import {
   type CargoSetting,
   type IsTrusted,
@@ -119,18 +118,11 @@ export class Invocation {
     if (isScript && packageDir !== undefined) addScriptPackage(packageDir, this.metadata?.name);
     // To Cargo, a single-file package's root is its directory, which may hold anything.
     const layout = isScript ? undefined : this.metadata;
-    const root = layout?.root ?? (packageDir === undefined ? this.cwd : this.agreedRootOf(packageDir));
+    const root = layout?.root ?? (packageDir === undefined ? this.cwd : agreedRootOf(packageDir));
     this.workspace = new Workspace(root, this.settings, layout?.members);
     // Only these commands have Cargo itself read all the files of a member, and finding the members takes time.
     const isPackaging = this.command === 'package' || this.command === 'publish';
     this.checkout = checkoutOf([root, packageDir ?? root], isPackaging ? this.workspace.members() : []);
-  }
-
-  /** INVARIANT(no-other-project): a package can name any root, but Cargo refuses one that does not name it back. */
-  private agreedRootOf(directory: string): string {
-    const root = workspaceRootOf(directory);
-    const isAgreed = isWithin(directory, root) || new Workspace(root, this.settings).members().has(directory);
-    return isAgreed ? root : directory;
   }
 
   /** A hash only Cargo can work out, and what an older Cargo does with these two keys depends on its age. */

@@ -65,6 +65,27 @@ function closure(starts: Iterable<string>, next: (directory: string) => string[]
   return found;
 }
 
+function membersOf(root: string): Set<string> {
+  const table = valueAt(manifestIn(root), 'workspace');
+  const own = packageNameIn(root) === undefined ? [] : [root];
+  if (table === undefined) return new Set(own);
+  const belongs = (directory: string): boolean =>
+    packageNameIn(directory) !== undefined && workspaceRootOf(directory) === root;
+  const listed = stringsOf(valueAt(table, 'members')).flatMap((glob) =>
+    expandGlob(glob.startsWith('/') ? '/' : root, glob),
+  );
+  return closure([...own, ...listed.map((path) => realPath(path)).filter(belongs)], (directory) =>
+    pathDependencies(directory, () => root, 'all').filter(belongs),
+  );
+}
+
+/** INVARIANT(no-other-project): a package can name any root, but Cargo refuses one that does not name it back. */
+export function agreedRootOf(directory: string): string {
+  const root = workspaceRootOf(directory);
+  const isRoot = valueAt(manifestIn(root), 'workspace') !== undefined;
+  return isRoot && (isWithin(directory, root) || membersOf(root).has(directory)) ? root : directory;
+}
+
 export class Workspace {
   constructor(
     readonly root: string,
@@ -74,20 +95,7 @@ export class Workspace {
   ) {}
 
   /** The directories of the members. */
-  readonly members = lazy((): ReadonlySet<string> => {
-    if (this.knownMembers) return new Set(this.knownMembers);
-    const table = valueAt(manifestIn(this.root), 'workspace');
-    const own = packageNameIn(this.root) === undefined ? [] : [this.root];
-    if (table === undefined) return new Set(own);
-    const belongs = (directory: string): boolean =>
-      packageNameIn(directory) !== undefined && workspaceRootOf(directory) === this.root;
-    const listed = stringsOf(valueAt(table, 'members')).flatMap((glob) =>
-      expandGlob(glob.startsWith('/') ? '/' : this.root, glob),
-    );
-    return closure([...own, ...listed.map((path) => realPath(path)).filter(belongs)], (directory) =>
-      pathDependencies(directory, () => this.root, 'all').filter(belongs),
-    );
-  });
+  readonly members = lazy((): ReadonlySet<string> => new Set(this.knownMembers ?? membersOf(this.root)));
 
   /** The directories that stand in for other sources, by `[patch]`, `[replace]` or Cargo's `paths`. */
   readonly patches = memoized((whose: 'all' | 'users'): string[] => {

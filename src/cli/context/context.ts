@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import { CommandLine } from '../../cargo/command/command-line.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
-import { nearestManifestDir, workspaceRootOf } from '../../cargo/packages/workspace.ts';
+import { agreedRootOf, nearestManifestDir } from '../../cargo/packages/workspace.ts';
 import { invocationOf, trustedDirectory } from '../../plan/project/trust.ts';
 import type { Config } from '../../policy/config.ts';
 import { doubtsOf } from '../../policy/doubts.ts';
@@ -84,7 +84,7 @@ export function contextOf(options: CommonOptions, cargoWords: readonly string[] 
     policyOption,
     workspace: () => {
       const nearest = nearestManifestDir(user.cwd);
-      return nearest === undefined ? user.cwd : workspaceRootOf(nearest);
+      return nearest === undefined ? user.cwd : agreedRootOf(nearest);
     },
   };
 }
