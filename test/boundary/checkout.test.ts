@@ -92,6 +92,20 @@ const REFUSED = {
   'build.target-dir, in a file that an alias makes of a typed word': (w) =>
     config(w, 'alias.xtask = "check --config"') &&
     config(w, `build.target-dir = ${lit(escaped(w))}`, 'dist.toml') && ['xtask', 'dist.toml'],
+  "build.target-dir, in a file that was typed for an alias's program": (w) =>
+    config(w, 'alias.xtask = "check"') &&
+    config(w, `build.target-dir = ${lit(escaped(w))}`, 'dist.toml') && ['xtask', '--config', 'dist.toml'],
+  'net.offline=true, a file that is named like a typed setting': (w) =>
+    config(w, `build.target-dir = ${lit(escaped(w))}`, 'net.offline=true') && [
+      'check',
+      '--config',
+      'net.offline=true',
+    ],
+  'alias.xtask, which makes a typed word the --target-dir once clippy has dropped one': (w) =>
+    config(w, 'alias.xtask = "clippy --target-dir --no-deps"') && ['xtask', escaped(w)],
+  'build.target-dir, for a subcommand that `help` starts': (w) =>
+    usersSubcommand(w, `echo x > ${escaped(w)}`) &&
+    config(w, `build.target-dir = ${lit(join(w.home, 'private'))}`) && ['help', 'mine'],
   'alias.c, with --config for a subcommand': (w) =>
     config(
       w,
@@ -177,6 +191,12 @@ test('confined: a wrapper that is Cargo itself, which then builds nothing', asyn
   expect(existsSync(escaped(w))).toBe(false);
   await w.cargo('check');
   expect(existsSync(escaped(w)), 'control').toBe(true);
+});
+
+test("refused: an alias's options after a `--` that is the value of `-j`", async ({ w }) => {
+  config(w, `alias.c = "check -j -- --config ${w.file('notes', 'hidden words')}"`);
+  expect(await w.tool('c')).toMatchObject({ status: 2, text: expect.not.stringContaining('hidden') });
+  expect((await w.cargo('c')).text, 'control').toContain('hidden words');
 });
 
 test.for(Object.keys(REFUSED))('refused: %s', async (name, { w }) => {

@@ -96,7 +96,7 @@ function* vetFiles(invocation: Invocation): Generator<BadInput> {
   for (const { file, checkout } of new Set([...settings.layers, ...firstSettings.layers])) {
     if (!file || !checkout) continue;
     const real = realPath(file);
-    const subject = `${file}, which ${checkout}/.cargo/config.toml is or includes,`;
+    const subject = `the Cargo config ${file}`;
     // A second Cargo of the same run, under `clippy` for instance, would read what a unit had put there meanwhile.
     const links = spellingsOf(file)
       .flatMap((one) => walkPath(one, linkTarget).turns)

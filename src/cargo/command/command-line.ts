@@ -44,10 +44,11 @@ export class CommandLine {
   get ownWords(): readonly string[] {
     const passesOn = PASSES_WORDS_ON.has(this.command ?? '');
     const isOperand = (word: string, before = ''): boolean => !/^-./.test(word) && !takesNextWord(before);
-    // A `--` before an alias or a subcommand ends nothing.
+    // A `--` before an alias or a subcommand ends nothing, and `--jobs` takes any word for its value.
+    const ends = (word: string, before = ''): boolean =>
+      word === '--' ? !/^(?:--jobs|-[qvr]*j)$/.test(before) : passesOn && isOperand(word, before);
     const end = this.words.findIndex(
-      (word, index, words) =>
-        index > this.commandIndex && (word === '--' || (passesOn && isOperand(word, words[index - 1]))),
+      (word, index, words) => index > this.commandIndex && ends(word, words[index - 1]),
     );
     return end < 0 ? this.words : this.words.slice(0, end);
   }

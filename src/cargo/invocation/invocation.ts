@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { BadInput } from '../../system/failure.ts';
 import { realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
+import { isWithin } from '../../system/paths.ts';
 import { outputOf } from '../../system/programs.ts';
 import type { Environment, User } from '../../system/user.ts';
 import type { Roots } from '../../model/machine.ts';
@@ -89,8 +90,13 @@ export class Invocation {
       configStart === undefined
         ? files
         : discoverLayers(configStart, user, (dir) => isTrusted(realPath(dir)));
+    const checkoutWith = (file: string): string | undefined => {
+      const around = new Checkout([this.cwd, packageDir ?? this.cwd], user, isTrusted, { layers: files });
+      const brought = [resolve(file), realPath(file)].find((path) => around.mayHaveBrought(path));
+      return brought && (around.untrusted.find((tree) => isWithin(brought, tree)) ?? around.toTrust);
+    };
     const given = this.expansion.configs.flatMap((value) =>
-      argumentLayers(value, this.cwd, this.aliasWith('--config', value)?.layer).reverse(),
+      argumentLayers(value, this.cwd, this.aliasWith('--config', value)?.layer, checkoutWith).reverse(),
     );
     this.settings = new Settings(given.reverse(), effective, call.env, this.cwd);
     this.firstSettings = new Settings(given, files, call.env, this.cwd);
@@ -196,11 +202,15 @@ export class Invocation {
     return { key: alias?.key ?? name, value, layer: { name, data: {}, ...alias?.layer, base: this.cwd } };
   }
 
-  /** An alias that ends in the option has chosen what the next word means, also where the user typed that word. */
+  /**
+   * An alias that has the option has chosen what its value means, also where the user typed that word. Only `--config`
+   * can be given twice, and so by both.
+   */
   private aliasWith(option: string, value: string): CargoSetting | undefined {
     return this.expansion.foreign.find(
       ({ words }) =>
-        words.at(-1) === option || words.some((word) => word === value || word.endsWith(`=${value}`)),
+        (option === '--config' ? words.at(-1) === option : words.includes(option)) ||
+        words.some((word) => word === value || word.endsWith(`=${value}`)),
     );
   }
 

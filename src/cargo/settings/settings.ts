@@ -93,10 +93,18 @@ function withIncludes(
 
 const AS_INCLUDER: OwnerOf = (_, includedBy) => includedBy;
 
-/** The layers of one `--config` argument. `from` is given where an alias supplied it. */
-export function argumentLayers(argument: string, cwd: string, from?: ConfigLayer): ConfigLayer[] {
+/**
+ * The layers of one `--config` argument. `from` is given where an alias supplied it. A checkout's file stays the
+ * checkout's, whoever names it: Cargo takes even `KEY=VALUE` for a file's name where there is such a file.
+ */
+export function argumentLayers(
+  argument: string,
+  cwd: string,
+  from: ConfigLayer | undefined,
+  checkoutWith: (file: string) => string | undefined,
+): ConfigLayer[] {
   const file = argument.startsWith('/') ? argument : `${cwd}/${argument}`;
-  if (statOf(file)) return fileLayers(file, from?.checkout, AS_INCLUDER);
+  if (statOf(file)) return fileLayers(file, from?.checkout ?? checkoutWith(file), AS_INCLUDER);
   // The argument may hold a token, and a kept check would have it as a path.
   noteUnrepeatable();
   const name = from?.name ?? `\`--config ${argument}\``;

@@ -62,6 +62,12 @@ export function vetCheckout(
   return hasToolchainFile ? { RUSTUP_AUTO_INSTALL: '0' } : {};
 }
 
+/** `help` was spared most checks. Call this before it starts anything but a pager, since units get the checkout's places. */
+export function vetBehindHelp(invocation: Invocation, mode: 'record' | 'enforce', policy: Policy): void {
+  if (invocation.command === 'help' && guardsCheckout(mode, policy))
+    for (const refusal of refusalsOf(invocation)) throw refusal;
+}
+
 const hasRuledScripts = ({ config, isNamed }: Policy): boolean =>
   !isNamed && config.tables.some((table) => table.section === 'build-scripts' && namesSourceAlone(table));
 

@@ -33,7 +33,7 @@ import { withKnownDirectory } from '../run/scratch.ts';
 import { cargoGrants, closedIn } from './cargo-grants.ts';
 import { judgeCargoCall, vetIncludedConfigs } from '../../cargo/write-guard/verdict.ts';
 import type { Ledger } from '../../ledger/ledger.ts';
-import { guardsCheckout, vetBuildDirectory, vetCheckout } from '../../plan/project/trust.ts';
+import { guardsCheckout, vetBehindHelp, vetBuildDirectory, vetCheckout } from '../../plan/project/trust.ts';
 import type { WithheldVariables } from '../../plan/project/withheld-variables.ts';
 import { Project } from '../../plan/project/project.ts';
 import { kindOf } from '../../plan/steps/identify.ts';
@@ -162,6 +162,8 @@ export class Dispatcher {
     const isTyped = innerBuilds !== undefined && runsTypedCommands(this.first.invocation);
     const role = this.roleOf(spawn, starter);
     const undone = undoneFor(spawn, starter);
+    if (role.kind !== 'cargo' && role.kind !== 'helper')
+      vetBehindHelp(project.invocation, this.options.mode, this.options.policy);
     switch (role.kind) {
       case 'cargo': {
         if (isTyped && starter.kind === 'task')
