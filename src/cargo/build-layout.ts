@@ -86,6 +86,9 @@ export interface UnitDirs {
   out: string;
 }
 
+/** Our own file in a unit's fingerprint directory, where no unit can write. */
+export const MARK = 'cargo-sandbox';
+
 const FINGERPRINT =
   /^(.*)\/(?:\.fingerprint\/([^/]+)-([0-9a-f]{16})|build\/([^/]+)\/([0-9a-f]{16})\/fingerprint)$/s;
 

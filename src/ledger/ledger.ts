@@ -15,10 +15,10 @@ import { RuleDigests } from '../policy/compile/rule-digest.ts';
 import type { Policy } from '../policy/policy.ts';
 import { addon } from '../system/addon.ts';
 import { BadInput } from '../system/failure.ts';
-import { realPath } from '../system/files.ts';
+import { readJson, realPath } from '../system/files.ts';
 import { lazy } from '../system/lazy.ts';
 import { hashOf } from '../system/path-names.ts';
-import { isBelow } from '../system/paths.ts';
+import { isBelow, isWithin } from '../system/paths.ts';
 import type { Provenance } from './provenance/provenance.ts';
 import { Vouching } from './provenance/vouching.ts';
 import type { Entries, PastDenials } from './records/entries.ts';
@@ -27,7 +27,6 @@ import {
   emptyOutDir,
   forgetResult,
   isMarkCurrent,
-  readJson,
   readMark,
   resultIn,
   startedAt,
@@ -316,7 +315,9 @@ export class Ledger {
     this.entries.write(entry);
     // A unit that has an entry is sealed only by a later run, whose seal knows of that entry.
     const isOpen = entry.denials ?? entry.product ?? mark.denials ?? mark.isUntold;
-    writeMark(dirs, { ...mark, seal: isOpen ? undefined : this.seal() });
+    const [found, { root }] = [record.unit.identity.package, this.invocation.workspace];
+    const dir = found && (isWithin(found.dir, root) ? `.${found.dir.slice(root.length)}` : found.dir);
+    writeMark(dirs, { ...mark, dir, seal: isOpen ? undefined : this.seal() });
     record.isDirty = false;
   }
 

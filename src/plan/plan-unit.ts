@@ -30,6 +30,7 @@ import {
   purposeOf,
 } from './steps/identify.ts';
 import { type LaunchDecision, decideLaunch } from './steps/launch.ts';
+import { withoutSharedLibraries } from './steps/loader-path.ts';
 import { settleSharedNames } from './steps/shared-names.ts';
 import { shield } from './steps/shield.ts';
 
@@ -86,7 +87,8 @@ export function planUnit(request: UnitSpawn, snapshot: Snapshot): Planned {
   const { role, identity, assessment, ruled, library, macroNames } = found;
 
   const policy = project.evaluator().forUnit(found.unit);
-  const command = { words, variables: { ...assessment?.variables, ...found.macroVariables } };
+  const loaderPath = withoutSharedLibraries(found, policy);
+  const command = { words, variables: { ...loaderPath, ...assessment?.variables, ...found.macroVariables } };
   const evaluated = { ...found, policy, command, emptied: assessed.emptied, isCompanion: false };
   const compiler = ruled && { ...evaluated, ruled };
   const isolation = compiler && isolationOf(compiler, snapshot);

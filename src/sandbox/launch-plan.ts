@@ -115,6 +115,8 @@ const CONFINEMENT = {
   jobserverFds: list(int),
   isCompiler: flag,
   keepsTerminalInput: flag,
+  /** Whether its standard output goes where its standard error does. */
+  divertsOutput: flag,
   /** Whether it may open the terminal that Cargo was started on. See native/launcher/broker/own/terminals.h. */
   opensTerminal: flag,
   /** Where the unit opens `path` to read, it gets the file `by`. */

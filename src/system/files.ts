@@ -90,6 +90,18 @@ export function textOf(path: string, maxBytes?: number): string | undefined {
   return bytesOf(path, maxBytes)?.toString();
 }
 
+const MAX_JSON_BYTES = 1024 * 1024;
+
+/** Gives nothing for a file that is missing, is a link, or is not JSON. */
+export function readJson(file: string): unknown {
+  try {
+    return JSON.parse((linkStatOf(file)?.isFile() && textOf(file, MAX_JSON_BYTES)) || 'null') ?? undefined;
+  } catch (error) {
+    if (error instanceof SyntaxError) return undefined;
+    throw error;
+  }
+}
+
 /** The first bytes of a regular file, one character each. */
 export function startOf(path: string, length: number): string | undefined {
   const fd = statOf(path)?.isFile() ? unlessAbsent(() => openToRead(path)) : undefined;

@@ -2,7 +2,8 @@ import { chmodSync, linkSync, mkdirSync, readFileSync, symlinkSync, utimesSync }
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { unitAt } from '../../src/cargo/build-layout.ts';
-import { MARK, type Mark, isMarkCurrent, readMark, writeMark } from '../../src/ledger/records/marks.ts';
+import { MARK } from '../../src/cargo/build-layout.ts';
+import { type Mark, isMarkCurrent, readMark, writeMark } from '../../src/ledger/records/marks.ts';
 import { test } from '../support/world.ts';
 
 const HASH = '0123456789abcdef';

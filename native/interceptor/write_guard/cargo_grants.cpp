@@ -105,6 +105,16 @@ bool CargoGrants::MayCopyClosed(const char* path) const {
   return HasOneOf(path, "/.env*/.fingerprint/fingerprint");
 }
 
+// A link on the way to one of the places, such as the Cargo home, is no detour.
+bool CargoGrants::TakesDetour(const PinnedPath& path) const {
+  for (const Place* place = places_; place != places_ + count_; ++place) {
+    const char* spelled = Beyond(path.Spelled(), place->spelled);
+    const char* real = Beyond(path.Real(), place->real);
+    if (spelled != nullptr && real != nullptr && std::strcmp(spelled, real) == 0) return false;
+  }
+  return std::strcmp(path.Spelled(), path.Real()) != 0;
+}
+
 bool CargoGrants::CoversPlainRead(const char* path) const {
   if (guards_reads_) return false;
   if (!GivesOrders(path)) return true;
@@ -120,6 +130,7 @@ bool CargoGrants::CoversRead(const PinnedPath& entry, const PinnedPath& file) co
       !IsLinkToConfigToml(entry.Real(), file.Real()))
     return false;
   if (!GivesOrders(file.Spelled())) return true;
+  if (IsManifestOrLock(file.Spelled()) && TakesDetour(file)) return false;
   const Place* place = Innermost(file.Real());
   if (place != nullptr && (place->kind == kCache || place->kind == kTree)) return place->kind == kCache;
   // Another build's directory is known only by its usual names.

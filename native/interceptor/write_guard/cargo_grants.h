@@ -61,6 +61,7 @@ class CargoGrants {
   [[nodiscard]] const Place* Innermost(const char* real) const;
   [[nodiscard]] bool GivesOrders(const char* path) const;
   [[nodiscard]] bool MayCopyClosed(const char* path) const;
+  [[nodiscard]] bool TakesDetour(const PinnedPath& path) const;
 
   bool guards_reads_ = false;
   const char* asked_names_ = "";

@@ -61,6 +61,7 @@ void CloseInheritedFds(const Plan& plan, std::span<const int> kept_fds) {
     const UniqueFd nothing(Check(open("/dev/null", O_RDONLY | O_CLOEXEC), "open", "/dev/null"));
     Check(dup2(nothing.Get(), STDIN_FILENO), "dup2", "stdin");
   }
+  if (plan.diverts_output) Check(dup2(STDERR_FILENO, STDOUT_FILENO), "dup2", "stdout");
 }
 
 void DropCapabilities(const Plan& plan) {

@@ -3,10 +3,11 @@
  * have that exactly, where the lock file also lists what is optional, for another target, or for a build script.
  */
 import { basename, dirname, join, resolve } from 'node:path';
-import { namesIn, realPath, statOf, textOf, versionOf } from '../../system/files.ts';
+import { namesIn, readJson, realPath, statOf, textOf, versionOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
-import { type UnitDirs, asOutputDir, hostProfileOf, unitsIn } from '../build-layout.ts';
+import { MARK, type UnitDirs, asOutputDir, hostProfileOf, unitsIn } from '../build-layout.ts';
 import type { Invocation } from '../invocation/invocation.ts';
+import { stringAt } from '../toml-data.ts';
 import { artifactOf } from './compiler-arguments.ts';
 import type { Package } from '../packages/packages.ts';
 import { nearestManifestDir } from '../packages/workspace.ts';
@@ -102,9 +103,12 @@ export class BuiltGraph {
     );
   });
 
-  /** Cargo's directory gives its name. Where several packages have that name, its source file says which. */
+  /**
+   * Cargo's directory gives its name. Where several packages have that name, our mark says which. A compiler can forge
+   * its list of sources, so that counts only for one that has run without us.
+   */
   readonly packageOf = memoized(
-    ({ packageName, directory, artifact, hash }: BuiltLibrary): Package | undefined => {
+    ({ packageName, directory, artifact, hash, fingerprint }: BuiltLibrary): Package | undefined => {
       const { packages, workspace } = this.invocation;
       const [locked, ...namesakes] = packages().lockfile().named(packageName);
       const only = locked && namesakes.length === 0 ? packages().locate(locked) : undefined;
@@ -113,7 +117,10 @@ export class BuiltGraph {
         .map((name) => textOf(join(directory, `${name}.d`)))
         .find(Boolean);
       const source = /: ((?:\\ |\S)+)/.exec(depInfo ?? '')?.[1]?.replaceAll('\\ ', ' ');
-      const dir = source && nearestManifestDir(realPath(dirname(resolve(workspace.root, source))));
+      const marked = stringAt(readJson(join(fingerprint, MARK)), 'dir');
+      const dir = marked
+        ? resolve(workspace.root, marked)
+        : source && nearestManifestDir(realPath(dirname(resolve(workspace.root, source))));
       const found = dir ? packages().inDirectory(dir) : undefined;
       return found?.name === packageName ? found : undefined;
     },

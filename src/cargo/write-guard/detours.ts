@@ -74,6 +74,8 @@ export class Detours {
             : this.checkout.mayHaveBrought(at) && !isOpenIn(this.checkout.untrusted, path.real))
         );
       // A manifest could as well name the directory that a link leads to. Tools such as `repo` put links into `.git`.
+      // But Cargo takes a package's `..` and its workspace from the link's side, so a dependency would choose those.
+      if (isManifest && fetched !== undefined && !isWithin(path.real, fetched)) return true;
       if (purpose === 'parse' && (!isToFile || (!isManifest && at.includes('/.git/')))) return false;
       return isDisguised || !isOpenIn(fetched === undefined ? this.checkout.trees : [fetched], path.real);
     };

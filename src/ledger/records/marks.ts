@@ -4,23 +4,23 @@
  */
 import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { type UnitDirs, scriptOutputFiles } from '../../cargo/build-layout.ts';
+import { MARK, type UnitDirs, scriptOutputFiles } from '../../cargo/build-layout.ts';
 import { stringAt, stringsOf, valueAt } from '../../cargo/toml-data.ts';
 import type { RuleDigest } from '../../policy/compile/rule-digest.ts';
 import { addon } from '../../system/addon.ts';
 import { withFileAdvice } from '../../system/failure.ts';
-import { linkStatOf, namesIn, realPath, textOf, versionOf } from '../../system/files.ts';
+import { linkStatOf, namesIn, readJson, realPath, versionOf } from '../../system/files.ts';
 
-export const MARK = 'cargo-sandbox';
 /** Cargo writes this file just before it starts a unit. */
 const STARTED = 'invoked.timestamp';
-const MAX_BYTES = 1024 * 1024;
 /** The time within which Cargo stores a result once we have marked it. */
 const STORING_MS = 2000;
 
 export interface Mark extends RuleDigest {
   /** Names the circumstances under which Cargo may reuse the result without asking. */
   seal?: string;
+  /** The directory of the unit's package. One below the workspace's root is given from there. */
+  dir?: string;
   /** `free` says that the policy left the unit unconfined, and `elsewhere` that it ran without us. */
   ran: 'confined' | 'free' | 'elsewhere';
   /** A build script ran without us before this run, and what it did then may be anywhere. */
@@ -35,16 +35,6 @@ export interface Mark extends RuleDigest {
   unexpected?: boolean;
 }
 
-/** Gives nothing for a file that is missing, is a link, or is not JSON. */
-export function readJson(file: string): unknown {
-  try {
-    return JSON.parse((linkStatOf(file)?.isFile() && textOf(file, MAX_BYTES)) || 'null') ?? undefined;
-  } catch (error) {
-    if (error instanceof SyntaxError) return undefined;
-    throw error;
-  }
-}
-
 export function readMark({ fingerprint }: UnitDirs): Mark | undefined {
   const data = readJson(join(fingerprint, MARK));
   const ran = stringAt(data, 'ran');
@@ -52,6 +42,7 @@ export function readMark({ fingerprint }: UnitDirs): Mark | undefined {
   const list = (key: keyof Mark): string[] => stringsOf(valueAt(data, key));
   return {
     seal: stringAt(data, 'seal'),
+    dir: stringAt(data, 'dir'),
     ran,
     ranElsewhereBefore: valueAt(data, 'ranElsewhereBefore') === true || undefined,
     isUntold: valueAt(data, 'isUntold') === true || undefined,

@@ -2,6 +2,7 @@
 import { pathWithoutShims } from '../../cargo/command/find-program.ts';
 import type { Identity } from '../../cargo/spawns/identify.ts';
 import { jobserverFds } from '../../cargo/spawns/channels.ts';
+import type { UnitRole } from '../../cargo/spawns/spawn.ts';
 import { compileGrants, withoutSilentReads } from '../../policy/compile/grants.ts';
 import { outputPrefixes, ownDirectories, programTrees } from '../../policy/compile/broker-hints.ts';
 import { limitsOf, threadsFor } from '../../policy/evaluate/limits.ts';
@@ -104,7 +105,7 @@ export function decideLaunch(evaluated: Evaluated, snapshot: Snapshot): LaunchDe
 }
 
 function confinementOf(
-  { id, runDir, spawn, policy, identity, emptied = [] }: Evaluated,
+  { id, runDir, spawn, role, policy, identity, emptied = [] }: Evaluated,
   snapshot: Snapshot,
 ): Confinement {
   const { project, macros, landlockAbi, reportsAll, watchesStat } = snapshot;
@@ -126,6 +127,7 @@ function confinementOf(
     ),
     isCompiler: unit.kind === 'rustc' || unit.kind === 'rustdoc',
     keepsTerminalInput: unit.kind === 'run',
+    divertsOutput: unit.kind !== 'run' && couldForgeMessages(role, project),
     opensTerminal: policy.part.purpose !== undefined,
     substitutes: [
       ...gitSubstitutes({ policy, runDir }, project),
@@ -134,6 +136,19 @@ function confinementOf(
     overridesPermissions: project.isAnotherUsers(),
     limits: limitsFor(policy),
   };
+}
+
+/**
+ * Cargo passes a compiler's output on among its own JSON, and the reader would run or copy the file that a macro's line
+ * names. A probe's output is its answer, and so is what the user has asked a compiler to print.
+ */
+function couldForgeMessages(role: UnitRole, { invocation }: Project): boolean {
+  if (role.kind !== 'compiler' || role.args.source === undefined) return false;
+  const { line } = invocation.expansion;
+  return (
+    /json/i.test(line.values('--message-format').join()) &&
+    !line.passedWords.some((word) => /^--print|unpretty=/.test(word))
+  );
 }
 
 /** The session adds the cgroup. */

@@ -1,6 +1,7 @@
 /** The macros of an editor's server. It starts before they are built, so their libraries are known by patterns. */
 import { dirname, join } from 'node:path';
 import { asOutputDir, unitsIn } from '../../cargo/build-layout.ts';
+import { unitAreaOf } from '../../cargo/checkout/unit-areas.ts';
 import { BuiltGraph } from '../../cargo/spawns/built-graph.ts';
 import { EVERY_NAME } from '../../cargo/spawns/macro-graph.ts';
 import { isMacroPackage, manifestIn } from '../../cargo/packages/manifest.ts';
@@ -57,7 +58,10 @@ export function serversLibraries(reached: readonly Reached[], { project, macros 
   // Any package can give its library that name. Cargo's records, as they are now, say whose it is.
   const at = (path: string): MacroLibrary => {
     const graph = new BuiltGraph(invocation, unitsIn);
-    const built = realPath(path) === path ? graph.at(path) : undefined;
+    // A unit can lay out a whole profile among its own outputs, with such records in it.
+    const profileDir = asOutputDir(dirname(path), buildDir)?.profileDir ?? dirname(path);
+    const isCargos = realPath(path) === path && !unitAreaOf(join(profileDir, 'build'), invocation);
+    const built = isCargos ? graph.at(path) : undefined;
     return (
       byDirectory.get((built && graph.packageOf(built)?.dir) ?? '') ?? { macro: undefined, loadable: [] }
     );
