@@ -1,5 +1,5 @@
 /** no-other-project and nothing-left-to-load: an untrusted checkout neither reads nor poisons the user's other work. */
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { checksumOf } from '../../src/system/path-names.ts';
@@ -191,3 +191,15 @@ test.for(['', 'build.build-dir = "own"'])(
     );
   },
 );
+
+test("under `package`, another project is not the checkout's for being a member by a link", async ({ w }) => {
+  const shop = w.crate('code/shop', 'shop', { 'src/lib.rs': '', 'prod.key': 'canary' });
+  symlinkSync(shop, join(w.app, 'link'));
+  // A pattern with brackets has Cargo asked for the members.
+  w.file(join(w.app, 'Cargo.toml'), '[workspace]\nmembers = ["link", "su[b]"]\n');
+  w.crate(join(w.app, 'sub'), 'sub', { 'src/lib.rs': '' }, 'readme = "../../shop/prod.key"\n');
+  const pack = () => w.tool('package', '--no-verify', '-p', 'sub');
+  expect(await pack()).toMatchObject({ status: 2, stderr: expect.stringContaining('`package.readme`') });
+  w.configure('trust = ["~/code/app"]');
+  succeeded(await pack());
+});

@@ -126,9 +126,13 @@ export class Invocation {
     const layout = isScript ? undefined : this.metadata;
     const root = layout?.root ?? (packageDir === undefined ? this.cwd : agreedRootOf(packageDir));
     this.workspace = new Workspace(root, this.settings, layout?.members);
+    const directories = [root, packageDir ?? root];
+    this.checkout = checkoutOf(directories);
     // Only these commands have Cargo itself read all the files of a member, and finding the members takes time.
-    const isPackaging = this.command === 'package' || this.command === 'publish';
-    this.checkout = checkoutOf([root, packageDir ?? root], isPackaging ? this.workspace.members() : []);
+    if (this.command !== 'package' && this.command !== 'publish') return;
+    // INVARIANT(no-other-project): Cargo takes any package for a member that a link in the workspace leads to.
+    const own = layout?.members.filter((dir) => !this.checkout.misleads(dir)).map((dir) => realPath(dir));
+    this.checkout = checkoutOf(directories, own ?? this.workspace.members());
   }
 
   /** A hash only Cargo can work out, and what an older Cargo does with these two keys depends on its age. */

@@ -9,6 +9,7 @@ import { listOf, stringAt, valueAt } from '../toml-data.ts';
 
 export interface Metadata {
   root: string;
+  /** Their directories, as Cargo spells them. */
   members: string[];
   /** The name of the first member. */
   name: string | undefined;
@@ -53,7 +54,7 @@ export function askCargo(
   restsOn([manifest, ...above, join(root, 'Cargo.toml'), ...manifests]);
   return {
     root: realPath(root),
-    members: manifests.map((file) => realPath(dirname(file))),
+    members: manifests.map((file) => dirname(file)),
     name: stringAt(listOf(valueAt(answer, 'packages'))[0], 'name'),
     targetDir,
     buildDir: stringAt(answer, 'build_directory'),

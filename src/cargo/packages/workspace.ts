@@ -95,7 +95,10 @@ export class Workspace {
   ) {}
 
   /** The directories of the members. */
-  readonly members = lazy((): ReadonlySet<string> => new Set(this.knownMembers ?? membersOf(this.root)));
+  readonly members = lazy(
+    (): ReadonlySet<string> =>
+      new Set(this.knownMembers?.map((dir) => realPath(dir)) ?? membersOf(this.root)),
+  );
 
   /** The directories that stand in for other sources, by `[patch]`, `[replace]` or Cargo's `paths`. */
   readonly patches = memoized((whose: 'all' | 'users'): string[] => {
