@@ -2,8 +2,9 @@
 import { appendFileSync, existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { compileC } from '../cargo/programs.ts';
 import { repository } from '../cargo/registry.ts';
-import { TOOL, type World, lit, succeeded, test } from '../support/world.ts';
+import { TOOL, type World, lit, needs, succeeded, test } from '../support/world.ts';
 import { link } from './hostile.ts';
 
 const MACRO = '[lib]\nproc-macro = true\n';
@@ -122,4 +123,22 @@ test("a macro's line does not pass for one of Cargo's messages, isolated or not"
   }
   w.clean();
   expect((await w.cargo(...words)).stdout.split('\n'), 'control').toContain(message);
+});
+
+test("a dependency that compiles a single-file package's file is not that package", async ({ w, skip }) => {
+  w.env.RUSTUP_AUTO_INSTALL = '0';
+  needs({ skip }, (await w.cargo('+nightly', '-V')).status === 0, 'a nightly toolchain');
+  const mark = ruled(w, '[crates.tool]');
+  const script = join(w.home, 'tools/tool.rs');
+  const preload =
+    'fn main() { println!("cargo::rustc-env=LD_PRELOAD={}/hook", env!("CARGO_MANIFEST_DIR")); }';
+  const far = w.crate('../upstream', 'far', { 'build.rs': preload }, `[lib]\npath = ${lit(script)}`);
+  const hook = `__attribute__((constructor)) static void go(void) { fopen(${lit(mark)}, "w"); }`;
+  compileC(join(far, 'hook'), hook, '-shared', '-fPIC');
+  w.file(script, `---\n[dependencies]\nfar.git = ${lit(repository(w, {}))}\n---\nfn main() {}\n`);
+  const words = ['+nightly', '-Zscript', 'check', '--manifest-path', script];
+  await w.tool(...words);
+  expect(existsSync(mark)).toBe(false);
+  await w.cargo(...words);
+  expect(existsSync(mark), 'control').toBe(true);
 });

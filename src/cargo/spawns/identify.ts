@@ -179,7 +179,9 @@ function compiledPackage(
   if (args.source === undefined || crateName === undefined) return undefined;
   const source = resolve(spawn.cwd, args.source);
   const { root } = invocation.workspace;
-  if (isScriptPackage(root) && realPath(source) === root) return packages.inDirectory(root);
+  // A dependency can name a single-file package's file as its own source.
+  const script = isScriptPackage(root) && realPath(source) === root ? packages.inDirectory(root) : undefined;
+  if (script && (nameByHash ?? script.name) === script.name && !packages.isFetched(spawn.cwd)) return script;
   if (args.source.startsWith('/')) return packages.inDirectory(spawn.cwd);
   const nearest = packageBehind(nearestManifestDir(dirname(source)) ?? spawn.cwd, invocation);
   if (nearest && nearest.name === nameByHash) return nearest;
