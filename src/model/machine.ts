@@ -44,6 +44,8 @@ export interface Places {
   linked?: string[];
   /** The `.env*` and `.git` that were found there, what the links among them lead to, and fingerprints on the `PATH`. */
   secrets?: string[];
+  /** The directories that hold the units' temporary ones, where they lie in a tree that units read. */
+  runs?: string[];
   /** The `.env*` that git tracks. They are open to a unit that may read all of `histories`. */
   tracked?: string[];
   /** The `.git` and the objects of the repositories that track them. */

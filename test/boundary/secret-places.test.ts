@@ -181,3 +181,17 @@ test.for(['true', 'false'])(
     expect(await build(isNew, TOOL)).toMatch(/FIRST=allowed[^]*PROBE=refused/);
   },
 );
+
+test("a `TMPDIR` in the workspace shows a member no other unit's temporary files", async ({ w }) => {
+  w.env.TMPDIR = dirname(w.file(join(w.app, 'tmp/keep')));
+  const own =
+    'let own = env::temp_dir().join("true"); fs::copy("/bin/true", &own)?; Command::new(own).status()?';
+  const others =
+    'fs::read(fs::read_dir(env::temp_dir().join(".."))?.flatten().map(|one| one.path()).find(|path| path.is_file()).unwrap())?';
+  const lines = [probe(own, 'OWN'), probe(others)].map((one) => `println!("cargo:warning={}", ${one});`);
+  w.file(join(w.app, 'build.rs'), `fn main() { ${lines.join('')} }`);
+  expect(succeeded(await w.tool('check')).text).toMatch(/OWN=allowed[^]*PROBE=refused/);
+  w.configure('build-scripts.app.default = "allow"');
+  w.clean();
+  expect(succeeded(await w.tool('check')).text, 'control').toContain('PROBE=allowed');
+});

@@ -14,6 +14,7 @@ import { inRepository } from '../../system/git/worktree.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import { isOpenBelow } from '../../system/protected-names.ts';
+import { runDirectoriesIn } from '../../system/disk/run-directory.ts';
 import { temporaryRoot } from '../../system/user.ts';
 import type { Machine, Places } from '../../model/machine.ts';
 import { ClosedFiles } from './closed-files.ts';
@@ -83,6 +84,10 @@ export class Project {
   readonly machine = lazy((): Machine => {
     const { checkouts, secrets } = this.closedFiles();
     const tmpdir = temporaryRoot(this.invocation.user);
+    const { workspace, targetDir, buildDir } = this.invocation.roots();
+    const isInOpenTree = [workspace, targetDir, buildDir, ...checkouts].some((tree) =>
+      isWithin(tmpdir, tree),
+    );
     return this.relocate({
       roots: {
         ...this.invocation.roots(),
@@ -94,6 +99,7 @@ export class Project {
         policy: [realPath(this.policy.config.file)].filter((file) => !isWithin(file, '/dev')),
         checkouts,
         secrets: secrets.concat(fingerprintsOnPath(this.places(), this.relocate(this.invocation.roots()))),
+        ...(isInOpenTree && { runs: runDirectoriesIn(tmpdir) }),
         ...trackedSecrets(secrets, this.invocation.checkout.trees),
       },
       nameservers: resolverConfig().nameservers,

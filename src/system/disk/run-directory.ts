@@ -24,6 +24,9 @@ function removeIfEmpty(path: string): void {
   }
 }
 
+export const runDirectoriesIn = (parent: string): string[] =>
+  namesIn(parent).flatMap((name) => (NAME.test(name) ? join(parent, name) : []));
+
 function removeLeftovers(parent: string): void {
   for (const name of namesIn(parent)) {
     const match = NAME.exec(name);
