@@ -1,9 +1,24 @@
-import { chmodSync, linkSync, mkdirSync, readFileSync, symlinkSync, utimesSync } from 'node:fs';
+import {
+  chmodSync,
+  linkSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { unitAt } from '../../src/cargo/build-layout.ts';
 import { MARK } from '../../src/cargo/build-layout.ts';
-import { type Mark, isMarkCurrent, readMark, writeMark } from '../../src/ledger/records/marks.ts';
+import {
+  emptyOutDir,
+  isMarkCurrent,
+  readMark,
+  type Mark,
+  writeMark,
+} from '../../src/ledger/records/marks.ts';
 import { test } from '../support/world.ts';
 
 const HASH = '0123456789abcdef';
@@ -54,4 +69,11 @@ test.for([
   plant(victim, join(unit.fingerprint, MARK));
   writeMark(unit, mark);
   expect([readMark(unit), readFileSync(victim, 'utf8')]).toEqual([mark, 'mine']);
+});
+
+test('an OUT_DIR is emptied of a name that is not UTF-8 too', ({ w }) => {
+  const out = dirname(w.file('out/plain'));
+  writeFileSync(Buffer.from(`${out}/\xff.c`, 'latin1'), '');
+  emptyOutDir(out);
+  expect(readdirSync(out)).toEqual([]);
 });

@@ -6,8 +6,8 @@ import { mkdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import { ANCESTOR_FILES } from '../../plan/project/machine.ts';
-import { addon } from '../../system/addon.ts';
-import { hasRawBytes, toBytes } from '../../system/bytes.ts';
+import { removeExactly } from '../../system/addon.ts';
+import { toBytes } from '../../system/bytes.ts';
 import { makeDirectories } from '../../system/disk/directories.ts';
 import { errorCode, withFileAdvice } from '../../system/failure.ts';
 import { entriesIn, linkStatOf, realPath } from '../../system/files.ts';
@@ -116,9 +116,7 @@ export function layOut(
       roots.updated,
       walk(top, (path) => ignored.has(path) || isCache(path)),
     );
-    // The addon would spell a name that is not UTF-8 as another, which may be a link in the base.
-    for (const path of ours.filter((one) => !hasRawBytes(one)))
-      if (makeInside(roots.base, dirname(path))) addon().removeTree(roots.base + path);
+    for (const path of ours) if (makeInside(roots.base, dirname(path))) removeExactly(roots.base + path, []);
     const differing = differingFiles([roots.base, roots.updated], top);
     const borrowsLockfile = addWhereAbsent(roots.base, lockfile, walk(lockfile));
 

@@ -7,7 +7,7 @@ import { dirname, join } from 'node:path';
 import { MARK, type UnitDirs, scriptOutputFiles } from '../../cargo/build-layout.ts';
 import { stringAt, stringsOf, valueAt } from '../../cargo/toml-data.ts';
 import type { RuleDigest } from '../../policy/compile/rule-digest.ts';
-import { addon } from '../../system/addon.ts';
+import { addon, removeExactly } from '../../system/addon.ts';
 import { withFileAdvice } from '../../system/failure.ts';
 import { linkStatOf, namesIn, readJson, realPath, versionOf } from '../../system/files.ts';
 
@@ -103,5 +103,5 @@ export function forgetResult({ fingerprint, out }: UnitDirs): void {
 }
 
 export function emptyOutDir(outDir: string): void {
-  if (realPath(outDir) === outDir) for (const name of namesIn(outDir)) addon().removeTree(join(outDir, name));
+  if (realPath(outDir) === outDir) for (const name of namesIn(outDir)) removeExactly(join(outDir, name), []);
 }
