@@ -221,6 +221,7 @@ test.for([
     true,
   ],
   ['made by no Cargo', 'rm target/CACHEDIR.TAG target/.rustc_info.json', true],
+  ['signed only by a product', 'mv target/CACHEDIR.TAG target/.rustc_info.json target/debug', true],
 ])('a target directory that was %s', async ([, script, isBrought], { w }) => {
   succeeded(await w.cargo('build'));
   await sh(w, script);
@@ -229,6 +230,14 @@ test.for([
     expect(text.includes(NOTE)).toBe(isBrought && isFirst);
     expect(text.includes('Compiling')).toBe(isBrought && isFirst);
   }
+});
+
+test('a target directory that holds only those of other builds here did not come along', async ({ w }) => {
+  succeeded(await w.tool('check', '--target-dir', 'target/ci/lint'));
+  await sh(w, `cp -a . ../copy; cd ../copy; ${AGE}`);
+  expect(succeeded(await w.tool('check')).text).not.toContain(NOTE);
+  const unpacked = await w.run([TOOL, 'check'], { cwd: join(w.app, '../copy') });
+  expect(succeeded(unpacked).text, 'control').toContain(NOTE);
 });
 
 test('a substitute goes with `clean`, and once its checkout has gone', async ({ w }) => {

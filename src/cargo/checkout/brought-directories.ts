@@ -2,11 +2,12 @@
  * Tells whether a build directory came with an untrusted checkout. Cargo, git and the tools that scripts start would
  * obey what lies in such a one, so it is left unused and never examined. INVARIANT(own-build-directory)
  */
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { BadInput } from '../../system/failure.ts';
 import { linkStatOf, namesIn, realPath, textOf, versionOf } from '../../system/files.ts';
 import { trackedAt } from '../../system/git/index-file.ts';
 import { ancestry, child } from '../../system/paths.ts';
+import { hasProfileSign } from '../build-layout.ts';
 import { mayBuild, writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { manifestFileOf } from '../packages/manifest.ts';
@@ -81,14 +82,29 @@ function isCheckedOut(manifest: string): boolean {
 /** An empty volume has the first, and a `learn` that is running or was killed has the second. */
 const NOBODYS_NAME = /^(?:lost\+found|\.csb\.\w{6})$/;
 
+const signsIn = (directory: string): string[] =>
+  SIGNS_OF_CARGO.map((name) => join(directory, name)).filter(isRegular);
+
+/** Whether a directory was filled here by Cargo, or holds only such ones, as after `--target-dir target/ci/lint`. */
+function isFilledHere(directory: string): boolean {
+  if (basename(directory).startsWith('.') || !linkStatOf(directory)?.isDirectory()) return false;
+  // Cargo links programs of any name into a profile's directory, so a sign there says nothing.
+  if (hasProfileSign(directory)) return false;
+  if (signsIn(directory).some((sign) => !isUnpacked(sign))) return true;
+  const names = namesIn(directory);
+  return names.length > 0 && names.every((name) => isFilledHere(join(directory, name)));
+}
+
 function cameWithCheckout(directory: string, invocation: Invocation): boolean {
   if (!invocation.checkout.mayHaveBrought(directory)) return false;
   const tracked = trackedIn(directory, invocation);
   if (tracked?.length) return true;
-  const signs = SIGNS_OF_CARGO.map((name) => join(directory, name)).filter(isRegular);
+  const signs = signsIn(directory);
   if (signs.some((sign) => !isUnpacked(sign))) return false;
   const isNothing = (name: string): boolean =>
-    NOBODYS_NAME.test(name) || isPlaceholder(join(directory, name), directory);
+    NOBODYS_NAME.test(name) ||
+    isPlaceholder(join(directory, name), directory) ||
+    isFilledHere(join(directory, name));
   if (namesIn(directory).every(isNothing)) return false;
   if (!tracked && signs.length === 0) return true;
   // A cache that the user has restored was unpacked too, but not along with the sources.
