@@ -82,12 +82,21 @@ function unconfirmedSourceNote({ unit, evaluator }: UnitPolicy, request: Request
   return undefined;
 }
 
+/** A Cargo that a unit starts fails on a config that it cannot read. */
+function closedConfigNote({ evaluator }: UnitPolicy, { op, target }: Request): string | undefined {
+  const isConfig = /\/config(?:\.toml)?$/.test(target) && evaluator.machine.places?.tokens?.includes(target);
+  return op === 'read' && isConfig
+    ? `${target} is closed because it holds a secret, perhaps in a comment; remove that, or keep a token in credentials.toml`
+    : undefined;
+}
+
 export function withheldRuleNote(policy: UnitPolicy, request: Request & Part): string | undefined {
   return (
     macrosRuleNote(policy, request) ??
     taintNote(policy, request) ??
     takenNameNote(policy, request) ??
     unconfirmedSourceNote(policy, request) ??
+    closedConfigNote(policy, request) ??
     unknownSourceNote(policy)
   );
 }

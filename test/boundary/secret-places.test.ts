@@ -36,6 +36,7 @@ test('a rule for the Cargo home opens its config only while that holds no token'
   w.script(`fs::read(${lit(config)})?`);
   w.configure(ruleFor('$CARGO_HOME'));
   expect(succeeded(await w.enforce()).text).toMatch(/PROBE=refused[^]*RISKY: it reads credentials/);
+  expect((await w.enforce()).text).toContain('keep a token in credentials.toml');
   w.file(config, '');
   expect(succeeded(await w.enforce()).text, 'control').toContain('PROBE=allowed');
 });
