@@ -130,6 +130,9 @@ function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools, starter: S
   return line.has('--open') && (spawn.argv.at(-1) ?? '').endsWith('/index.html');
 }
 
+/** Cargo sets such a variable only for what it starts for a package, through whichever runner. */
+export const TELLS_OF_PACKAGE = /^CARGO_(?:MANIFEST|PKG)_/;
+
 /** Whether a setting has chosen this program and its words, though we may not know that setting. */
 function isConfigured({ argv: [word = ''], env }: Spawn, tools: Tools, starter: Starter): boolean {
   // The interceptor has put the starter's own file in the place of this path.
@@ -138,10 +141,8 @@ function isConfigured({ argv: [word = ''], env }: Spawn, tools: Tools, starter: 
     (tools.isCompiler(word) || tools.runners().some(({ name }) => name === 'exe'))
   )
     return true;
-  // Cargo tells of a package only what it starts for that package, through whichever runner.
-  const tellsOfPackage = (name: string): boolean =>
-    /^CARGO_(?:MANIFEST|PKG)_/.test(name) && env[name] !== starter.env[name];
-  return starter.kind === 'cargo' && Object.keys(env).some(tellsOfPackage);
+  const isNews = (name: string): boolean => TELLS_OF_PACKAGE.test(name) && env[name] !== starter.env[name];
+  return starter.kind === 'cargo' && Object.keys(env).some(isNews);
 }
 
 /** All that a free program starts is free. Only a build is ours to confine. */

@@ -16,7 +16,7 @@ import {
 } from '../../cargo/command/find-program.ts';
 import { isPlainBuild, runsPrograms } from '../../cargo/command/commands.ts';
 import { Invocation } from '../../cargo/invocation/invocation.ts';
-import { type SpawnRole, classify, roleUnderTask } from '../../cargo/spawns/classify.ts';
+import { type SpawnRole, TELLS_OF_PACKAGE, classify, roleUnderTask } from '../../cargo/spawns/classify.ts';
 import { vetGitRemotes } from '../../cargo/spawns/git.ts';
 import { isWrapping } from '../../cargo/spawns/relays.ts';
 import { fetchBefore } from '../../cargo/spawns/subcommands.ts';
@@ -105,6 +105,8 @@ export class Dispatcher {
   private readonly lineage = new Lineage();
   /** The delegated Cargos whose launchers have been started, and have yet to ask for their plans. */
   private readonly delegated = new Map<number, { project: Project; startTime: string | undefined }>();
+  /** What Cargo has told a task of its package. A Cargo that the task has orphaned still has these variables. */
+  private toldToTask: [string, string | undefined][] = [];
   private firstPid = 0;
   private hasStarted = false;
 
@@ -150,7 +152,7 @@ export class Dispatcher {
       project: this.first,
       kind: 'cargo',
       pid: 0,
-      env: this.first.invocation.call.env,
+      env: { ...this.first.invocation.call.env, ...Object.fromEntries(this.toldToTask) },
     };
     const { project, heldBack } = starter;
     if (heldBack && starter.pid === spawn.pid) {
@@ -299,6 +301,8 @@ export class Dispatcher {
   private asTask(spawn: Spawn, { kind, project }: Intercepted): Interception {
     const { mode, secrets } = this.options;
     const { buildDir, targetDir } = project.invocation.roots();
+    if (kind === 'cargo')
+      this.toldToTask = Object.entries(spawn.env).filter(([name]) => TELLS_OF_PACKAGE.test(name));
     const variables = kind === 'task' ? {} : secrets.restored(spawn.env);
     if (kind !== 'task' && mode === 'record' && buildDir !== targetDir)
       variables.CARGO_TARGET_DIR = project.invocation.user.env.CARGO_TARGET_DIR;

@@ -32,6 +32,14 @@ test('the xtask alias runs once the checkout is trusted, and what it builds is c
   expect(expectQuiet(await w.tool('xtask')).stderr).toContain('PROBE=allowed');
 });
 
+test('a Cargo that a task has orphaned still builds, confined', async ({ w }) => {
+  // The pipe stays open until that Cargo has ended.
+  withTask(w, '( (sleep 0.2; cargo check) & ) | cat');
+  const run = await w.tool('run', '--manifest-path', 'xtask/Cargo.toml', '-p', 'xtask');
+  expect(reported(succeeded(run))).toEqual([`read ${notesOf(w)}`]);
+  expect(run.stderr).toContain('the build script of `dep');
+});
+
 test('a runner that begins with `cargo` is not taken for ours, and builds confined where it runs', async ({
   w,
 }) => {
