@@ -87,7 +87,7 @@ export function planUnit(request: UnitSpawn, snapshot: Snapshot): Planned {
   const { role, identity, assessment, ruled, library, macroNames } = found;
 
   const policy = project.evaluator().forUnit(found.unit);
-  const loaderPath = withoutSharedLibraries(found, policy);
+  const loaderPath = withoutSharedLibraries(found, policy, project.invocation);
   const command = { words, variables: { ...loaderPath, ...assessment?.variables, ...found.macroVariables } };
   const evaluated = { ...found, policy, command, emptied: assessed.emptied, isCompanion: false };
   const compiler = ruled && { ...evaluated, ruled };

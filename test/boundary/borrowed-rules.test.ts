@@ -82,6 +82,15 @@ test("a `dylib` does not answer a script that has a rule and asks for a system's
   succeeded(await w.tool('build'));
   expect(existsSync(mark)).toBe(false);
 
+  // What the user has built elsewhere, and has put on that path, is found.
+  const own = join(w.home, 'own/target/release');
+  w.file(join(own, '.cargo-lock'), '');
+  w.env.LD_LIBRARY_PATH = `${own}:${join(w.app, 'target/debug')}`;
+  w.script(
+    `let path = env::var("LD_LIBRARY_PATH").unwrap(); ensure(path.contains(${lit(own)}) && !path.contains("target/debug"))?`,
+  );
+  expect(succeeded(await w.tool('build')).text).toContain('PROBE=allowed');
+
   // A script that is linked against that library still finds it.
   w.script('use plugin as _', { manifest: `[build-dependencies]\nfar.path = ${lit(far)}` });
   succeeded(await w.tool('build'));
