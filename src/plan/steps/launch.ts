@@ -147,7 +147,7 @@ function couldForgeMessages(role: UnitRole, { invocation }: Project): boolean {
   const { line } = invocation.expansion;
   return (
     /json/i.test(line.values('--message-format').join()) &&
-    !line.passedWords.some((word) => /^--print|unpretty=/.test(word))
+    !line.passedWords.some((word) => /^--print|unpretty=|=-(?:,|$)/.test(word))
   );
 }
 
