@@ -455,6 +455,22 @@ test("`package` does not pass a member off as a registry's package", async ({ w 
   expect(stderr).toContain('`package.name` in ~/code/app/member/Cargo.toml:2');
 });
 
+test('`install` with no name builds the checkout, whose patch costs the rule', async ({ w }) => {
+  const { depend } = await withRule(w);
+  const hasRule = async (patch) => {
+    depend(patch);
+    // Cargo does this only for a package of the first edition.
+    inApp(w, 'Cargo.toml', readFileSync(join(w.app, 'Cargo.toml'), 'utf8').replace('2021', '2015'));
+    inApp(w, 'src/main.rs', 'fn main() {}');
+    succeeded(await w.cargo('generate-lockfile'));
+    succeeded(await w.tool('install', '--debug', '-fj', '1'));
+    return existsSync(written(w));
+  };
+  ownLow(w);
+  expect(await hasRule('[patch.crates-io]\nlow.path = "low"')).toBe(false);
+  expect(await hasRule(''), 'control').toBe(true);
+});
+
 test("an override of a script's output counts also with a dot in a name", async ({ w }) => {
   const { depend, registry } = await withRule(w);
   registry.publish('sys', {

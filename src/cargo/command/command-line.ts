@@ -83,7 +83,8 @@ export class CommandLine {
 
   /** The words after the command that are neither an option nor the value of one of `valueOptions`. */
   operands(valueOptions: readonly string[]): string[] {
-    const takesValue = (word = ''): boolean => GLOBAL_VALUE_OPTION.test(word) || valueOptions.includes(word);
+    const takesValue = (word = ''): boolean =>
+      GLOBAL_VALUE_OPTION.test(word) || valueOptions.includes(word.replace(/^-[fnqv]+(?=.$)/, '-'));
     const own = this.ownWords.slice(this.commandIndex + 1);
     return [
       ...own.filter((word, index) => !word.startsWith('-') && !takesValue(own[index - 1])),

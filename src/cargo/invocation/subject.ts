@@ -4,6 +4,7 @@ import { realPath } from '../../system/files.ts';
 import { isScriptPackage } from '../packages/manifest.ts';
 import { nearestManifestDir } from '../packages/workspace.ts';
 import type { Expansion } from '../settings/aliases.ts';
+import type { CommandLine } from '../command/command-line.ts';
 import { takesCargoOptions } from '../command/commands.ts';
 
 export interface Subject {
@@ -25,10 +26,21 @@ function inDirectory(named: string): Subject {
   };
 }
 
+const INSTALLS_VALUE_OPTIONS =
+  `--version --vers --index --registry --branch --tag --rev --root --bin --example --features -F --jobs -j --profile
+   --target --target-dir --message-format --lockfile-path`.split(/\s+/);
+
+/** With no crate's name, `install` takes the package of the current directory, if that is of the first edition. */
+function installsHere(line: CommandLine): boolean {
+  const namesNothing =
+    line.value('--git') === undefined && line.operands(INSTALLS_VALUE_OPTIONS).length === 0;
+  return namesNothing && !line.has('--list');
+}
+
 export function subjectOf({ line, runsScript }: Expansion, cwd: string, cargoHome: string): Subject {
   if (line.command === 'install') {
     const path = line.value('--path');
-    if (path === undefined) return { configStart: cargoHome };
+    if (path === undefined) return { ...(installsHere(line) && inDirectory(cwd)), configStart: cargoHome };
     return {
       ...inDirectory(resolve(cwd, path)),
       configStart: path.startsWith('/') ? path : `${cwd}/${path}`,
