@@ -269,6 +269,35 @@ test('`install --path ..` has the config of the current directory checked too', 
   expect(existsSync(escaped(w)), 'control').toBe(true);
 });
 
+test('a link is judged where the command starts, also if the workspace lies elsewhere', async ({ w }) => {
+  const kept = w.file('documents/thesis/text');
+  w.crate('archive/rust', 'inner', { 'src/lib.rs': '' });
+  const cwd = join(w.home, 'archive');
+  link(join(w.home, 'documents'), join(cwd, 'vendor'));
+  const manifest = ['--manifest-path', 'rust/Cargo.toml'];
+  for (const [words, env] of [
+    [['vendor'], {}],
+    [['check', '--target-dir', 'vendor'], {}],
+    [['check'], { CARGO_TARGET_DIR: 'vendor' }],
+  ] as const)
+    expect(await w.run([TOOL, ...words, ...manifest], { cwd, env })).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/the symlink \S+\/archive\/vendor /),
+    });
+  expect(existsSync(kept)).toBe(true);
+  succeeded(await w.run(['cargo', 'vendor', ...manifest], { cwd }));
+  expect(existsSync(kept), 'control').toBe(false);
+});
+
+test('the lock file of a workspace that `--sync` names does not lead out of it', async ({ w }) => {
+  const { status, stderr } = await tryCheckout(w, () => {
+    w.crate('clone', 'clone', { 'src/lib.rs': '' });
+    link(escaped(w), join(w.home, 'clone/Cargo.lock'));
+    return ['vendor', '--sync', join(w.home, 'clone/Cargo.toml')];
+  });
+  expect([status, stderr]).toEqual([2, expect.stringContaining('trust = ["~/clone"]')]);
+});
+
 test('a `config` that cannot be read does not hide the `config.toml` beside it', async ({ w }) => {
   config(w, 'alias.c = "logout"');
   w.file(join(w.app, '.cargo/config'), '', 0);

@@ -7,6 +7,7 @@ import { isBelow, isWithin } from '../../system/paths.ts';
 import { hasProtectedName } from '../../system/protected-names.ts';
 import { isInProfile } from '../build-layout.ts';
 import type { Invocation } from '../invocation/invocation.ts';
+import { Checkout } from '../packages/checkout-trees.ts';
 import { workspaceRootOf } from '../packages/workspace.ts';
 import { type CargoSetting, spelledIn } from '../settings/settings.ts';
 import { refusal, settingRefusal } from '../settings/refusal.ts';
@@ -109,9 +110,11 @@ export class WritablePlaces {
     else if (command === 'login' || command === 'logout')
       for (const name of ['credentials', 'credentials.toml']) this.add('file', join(user.cargoHome, name));
     else if (command === 'vendor') {
-      this.add('product', typed(operand ?? 'vendor'));
-      for (const manifest of [...line.values('--sync'), ...line.values('-s')])
-        this.add('file', join(workspaceRootOf(realPath(dirname(typed(manifest)))), 'Cargo.lock'));
+      this.add('product', typed(operand ?? 'vendor'), undefined, cwd);
+      for (const manifest of [...line.values('--sync'), ...line.values('-s')]) {
+        const root = workspaceRootOf(realPath(dirname(typed(manifest))));
+        this.add('file', join(root, 'Cargo.lock'), undefined, root);
+      }
     } else if (command === 'install' || command === 'uninstall') {
       const setting = this.invocation.option('--root') ?? settings.get('install', 'root');
       const root = setting ? spelledIn(setting.layer, String(setting.value)) : user.cargoHome;
@@ -121,8 +124,8 @@ export class WritablePlaces {
       }
       // Cargo has counted a relative `install.root` from the current directory too.
       for (const top of new Set([root, setting ? typed(String(setting.value)) : root])) {
-        this.add('product', `${top}/bin`);
-        for (const name of ['.crates.toml', '.crates2.json']) this.add('file', `${top}/${name}`);
+        this.add('product', `${top}/bin`, setting);
+        for (const name of ['.crates.toml', '.crates2.json']) this.add('file', `${top}/${name}`, setting);
       }
     }
   }
@@ -131,8 +134,20 @@ export class WritablePlaces {
     if (setting) this.add(kind, spelledIn(setting.layer, String(setting.value)), setting);
   }
 
-  private add(kind: WritablePlace['kind'], spelled: string, setting?: CargoSetting): void {
-    const { checkout, workspace, user } = this.invocation;
+  /** An option, or a variable with a relative path, is meant for the current directory, wherever the workspace is. */
+  private startOf({ key, value, layer }: CargoSetting): string | undefined {
+    const { cwd } = this.invocation;
+    return key.startsWith('--') || (layer.base === cwd && !String(value).startsWith('/')) ? cwd : undefined;
+  }
+
+  /** `start` is the directory that the path is counted from. That may lie in another checkout, or higher up in an archive. */
+  private add(
+    kind: WritablePlace['kind'],
+    spelled: string,
+    setting?: CargoSetting,
+    start = setting && this.startOf(setting),
+  ): void {
+    const { checkout, workspace, user, isTrusted } = this.invocation;
     const { end: path = spelled, turns } = walkPath(spelled, linkTarget);
     const isInside = (tree: string): boolean =>
       !isWithin(user.home, tree) &&
@@ -142,9 +157,12 @@ export class WritablePlaces {
       !isWithin(workspace.root, path) &&
       !isWithin(path, user.cargoHome);
 
-    const links = turns.filter(({ by, at }) => by === 'link' && checkout.brought(at));
+    const checkouts = start === undefined ? [checkout] : [checkout, new Checkout([start], user, isTrusted)];
+    const links = checkouts.flatMap((owner) =>
+      turns.flatMap(({ by, at }) => (by === 'link' && owner.brought(at) ? { at, owner } : [])),
+    );
     const escaping = links.find(
-      ({ at }) => !checkout.trees.some((tree) => isBelow(at, tree) && isInside(tree)),
+      ({ at, owner }) => !owner.trees.some((tree) => isBelow(at, tree) && isInside(tree)),
     );
     const namedBy = setting?.layer.checkout;
     const reason = `would have Cargo write to ${path}`;
@@ -155,7 +173,7 @@ export class WritablePlaces {
           : undefined;
       this.rejected.push({
         path,
-        error: refusal(`the symlink ${escaping.at}`, reason, checkout.toTrust, otherwise),
+        error: refusal(`the symlink ${escaping.at}`, reason, escaping.owner.toTrust, otherwise),
       });
     } else if (setting && namedBy !== undefined && ![namedBy, ...checkout.trees].some(isInside)) {
       this.rejected.push({ path, error: settingRefusal(setting, reason) });
