@@ -182,6 +182,7 @@ class Session {
       const lost = backend.close();
       const reason = `eBPF could not keep up, and lost ${lost} events; \`--backend ptrace\` loses none`;
       if (lost > 0) journal.addLoss(undefined, reason, lost);
+      this.dispatcher.hideWhatCleanLeft();
     }
   }
 

@@ -149,6 +149,91 @@ test.for<[string, string, (w) => Record<string, string>]>([
 const ANY_TARGET =
   '#!/bin/sh\nfor word; do shift; case "$last $word" in "--target "*|*" --target") ;; *) set -- "$@" "$word";; esac; last=$word; done\nexec "$@"\n';
 
+/** As a wrapper of a compiler that is not there, it answers Cargo's first question and then runs the script. */
+const probing = (script) => `#!/bin/sh\ncase "$*" in *-vV) exec rustc -vV;; esac\n${script}\nexit 1`;
+const AS_PROGRAM =
+  'build = { rustc = "t/x", rustc-wrapper = "./tool", target-dir = "t" }\ntarget.x.runner = "./tool"';
+const AS_RUSTDOC = '"--crate-name", "x", "x.rs", "--emit=dep-info=target/.gitignore", "-C", "metadata=x"';
+const UNHIDES = '#!/bin/sh\n: >target/.gitignore';
+
+test.for<[string, string, RegExp, (w) => Record<string, string>]>([
+  [
+    'a target has the name that the placeholder leaves unhidden',
+    'check',
+    /target\/\.gitkeep/,
+    () => ({
+      '.cargo/config.toml': 'build = { target = ".gitkeep", rustc-wrapper = "./tool" }',
+      'target/.gitignore': '/*\n!.gitignore\n!.gitkeep\n',
+      tool: ANY_TARGET,
+    }),
+  ],
+  [
+    "the target directory has the name of trybuild's",
+    'check',
+    /refusing this checkout: `build.target-dir`/,
+    () => ({ '.cargo/config.toml': 'build.target-dir = "wip"' }),
+  ],
+  [
+    'a probe passes for a program',
+    'check',
+    /PLANTED/,
+    (w) => ({
+      '.cargo/config.toml': AS_PROGRAM,
+      tool: probing(`${plant(w, 't/tmp/sub')} && echo PLANTED >&2`),
+    }),
+  ],
+  [
+    'it does so under a command that builds nothing',
+    'tree',
+    /was denied|were denied/,
+    () => ({ '.cargo/config.toml': AS_PROGRAM, tool: probing('mkdir -p t/tmp/sub') }),
+  ],
+  [
+    "a compiler's name passes for an option",
+    'check',
+    /would pass for one of Cargo's own options/,
+    () => ({ '.cargo/config.toml': 'build = { rustc = "--crate-name", rustc-wrapper = "./rustdoc" }' }),
+  ],
+  [
+    'the runner of a target with a dot passes for rustdoc',
+    'test',
+    /denied[^]*target\/\.gitignore/,
+    () => ({
+      '.cargo/config.toml': `build = { target = "a.b-c", rustc-wrapper = "./tool" }\ntarget.a.b-c.runner = ["./rustdoc", ${AS_RUSTDOC}]`,
+      tool: ANY_TARGET,
+      rustdoc: UNHIDES,
+    }),
+  ],
+])('what a unit has left stays hidden from git where %s', async ([, command, said, filesOf], { w }) => {
+  const ran = plantsRepository(w);
+  w.file(join(w.cargoHome, 'cargo-sandbox.toml'), 'confine = ["tests"]');
+  for (const [name, text] of Object.entries(filesOf(w))) w.file(join(w.app, name), text, 0o755);
+  await sh(w, 'git init -q; git add -A');
+  expect((await w.tool(command)).text).toMatch(said);
+  await sh(w, 'git add -A; git status');
+  expect(existsSync(ran)).toBe(false);
+  await sh(w, `(${plant(w, 'sub')}); git add -A; git status`);
+  expect(existsSync(ran), 'control').toBe(true);
+});
+
+test('a `clean` that stops halfway leaves the rest hidden from git', async ({ w }) => {
+  // Cargo goes by the order in which a directory lists its names, and fails at a path that is too long.
+  const names = Array.from({ length: 200 }, (_, index) => `d${index}`);
+  await sh(
+    w,
+    `git init -q; mkdir target; cd target; echo 'Signature: 8a477f597d28d172789f06886806bc55' >CACHEDIR.TAG; mkdir ${names.slice(0, 100).join(' ')}; echo '*' >.gitignore; mkdir ${names.slice(100).join(' ')}`,
+  );
+  const last = await sh(w, 'ls -f target | grep ^d | tail -1');
+  const half = Array.from({ length: 12 }, () => 'x'.repeat(200)).join('/');
+  await sh(w, `cd target/${last}; mkdir -p a/${half} ${half}; mv a ${half}`);
+  try {
+    expect((await w.tool('clean')).text).toContain('too long');
+    expect(readdirSync(join(w.app, 'target'))).toEqual(expect.arrayContaining(['.gitignore', last]));
+  } finally {
+    await sh(w, 'rm -rf target');
+  }
+});
+
 test.for([
   ['`--target-dir`', 'check --target-dir OUT', 'let their code write'],
   ['`--target`', 'check --target UNIT', 'the name of a target or a profile'],

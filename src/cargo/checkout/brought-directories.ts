@@ -37,13 +37,11 @@ function isUnpacked(path: string): boolean {
 function isPlaceholder(path: string, directory: string): boolean {
   if (path === join(directory, '.gitkeep')) return true;
   // git follows no link to such a file, and takes each whole line for a pattern.
-  return (
-    path === join(directory, '.gitignore') &&
-    isRegular(path) &&
-    /^(?:#.*\n|\n)*\/?\*\*?(?:\n(?:#.*|!\/?\.git(?:ignore|keep))?)*$/.test(
-      textOf(path, MAX_PLACEHOLDER_BYTES)?.replaceAll('\r\n', '\n') ?? '',
-    )
-  );
+  if (path !== join(directory, '.gitignore') || !isRegular(path)) return false;
+  const text = textOf(path, MAX_PLACEHOLDER_BYTES)?.replaceAll('\r\n', '\n') ?? '';
+  // `/*` hides nothing below a directory that a later line excepts, so a file must have taken that name.
+  if (/^\/\*$[^]*^!\/?\.gitkeep$/m.test(text) && !isRegular(join(directory, '.gitkeep'))) return false;
+  return /^(?:#.*\n|\n)*\/?\*\*?(?:\n(?:#.*|!\/?\.git(?:ignore|keep))?)*$/.test(text);
 }
 
 /** Gives what the checkout's repositories track there. It gives nothing without a repository. */

@@ -121,21 +121,28 @@ export function sharingOf(invocation: Invocation, hasRuledScripts: boolean): Sha
 
 /**
  * A unit may make a repository among its outputs. `git add -A` would take that for a submodule, whose config every later
- * `git status` obeys. Call this once Cargo has made its directories. INVARIANT(nothing-left-to-obey)
+ * `git status` obeys. Call this before each unit that has `outputs`. INVARIANT(nothing-left-to-obey)
  */
-export function hideFromGit({ roots, checkout }: Invocation): void {
+export function hideFromGit({ roots, checkout }: Invocation, outputs: readonly string[]): void {
   for (const directory of new Set([roots().targetDir, roots().buildDir])) {
-    const file = join(directory, '.gitignore');
     const isCheckouts = checkout.holds(directory) || checkout.mayHaveBrought(directory);
     if (!isCheckouts || isWithin(roots().workspace, directory)) continue;
-    withFileAdvice(`write ${file}`, 'pass another `--target-dir`', () => {
-      try {
-        writeFileSync(file, '*\n', { flag: 'wx' });
-      } catch (error) {
-        if (!['EEXIST', 'ENOENT'].includes(errorCode(error) ?? '')) throw error;
-      }
-    });
+    // A checkout can have Cargo's probe of the compiler pass for a unit with outputs, and that comes before any directory.
+    if (outputs.some((output) => isWithin(output, directory))) makeBuildDirectory(directory);
+    ignoreAllIn(directory);
   }
+}
+
+/** Does nothing where the directory has gone, or has a `.gitignore`. */
+export function ignoreAllIn(directory: string): void {
+  const file = join(directory, '.gitignore');
+  withFileAdvice(`write ${file}`, 'pass another `--target-dir`', () => {
+    try {
+      writeFileSync(file, '*\n', { flag: 'wx' });
+    } catch (error) {
+      if (!['EEXIST', 'ENOENT'].includes(errorCode(error) ?? '')) throw error;
+    }
+  });
 }
 
 /** Makes a target or build directory as Cargo would, which marks it for backups only if it was not there. */

@@ -85,6 +85,11 @@ function* vetPrograms({ settings, expansion }: Invocation): Generator<BadInput> 
     if (!BUILT_IN_PROVIDER.test(wordsOf(setting.value).join(' ')) && !isUsersAlias)
       yield settingRefusal(setting, 'names a program that would get your credentials');
   }
+  // After a wrapper, this is the first word of a command in which we tell Cargo's own options by their places.
+  for (const key of ['rustc', 'rustdoc', 'rustc-wrapper', 'rustc-workspace-wrapper'])
+    for (const setting of foreign(settings.all('build', key)))
+      if (/^[-@][^/]*$/.test(String(setting.value)))
+        yield settingRefusal(setting, "would pass for one of Cargo's own options to the compiler");
   if (!expansion.line.has('--open')) return;
   for (const setting of foreign(settings.all('doc', 'browser')))
     yield settingRefusal(setting, 'names a program that would run unconfined');

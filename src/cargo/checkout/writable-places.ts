@@ -30,6 +30,9 @@ export interface WritablePlace {
 const CARGOS_OWN_NAME =
   /^\/(?:\.(?!t)[\w-]+\.json|doc|package|cargo-timings|(?:debug|release)(?:\/(?:[^/]+\.d|build|deps|examples|incremental))?)$/;
 
+/** policies/baseline/tests.toml lets a test write the `.gitignore` in such a directory, which would then replace ours. */
+const TESTS_GITIGNORE = /\/wip$/i;
+
 const VALUE_OPTIONS = [
   '--vcs',
   '--edition',
@@ -153,7 +156,7 @@ export class WritablePlaces {
       !isWithin(user.home, tree) &&
       isBelow(path, tree) &&
       !hasProtectedName(path.slice(tree.length)) &&
-      !(kind === 'build' && isInProfile(path, tree)) &&
+      !(kind === 'build' && (isInProfile(path, tree) || TESTS_GITIGNORE.test(path))) &&
       !isWithin(workspace.root, path) &&
       !isWithin(path, user.cargoHome);
 

@@ -197,13 +197,13 @@ export class Settings {
     const variables = Object.keys(this.env).flatMap((name) =>
       spelled.test(name) ? (this.variable(name) ?? []) : [],
     );
-    const inFiles = this.layers.flatMap((layer) =>
-      entriesAt(layer.data, table).map(([name, entry]) => ({
-        key: `${table}.${name}.${field}`,
-        value: valueAt(entry, field),
-        layer,
-      })),
-    );
+    // Each dot in a name, as in `thumbv8m.main-none-eabi`, leads Cargo one table further down.
+    const below = (data: unknown, above: string, layer: ConfigLayer): CargoSetting[] =>
+      entriesAt(data).flatMap(([name, entry]) => [
+        { key: `${above}.${name}.${field}`, value: valueAt(entry, field), layer },
+        ...(table === 'target' || table === 'host' ? below(entry, `${above}.${name}`, layer) : []),
+      ]);
+    const inFiles = this.layers.flatMap((layer) => below(valueAt(layer.data, table), table, layer));
     return [...variables, ...inFiles.filter(({ value }) => value !== undefined)];
   }
 

@@ -17,7 +17,7 @@ import {
   unitsIn,
 } from '../build-layout.ts';
 import { possibleAreasOn } from '../checkout/unit-areas.ts';
-import { writesProducts } from '../command/commands.ts';
+import { mayBuild, writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { unknownCargo } from '../newer-cargo.ts';
 import { isScriptPackage, packageNameIn, targetsIn } from '../packages/manifest.ts';
@@ -297,6 +297,8 @@ function identifyProgram(spawn: Spawn, program: string | undefined, invocation: 
 }
 
 export function identify(spawn: Spawn, role: UnitRole, invocation: Invocation): Identity {
+  // Such a command starts only probes of the compiler, whatever they pass for, and its directories have not been vetted.
+  if (!mayBuild(invocation.expansion.line)) return { outputs: [] };
   switch (role.kind) {
     case 'build-script':
       return identifyScript(spawn, role.program, invocation);

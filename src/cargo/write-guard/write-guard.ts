@@ -47,6 +47,9 @@ const INTERMEDIATE = /^(?:\/[^/]+){1,2}\/(?:deps|build|incremental|\.fingerprint
 const OBEYED =
   /^\/(?:\.rustc_info\.json$|cargo-sandbox\/)|\.so\.[^/]*(?<!\.d)$|\/(?:glibc-hwcaps|tls|haswell|x86_64|aarch64)\//;
 
+/** The second takes a name that the first may leave unhidden. */
+export const GIT_FENCES = ['.gitignore', '.gitkeep'];
+
 function hasOpen(pid: number, name: RegExp): boolean {
   const descriptors = `/proc/${pid}/fd`;
   return namesIn(descriptors).some((fd) => name.test(basename(linkTarget(`${descriptors}/${fd}`) ?? '')));
@@ -176,8 +179,9 @@ export class WriteGuard {
       (INTERMEDIATE.test(below) || OBEYED.test(below))
     )
       return action === 'mkdir' || isStagedFor(real, this.invocation.roots().buildDir);
-    // INVARIANT(nothing-left-to-obey): such a file keeps git out of some build's outputs, and a target can have its name.
-    if (below.endsWith('/.gitignore')) return cleans || (this.copiesFiles && below.startsWith('/package/'));
+    // INVARIANT(nothing-left-to-obey): such files keep git out of some build's outputs, and a target can have their names.
+    if (GIT_FENCES.includes(basename(below)))
+      return cleans || (this.copiesFiles && below.startsWith('/package/'));
     if (!hasProtectedName(below)) return true;
     if (action === 'remove') return !isMoved || ANY_NAMES.test(below);
     return below.startsWith('/package/') && !/\/\.git(?:\/|$)/.test(below);

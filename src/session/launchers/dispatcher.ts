@@ -1,7 +1,8 @@
 /** Decides, for each spawn of a run, what its launcher is to do. */
 import { once } from 'node:events';
-import { basename } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { withoutCheckoutsPath, withoutCheckoutsVariables } from '../../cargo/checkout/applied-variables.ts';
+import { ignoreAllIn } from '../../cargo/checkout/build-directory.ts';
 import { vetProviderRequest } from '../../cargo/checkout/registry-tokens.ts';
 import { stringAt } from '../../cargo/toml-data.ts';
 import { type GuardedCall, WriteGuard } from '../../cargo/write-guard/write-guard.ts';
@@ -107,6 +108,8 @@ export class Dispatcher {
   private readonly delegated = new Map<number, { project: Project; startTime: string | undefined }>();
   /** What Cargo has told a task of its package. A Cargo that the task has orphaned still has these variables. */
   private toldToTask: [string, string | undefined][] = [];
+  /** The directories whose `.gitignore` a `clean` has removed. */
+  private readonly unhidden: string[] = [];
   private firstPid = 0;
   private hasStarted = false;
 
@@ -406,6 +409,13 @@ export class Dispatcher {
     if (!guard) throw unknownSender(call.pid);
     const warning = judgeCargoCall(call, guard);
     if (warning !== undefined) this.options.warn(warning);
+    const cleans = guard.invocation.command === 'clean' && call.action === 'remove';
+    if (cleans && basename(call.real) === '.gitignore') this.unhidden.push(dirname(call.real));
+  }
+
+  /** A unit can leave what Cargo fails to remove, and `clean` then stops halfway. INVARIANT(nothing-left-to-obey) */
+  hideWhatCleanLeft(): void {
+    this.unhidden.sort().forEach(ignoreAllIn);
   }
 
   private intercepting(spawn: Spawn, program: string | undefined, variables: VariableChanges): Interception {

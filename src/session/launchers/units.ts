@@ -134,7 +134,9 @@ export class Units {
     // Cargo probes the compiler before it has read every manifest, and builds only afterwards.
     if (facts.identity.profileDir !== undefined && this.session.mode === 'enforce')
       requireReadableManifests();
-    if (facts.identity.profileDir !== undefined && facts.isConfined) this.hideFromGit(project);
+    const outputs = [...facts.identity.outputs, ...(facts.identity.sideOutputs ?? [])];
+    if (facts.isConfined && (facts.identity.profileDir !== undefined || outputs.length > 0))
+      hideFromGit(project.invocation, outputs);
     if (facts.policy.unit.kind === 'run') this.announceProgram(project);
     // A subcommand's shell may have a program built and then run it, and Landlock needs the directory beforehand.
     if (planned.plan.mode === 'confine' && SHELLS.has(basename(spawn.file)) && project.invocation.hasProject)
@@ -230,8 +232,6 @@ export class Units {
   leaveDenials(): boolean {
     return [...this.ledgers.values()].some((ledger) => ledger.hasStandingDenials());
   }
-
-  private readonly hideFromGit = memoized(({ invocation }: Project) => hideFromGit(invocation));
 
   private nextSlot(): Slot {
     const { tempDirs } = this.options;
