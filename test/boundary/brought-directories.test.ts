@@ -270,6 +270,21 @@ test('nor where rustdoc or a test of any build may move it', async ({ w }) => {
   for (const directory of ['build', 'tests/target']) expect(await isUsed(directory), directory).toBe(true);
 });
 
+test("a directory with fingerprints does not pass for rustdoc's file of scraped examples", async ({ w }) => {
+  w.file(join(w.app, 'wrap'), ANY_TARGET, 0o755);
+  w.file(join(w.app, 'tool'), '#!/bin/sh\ncd target/x.examples; mv debug/.fingerprint open', 0o755);
+  const flags = '["--scrape-examples-output-path", "target/x.examples"]';
+  w.file(
+    join(w.app, '.cargo/config.toml'),
+    `build = { rustc-wrapper = "./wrap", rustdoc = "./tool", target = "x.examples", rustdocflags = ${flags} }`,
+  );
+  const isOpen = () => existsSync(join(w.app, 'target/x.examples/open'));
+  expect((await w.tool('doc', '--no-deps')).text).toContain('denied');
+  expect(isOpen()).toBe(false);
+  await w.cargo('doc', '--no-deps');
+  expect(isOpen(), 'control').toBe(true);
+});
+
 const AGE = 'find . -exec touch -d 2020-01-01 {} +';
 
 test.for([

@@ -11,6 +11,7 @@ import {
   type OutputDir,
   asOutputDir,
   fingerprintOf,
+  hasProfileSign,
   isMistakable,
   profilesIn,
   scriptOutputFiles,
@@ -220,14 +221,16 @@ const SIDE_OUTPUT = /^(?:--parts-out-dir|--write-doc-meta-dir|--emit=(?:[\w-]+,)
 
 /**
  * A manifest chooses the source's name and the values of some options, so neither counts. A doctest has no such option
- * of Cargo's. The file for scraped examples comes among the flags, so its name must be one that nothing else reads.
+ * of Cargo's. The file for scraped examples comes among the flags, so its name must be one that nothing else reads,
+ * in a directory of units' outputs. Elsewhere it could be a directory with fingerprints.
  */
 function sideOutputsOf(args: CompilerArguments, cwd: string, buildDir: string): string[] {
   if (args.first('--test') !== undefined) return [];
-  const scraped = args.first('--scrape-examples-output-path') ?? '';
+  const scraped = inRealTree(resolve(cwd, args.first('--scrape-examples-output-path') ?? '.'), buildDir);
+  const out = scraped.endsWith('.examples') ? asOutputDir(dirname(scraped), buildDir) : undefined;
   return args.leading
     .flatMap((pair) => SIDE_OUTPUT.exec(pair.join('='))?.[1] ?? [])
-    .concat(scraped.endsWith('.examples') ? scraped : [])
+    .concat(out && hasProfileSign(out.profileDir) ? scraped : [])
     .map((path) => inRealTree(resolve(cwd, path), buildDir))
     .filter((path) => isBelow(path, buildDir));
 }
