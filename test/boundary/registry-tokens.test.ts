@@ -181,6 +181,19 @@ test('nor the index for one that is typed with a name that had another', async (
   expect(result).toMatchObject({ status: 2, stderr: expect.stringContaining(ours.source) });
 });
 
+test.for(['check', 'clippy'])(
+  "a `--token` in a checkout's alias for `%s` does not make its registry the user's",
+  async (command, { w }) => {
+    const theirs = await serve(w);
+    w.file('.cargo/config.toml', `registry.global-credential-providers = [${lit(printing(w))}]`);
+    const clone = project(w, 'clone', theirs, `alias.c = "${command} --registry=corp --token=made-up"`);
+    await clone('c');
+    expect([(await clone()).status, theirs.tokens.size]).toEqual([2, 0]);
+    await w.run(['cargo', 'generate-lockfile'], { cwd: join(w.home, 'code/clone') });
+    expect(theirs.tokens.size, 'control').toBe(1);
+  },
+);
+
 test("an `--index` among a program's arguments in a checkout's alias is not typed", async ({ w }) => {
   const theirs = await serve(w);
   w.file('.cargo/config.toml', `registry.global-credential-providers = [${lit(printing(w))}]`);

@@ -34,6 +34,16 @@ interface Use {
 /** `bound` may have the credential. `seen` had its name in an untrusted checkout while there was none. */
 type Indexes = Record<'bound' | 'seen', string[]>;
 
+/**
+ * Gives the values of `--token` or `--index`. No alias of a checkout's may stand for one of these commands. Any other has
+ * no such option, but we would have remembered what it said by the time that Cargo rejects it.
+ */
+function typedFor(option: string, { command = '', expansion }: Invocation): string[] {
+  return /^(?:info|install|login|owner|package|publish|search|yank)$/.test(command)
+    ? expansion.line.values(option)
+    : [];
+}
+
 const isUsers = ({ layer }: CargoSetting): boolean => layer.checkout === undefined;
 
 /** Gives the name of the user's alias that a provider's setting stands for. With arguments, Cargo takes it for a program. */
@@ -68,7 +78,7 @@ function usesIn(invocation: Invocation): Use[] {
   const above = credentialsIn(settings).filter(({ layer }) => !checkout.holds(layer.checkout ?? '/'));
   const named = expansion.line.value('--registry') ?? settings.get('registry', 'default')?.value;
   const isNamed = (registry: string): boolean => asVariable(String(named)) === registry;
-  const isTyped = expansion.line.value('--token') !== undefined;
+  const isTyped = typedFor('--token', invocation).length > 0;
   const byName = indexes.map((setting) => ({
     credential: `registry ${setting.registry}`,
     index: String(setting.value),
@@ -188,10 +198,10 @@ export function rememberIndexes(invocation: Invocation): void {
 
 /** A provider for all registries may answer for any index that it is asked about, and any manifest can name one. */
 export function vetProviderRequest(index: string, invocation: Invocation): void {
-  const { settings, typed, expansion, checkout } = invocation;
+  const { settings, checkout } = invocation;
   const urls = [
     ...CRATES_IO,
-    ...(expansion.foreign.length > 0 ? typed : expansion.line).values('--index'),
+    ...typedFor('--index', invocation),
     ...settings
       .each('source', 'registry')
       .flatMap((setting) => (isUsers(setting) ? String(setting.value) : [])),
