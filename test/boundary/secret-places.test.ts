@@ -48,6 +48,15 @@ test('a config is closed for a token in any usual form', async ({ w }) => {
     ['registries.corp.index = "https://canary@example.invalid/index"', 'refused'],
     ['registries.corp.credential-provider = ["cargo:token-from-stdout", "echo", "canary"]', 'refused'],
     ['[registry]\n# token = "canary-of-another-account"', 'refused'],
+    ['[http]\n# proxy = "http://me:canary@127.0.0.1:9"', 'refused'],
+    ['alias.release = "publish --token canary"', 'refused'],
+    ['credential-alias.sso = ["cargo:token-from-stdout", "sh", "-c", "echo canary"]', 'refused'],
+    [
+      `credential-alias.sso = ["cargo:token-from-stdout", "sh", "-c", "echo $(sso --token $T)"]
+       # proxy = "http://user:password@host:port"
+       # Run \`cargo publish --token TOKEN\`.`,
+      'allowed',
+    ],
     ['[registry]\n# token = "…" # credential-provider = "cargo:macos-keychain"', 'allowed'],
     ['registries.corp.index = "ssh://git@example.invalid/index"', 'allowed'],
   ]) {

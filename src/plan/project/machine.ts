@@ -93,12 +93,16 @@ export function fingerprintsOnPath({ path = [] }: Places, { targetDir, buildDir 
     .flatMap((entry) => FINGERPRINT_HOLDERS.map((name) => join(entry, name)));
 }
 
-/** A password before a host, a token in the place of a web address's user, and a provider that only prints its argument. */
-const WRITTEN_SECRET =
-  /(?:^|:\/\/)[^/@\s]*:[^/@\s]+@|https?:\/\/[^/@\s]+@|token-from-stdout +\S*\b(?:echo|printf) /;
+const WRITTEN_SECRETS = [
+  // A password before a host, and a token in the place of a web address's user.
+  /(?:^|:\/\/)[^/@\s]*:[^/@\s]+@|https?:\/\/[^/@\s]+@/,
+  // An argument in an alias or of a provider, and a provider that only prints one. A shell would fill in a `$`.
+  /\s--(?:\w+-)*(?:token|secret|password)[ =]["']?\w/,
+  /token-from-stdout .*\b(?:echo|printf) [^$`]*$/,
+];
 
 function holdsSecret(data: unknown, isSecret: (name: string) => boolean): boolean {
-  if (typeof data === 'string') return WRITTEN_SECRET.test(data);
+  if (typeof data === 'string') return WRITTEN_SECRETS.some((form) => form.test(data));
   if (Array.isArray(data))
     return [stringsOf(data).join(' '), ...listOf(data)].some((one) => holdsSecret(one, isSecret));
   return (
@@ -106,14 +110,14 @@ function holdsSecret(data: unknown, isSecret: (name: string) => boolean): boolea
   );
 }
 
-/** A setting that has been commented out. A value that is shorter than this is a placeholder. */
-const COMMENTED = /^[#\s]*(?:[\w-]+\.)*([\w-]+)\s*=\s*["'][^"']{16}/;
+/** A setting that has been commented out. A shorter value is a placeholder, and so is the password `password`. */
+const COMMENTED = /#[ \t]*(?:[\w-]+\.)*([\w-]+) *= *["'](?![^"'\n]*:pass(?:word)?@)([^"'\n]{16,})/g;
 
 function hasSecret({ data, file }: ConfigLayer, isSecret: (name: string) => boolean): boolean {
-  const isSecretKey = (key = ''): boolean => isSecret(key) && !/credential-/.test(key);
-  const comments = file === undefined ? [] : (textOf(file)?.match(/#.*/g) ?? []);
-  return (
-    holdsSecret(data, isSecretKey) || comments.some((comment) => isSecretKey(COMMENTED.exec(comment)?.[1]))
+  const comments = [...((file && textOf(file)) ?? '').matchAll(COMMENTED)];
+  return holdsSecret(
+    [data, ...comments.map(([, key = '', value]) => ({ [key]: value }))],
+    (key) => isSecret(key) && !/credential-/.test(key),
   );
 }
 
