@@ -34,6 +34,8 @@ export interface Places {
   sources?: string[];
   /** The parts of Cargo's caches that hold crates.io, and this build's packages from anywhere else. */
   fetched?: string[];
+  /** The logs of the repositories among those, where they have a URL with a login. */
+  reflogs?: string[];
   /** In place of `sources`, for a project of the user's that the checkout taints: only its Rust files. */
   code?: string[];
   /** Checkouts outside the workspace, whose `.env*` and `.git` are closed like the workspace's. */

@@ -1,9 +1,10 @@
 /** only-used-sources: a unit reads the private sources that its build uses, and not those of other projects. */
 import { execFileSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { Registry, repository } from '../cargo/registry.ts';
-import { TOOL, type World, probe, succeeded, test, verdictsIn } from '../support/world.ts';
+import { Registry, repository, serveRepositories } from '../cargo/registry.ts';
+import { TOOL, type World, lit, probe, succeeded, test, verdictsIn } from '../support/world.ts';
 
 const manifest = (name: string, more = '') =>
   `[package]\nname = "${name}"\nversion = "0.1.0"\nedition = "2021"\n${more}`;
@@ -89,6 +90,43 @@ test('`install` opens what it builds, and nothing for the lock file where it is 
     cwd: other,
   });
   expect(verdictsIn(install)).toEqual(verdicts(/^(?:pub|own|ours)\./));
+});
+
+test('a login that git has logged in the caches is closed', async ({ w }) => {
+  const host = await serveRepositories(w);
+  w.file('.gitconfig', `[url "http://me:canary@${host}/"]\ninsteadOf = http://${host}/\n`);
+  const entry = { name: 'low', vers: '0.1.0', deps: [], cksum: '00', features: {} };
+  repository(w, { 'config.json': '{"dl":"unused"}', '3/l/low': JSON.stringify(entry) }, 'index');
+  const far = repository(w, { ...library('far'), '.gitmodules': '' }, 'far');
+  const finds = (tag: string, text: string, cache: string) => {
+    const grep = `Command::new("grep").args(["-rq", ${lit(text)}, ${lit(cache)}]).status()?`;
+    return `println!("cargo:warning={}", ${probe(`ensure(${grep}.success())?`, tag)});`;
+  };
+  const low = `low = { version = "0.1", registry-index = "http://${host}/index", optional = true }`;
+  w.crate(w.app, 'app', { 'src/main.rs': 'fn main() {}' }, `[dependencies]\nfar.git = "${far}"\n${low}`);
+  succeeded(await w.run(['cargo', 'generate-lockfile']));
+  const [index, checkouts] = ['registry/index', 'git/checkouts']
+    .map((cache) => join(w.cargoHome, cache))
+    .map((cache) => join(cache, readdirSync(cache)[0]));
+  // An older Cargo fetches a submodule straight into its directory.
+  const commit = join(checkouts, readdirSync(checkouts)[0]);
+  w.file(join(commit, 'sub/.git/logs/refs/remotes/origin/HEAD'), `\tfetch http://me:canary@${host}/sub\n`);
+  w.file(join(commit, 'plain/.git/logs/refs/remotes/origin/HEAD'), `\tfetch http://${host}/public\n`);
+  const lines = [
+    finds('index', 'canary', index),
+    finds('submodule', 'canary', checkouts),
+    finds('entries', 'cksum', index),
+    finds('plain', '/public', checkouts),
+  ];
+  w.file(join(w.app, 'build.rs'), `fn main() { ${lines.join('')} }`);
+  const open = { entries: 'allowed', plain: 'allowed' };
+  const result = succeeded(await w.tool('check'));
+  expect(verdictsIn(result)).toEqual({ index: 'refused', submodule: 'refused', ...open });
+  expect((await w.tool('suggest')).text).toContain('RISKY: it lists credentials');
+  w.configure('build-scripts.app.default = "allow"');
+  w.clean();
+  const control = verdictsIn(succeeded(await w.tool('check')));
+  expect(control, 'control').toEqual({ index: 'allowed', submodule: 'allowed', ...open });
 });
 
 test.for(['code/app/.cargo', 'code/app/target/home'])(

@@ -1,5 +1,5 @@
 /** Places on this machine that Cargo can fetch packages from: a sparse registry, and a git repository. */
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -85,4 +85,24 @@ export function repository(w: World, files: Files, name = 'upstream') {
   git('add', '.');
   git('-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '-m', 'Start');
   return `file://${directory}`;
+}
+
+/** Serves each `repository` by HTTP, under its name. Gives the host and the port. */
+export async function serveRepositories(w: World) {
+  const server = createServer((request, response) => {
+    const isOffer = request.method === 'GET';
+    const directory = join(w.root, request.url.split('/')[1]);
+    const options = ['--stateless-rpc', ...(isOffer ? ['--advertise-refs'] : [])];
+    const git = spawn('git', ['upload-pack', ...options, directory], { env: w.env });
+    response.setHeader(
+      'Content-Type',
+      `application/x-git-upload-pack-${isOffer ? 'advertisement' : 'result'}`,
+    );
+    if (isOffer) response.write('001e# service=git-upload-pack\n0000');
+    else request.pipe(git.stdin);
+    git.stdout.pipe(response);
+  });
+  await new Promise((ready) => server.listen(0, '127.0.0.1', () => ready(0)));
+  w.cleanups.push(() => server.close());
+  return `127.0.0.1:${(server.address() as AddressInfo).port}`;
 }

@@ -2,8 +2,9 @@
  * Says which parts of Cargo's caches hold what one build uses. INVARIANT(only-used-sources): the rest are other
  * projects' private code. Each path comes from a listing, so a name in a lock file leads nowhere else.
  */
-import { join } from 'node:path';
-import { namesIn, realPath } from '../../system/files.ts';
+import { dirname, join } from 'node:path';
+import { searchTree } from '../../system/addon.ts';
+import { entriesIn, linkStatOf, namesIn, realPath, textOf } from '../../system/files.ts';
 import { lazy } from '../../system/lazy.ts';
 import { isBelow } from '../../system/paths.ts';
 import type { Lockfile } from './lockfile.ts';
@@ -16,6 +17,13 @@ const CACHES = {
   checkouts: 'git/checkouts',
   databases: 'git/db',
 };
+
+function holdsLogin(directory: string): boolean {
+  return (entriesIn(directory) ?? []).some((entry) => {
+    const path = join(directory, entry.name);
+    return entry.isDirectory() ? holdsLogin(path) : /https?:\/\/[^/\s]*@/.test(textOf(path) ?? '');
+  });
+}
 
 export class CachedSources {
   constructor(
@@ -67,6 +75,21 @@ export class CachedSources {
     return registry === undefined || name === undefined || this.origins.isPublic(registry)
       ? []
       : this.ofPackage(registry, name);
+  }
+
+  /**
+   * INVARIANT(closed-by-kind): libgit2 logs each URL that it fetches, with any token that an `insteadOf` or a mirror of the
+   * user's has put there. Gives such logs in one of the parts above. Only a bare repository keeps none.
+   */
+  reflogsIn(part: string): string[] {
+    const { indexes, checkouts } = this.caches();
+    const ofSubmodules = (commit: string): string[] =>
+      linkStatOf(join(commit, '.gitmodules')) ? searchTree(commit, { wanted: ['.git'] }) : [];
+    const repositories = [
+      ...(dirname(part) === indexes ? [join(part, '.git')] : []),
+      ...(dirname(part) === checkouts ? namesIn(part) : []).flatMap((name) => ofSubmodules(join(part, name))),
+    ];
+    return repositories.map((repository) => join(repository, 'logs')).filter(holdsLogin);
   }
 
   /** A nested `cargo metadata` needs the index and the archive too. */

@@ -157,6 +157,9 @@ export class Project {
   /** The parts of Cargo's caches that the lock file uses. Ask only once Cargo has fetched them. */
   readonly fetched = lazy((): string[] => this.fetchedNow());
 
+  /** The same holds for these. */
+  readonly reflogsIn = memoized((part: string): string[] => this.invocation.cachedSources().reflogsIn(part));
+
   /** `cargo install` of a published crate has nothing to do with the lock file where it is typed. */
   fetchedNow(): string[] {
     const { invocation } = this;

@@ -62,7 +62,7 @@ export function identifyUnit(request: UnitSpawn, snapshot: Snapshot): Identified
       ...outline.places,
       ...outputPlacesOf(role, identity, outline.kind === 'run' ? instaFiles(project.invocation) : []),
       ...(spawn.env.LLVM_PROFILE_FILE && { coverage: [project.invocation.roots().targetDir] }),
-      fetched: fetchedFor(role, identity.package, snapshot),
+      ...fetchedFor(role, identity.package, snapshot),
       ...(expansion.length > 0 && { expansion }),
       tmpdir: [tmpdir],
       programs: [...project.configuredPrograms(), ...ownProgramsOf(request, project)],
@@ -108,19 +108,24 @@ export function outlineOf(id: number, kind: UnitKind, found: Package | undefined
       ? {
           sources: [...project.sourcesOf(found)],
           ...project.straysOf(found),
-          fetched: project.fetched(),
+          ...withReflogs(project.fetched(), project.reflogsIn),
         }
       : { sources: [] },
   };
 }
 
+function withReflogs(parts: string[], reflogsIn: (part: string) => string[]): Places {
+  const fetched = [...new Set(parts)];
+  const reflogs = fetched.flatMap((part) => reflogsIn(part));
+  return { fetched, ...(reflogs.length > 0 && { reflogs }) };
+}
+
 /** Cargo asks the compiler about itself before it has fetched anything, so only a package's unit settles these. */
-function fetchedFor(role: UnitRole, found: Package | undefined, { project, fetched }: Snapshot): string[] {
-  if (role.kind === 'compiler' && role.args.source === undefined) return [];
-  if (!found) return [...new Set([...project.fetchedNow(), ...fetched])];
-  return [
-    ...new Set([...project.fetched(), ...fetched, ...project.invocation.cachedSources().around(found.dir)]),
-  ];
+function fetchedFor(role: UnitRole, found: Package | undefined, { project, fetched }: Snapshot): Places {
+  if (role.kind === 'compiler' && role.args.source === undefined) return { fetched: [] };
+  const caches = project.invocation.cachedSources();
+  if (!found) return withReflogs([...project.fetchedNow(), ...fetched], (part) => caches.reflogsIn(part));
+  return withReflogs([...project.fetched(), ...fetched, ...caches.around(found.dir)], project.reflogsIn);
 }
 
 export function kindOf(role: UnitRole, { invocation }: Project): UnitKind {

@@ -83,7 +83,9 @@ export class Risks {
   private readonly treesOf = memoized(({ paths }: RiskyPlace) =>
     paths.flatMap((path) => this.realPaths(path)),
   );
-  private readonly credentials = (): string[] => credentialsOn(this.policy.evaluator);
+  private readonly credentials = lazy(() =>
+    credentialsOn(this.policy.evaluator).concat(this.policy.unit.places?.reflogs ?? []),
+  );
 
   /** Rates an access by itself, and together with what the unit's rules allow. */
   ofAccess(request: Request & { outcome?: string }): Rating {

@@ -78,7 +78,7 @@ describe('the files that ship', () => {
   test('the baseline has the shape that its loader assumes', () => {
     const { open, closed, tools, running, ...names } = loadBaseline();
     const own =
-      'HOMES TOKENS TOOLCHAIN PATH PATH_LIBS SETTINGS POLICY JOBSERVER FETCHED SOURCES CODE CHECKOUTS STRAYS LINKED SECRETS RUNS PROGRAMS OUTPUTS EDITABLE FINGERPRINT CACHES COVERAGE EXPANSION';
+      'HOMES TOKENS TOOLCHAIN PATH PATH_LIBS SETTINGS POLICY JOBSERVER FETCHED REFLOGS SOURCES CODE CHECKOUTS STRAYS LINKED SECRETS RUNS PROGRAMS OUTPUTS EDITABLE FINGERPRINT CACHES COVERAGE EXPANSION';
     const heads = ['', '~', ...[...VARIABLES, ...own.split(' ')].map((name) => `$${name}`)];
     const { paths, kept } = running('tests');
     for (const { path, origin, scratch, only, ...levels } of [...open, ...closed, ...paths] as typeof paths) {
