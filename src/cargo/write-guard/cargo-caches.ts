@@ -8,13 +8,13 @@ export const CACHE_LOCK = '.package-cache';
 export const CACHE_FILES = ['.package-cache-mutate', '.global-cache', '.global-cache-journal'];
 
 const TOPS = ['registry', 'git'];
-/** The parts of the caches, each with the number of names from it down to one package or repository. */
+/** The parts of the caches, each with the number of names from it down to one package, repository or commit. */
 const PARTS = {
   'registry/index': 2,
   'registry/cache': 2,
   'registry/src': 2,
   'git/db': 1,
-  'git/checkouts': 1,
+  'git/checkouts': 2,
 };
 
 export interface HomePath {
@@ -47,7 +47,7 @@ export class CargoCaches {
     return this.trees.some(({ real }) => isWithin(path, real));
   }
 
-  /** The directory or file of the one package or repository that this path belongs to. */
+  /** The directory or file of the one package, repository or commit that this path belongs to. */
   packageAt(path: string): string | undefined {
     if (!this.holds(path)) return undefined;
     for (const [part, depth] of Object.entries(PARTS)) {
