@@ -15,7 +15,7 @@ import {
   realpathSync,
   statSync,
 } from 'node:fs';
-import { resolve } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import { fromBytes, fromLatin1, hasRawBytes, toBytes, wellFormed } from './bytes.ts';
 import { BadInput, errorCode } from './failure.ts';
 import { type Question, noteInput } from './inputs.ts';
@@ -64,10 +64,19 @@ export function versionOf(path: string): FileVersion | undefined {
   return unlessAbsent(() => lstatSync(asked('version', path), { throwIfNoEntry: false }));
 }
 
+const PATH_MAX = 4096;
+const NAME_MAX = 255;
+
+/** Throws for a path that is too long to ask about. The kernel still gets there by a link, and follows any that it finds. */
 export function linkTarget(path: string): string | undefined {
-  return linkStatOf(path)?.isSymbolicLink()
-    ? unlessAbsent(() => fromBytes(readlinkSync(asked('readlink', path), 'buffer')))
-    : undefined;
+  if (linkStatOf(path)?.isSymbolicLink())
+    return unlessAbsent(() => fromBytes(readlinkSync(asked('readlink', path), 'buffer')));
+  if (Buffer.byteLength(path) >= PATH_MAX && basename(path).length <= NAME_MAX && statOf(dirname(path)))
+    throw new BadInput(
+      `cannot tell where a path leads that has more than ${PATH_MAX - 1} bytes: ${path.slice(0, 200)}...`,
+      'remove those nested directories, or the link that leads into them',
+    );
+  return undefined;
 }
 
 /** Throws where the file cannot be read. */

@@ -5,7 +5,7 @@ import { appendFileSync, existsSync, readFileSync, readdirSync, renameSync, rmSy
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { Registry, repository } from '../cargo/registry.ts';
-import { lit, succeeded, test } from '../support/world.ts';
+import { TOOL, lit, succeeded, test } from '../support/world.ts';
 import { link } from './hostile.ts';
 
 const inApp = (w, path, text, mode = 0o644) => w.file(join(w.app, path), text, mode);
@@ -94,6 +94,78 @@ test.for([
   expect([status, text.includes('canary')], text).toEqual([2, false]);
   w.configure(TRUSTED);
   expect((await w.tool('check')).text).toContain('canary');
+});
+
+/** Each has a Cargo find `hidden/config.toml` by a path that leads us nowhere, or to the user's own config. */
+const UNSEEN = {
+  'a slash at the end of a link': (w) => link('../hidden/config.toml/', join(w.app, '.cargo/config')),
+  'a slash at the end of an `include`': (w) => config(w, 'include = ["../hidden/config.toml/"]'),
+  'a `..` after a missing name': (w) => config(w, 'include = ["missing/../../hidden/config.toml"]'),
+  "a link to Cargo's own directory": (w) => link('/proc/self/cwd/hidden', join(w.app, '.cargo')),
+  "an `include` from Cargo's own directory": (w) => {
+    w.file('.cargo/config.toml', '');
+    link(w.home, join(w.app, 'src/far'));
+    link('../hidden', join(w.app, 'far/.cargo'));
+    config(w, 'include = ["/proc/self/cwd/far/.cargo/config.toml"]');
+  },
+};
+
+test.for(Object.keys(UNSEEN))('Cargo obeys no unchecked config by %s', async (name, { w }) => {
+  inApp(w, 'hidden/config.toml', 'alias.c = "logout"');
+  UNSEEN[name](w);
+  // This subcommand starts Cargo in another directory than ours.
+  w.file('.cargo/bin/cargo-above', '#!/bin/sh\ncd .. && cargo c\n', 0o755);
+  w.env.CARGO_TARGET_DIR = join(w.home, 'built');
+  const above = (program) => w.run([program, 'above'], { cwd: join(w.app, 'src') });
+  const { status, stderr } = await above(TOOL);
+  expect([status, stderr]).toEqual([2, expect.stringContaining('refusing this checkout: the Cargo config')]);
+  rmSync(join(w.app, '.cargo'), { recursive: true });
+  config(w, 'include = ["../hidden/config.toml"]');
+  expect((await above(TOOL)).stderr, 'control').toContain('would run `cargo logout`');
+});
+
+test('the guard opens no file that the kernel would not', async ({ w }) => {
+  inApp(w, 'hidden.toml', 'alias.c = "version"');
+  link('../hidden.toml/', join(w.app, '.cargo/config'));
+  w.configure(TRUSTED);
+  expect(succeeded(await w.tool('c')).stderr).toContain('Checking app');
+  expect(succeeded(await w.cargo('c')).stderr, 'control').toContain('Finished');
+});
+
+test('no link is missed for lying too deep to be named', async ({ w }) => {
+  const other = dirname(w.file('code/other/.cargo/config.toml', 'env.DATABASE = "canary"'));
+  inApp(w, 'src/main.rs', 'compile_error!(env!("DATABASE"));');
+  const half = `${'d'.repeat(250)}/`.repeat(10);
+  const down = (name) => `mkdir -p ${half}; ln -s ${half} ${name}; cd ${name}`;
+  succeeded(
+    await w.run(['sh', '-ec', `ln -s a/b/out .cargo; ${down('a')}; ${down('b')}; ln -s ${other} out`]),
+  );
+  const [{ status, text }, control] = [await w.tool('check'), await w.cargo('check')];
+  // Node cannot remove such a tree.
+  await w.run(['rm', '-r', 'd'.repeat(250)]);
+  expect([status, text]).toEqual([2, expect.stringContaining('cannot tell where a path leads')]);
+  expect(control.text).toContain('canary');
+});
+
+test("a dependency's link empties no file of another commit", async ({ w }) => {
+  const upstream = w.crate('../upstream', 'far', { 'src/lib.rs': '// original' });
+  depend(w, `git = ${lit(repository(w, {}))}`);
+  succeeded(await w.cargo('fetch'));
+  const head = () => git(w, upstream, 'rev-parse', '--short=7', 'HEAD').toString().trim();
+  const first = head();
+  link(`../${first}/src/lib.rs`, join(upstream, '.cargo-ok'));
+  for (const args of [
+    ['add', '.'],
+    ['commit', '-m', 'Link'],
+  ])
+    git(w, upstream, ...args);
+  const checkouts = join(w.cargoHome, 'git/checkouts');
+  const cached = join(checkouts, readdirSync(checkouts)[0]);
+  const file = join(cached, first, 'src/lib.rs');
+  expect([(await w.tool('update')).status, readFileSync(file, 'utf8')]).toEqual([2, '// original']);
+  rmSync(join(cached, head()), { recursive: true });
+  succeeded(await w.cargo('update'));
+  expect(readFileSync(file, 'utf8'), 'control').toBe('');
 });
 
 test("`package` copies no file of the user's by a link in a member beside the workspace", async ({ w }) => {

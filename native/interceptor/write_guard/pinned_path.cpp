@@ -75,6 +75,11 @@ long PinnedPath::Pin(int dir, const char* path, bool follows) {
     Format(real_, "%s", text);
     return Hold(OwnCall(SYS_fcntl, dir, F_DUPFD_CLOEXEC, 0));
   }
+  // The steps below would pass a slash after a file's name, and more links than the kernel follows. Cargo
+  // must find no file where Node has found none.
+  struct stat status {};
+  const long refusal = follows ? OwnCall(SYS_newfstatat, dir, path, &status) : 0;
+  if (refusal != 0 && refusal != -ENOENT) return refusal;
   Format(spelled_, "%s/%s", WithoutRootSlash(text), path[0] == '/' ? path + 1 : path);
   long error = Format(text, "%s", path);
   for (int links = 0; error == 0; ++links) {

@@ -14,7 +14,7 @@ import { unitAreaOf } from './unit-areas.ts';
 import type { Alias } from '../settings/aliases.ts';
 import { isBuiltIn, isLateBuiltIn } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
-import { type CargoSetting, readingsOf, spellingsOf } from '../settings/settings.ts';
+import { COMPILER_KEYS, type CargoSetting, readingsOf, spellingsOf } from '../settings/settings.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
 import { refusal, settingRefusal } from '../settings/refusal.ts';
 
@@ -86,7 +86,7 @@ function* vetPrograms({ settings, expansion }: Invocation): Generator<BadInput> 
       yield settingRefusal(setting, 'names a program that would get your credentials');
   }
   // After a wrapper, this is the first word of a command in which we tell Cargo's own options by their places.
-  for (const key of ['rustc', 'rustdoc', 'rustc-wrapper', 'rustc-workspace-wrapper'])
+  for (const key of COMPILER_KEYS)
     for (const setting of foreign(settings.all('build', key)))
       if (/^[-@][^/]*$/.test(String(setting.value)))
         yield settingRefusal(setting, "would pass for one of Cargo's own options to the compiler");
@@ -114,10 +114,10 @@ function* vetFiles(invocation: Invocation): Generator<BadInput> {
           .map((one) => unitAreaOf(one, invocation))
           .find(Boolean);
     const isStray = statOf(real) && !isOpenIn([checkout, ...invocation.checkout.trees], real);
-    if (spellingsOf(file).some((one) => realPath(one) !== real))
+    if (spellingsOf(file).some((one) => realPath(one) !== real || (!statOf(one) && statOf(real))))
       yield refusal(
         subject,
-        'has a `..` after a link, so each version of Cargo may read another file',
+        'has a stray `..` or `/` on its way, so each version of Cargo may read another file',
         checkout,
       );
     else if (area !== undefined)

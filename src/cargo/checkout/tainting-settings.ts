@@ -8,6 +8,7 @@ import type { Taint } from '../../model/unit.ts';
 import { runsPrograms } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { isSentBy, linksOf, manifestFileOf, manifestIn } from '../packages/manifest.ts';
+import { COMPILER_KEYS, asVariable } from '../settings/settings.ts';
 import { entriesAt, isTable, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
 import { areHarmlessFlags, isSystemLinker } from './compiler-flags.ts';
 
@@ -31,15 +32,8 @@ export interface TaintingSetting {
 /** These variables only say how much a program tells, or how much room it takes. */
 const HARMLESS_VARIABLES =
   /^(?:RUST_(?:LOG|BACKTRACE|LIB_BACKTRACE|LOG_STYLE|TEST_THREADS|TEST_NOCAPTURE|MIN_STACK)|(?:DEFMT|ESP)_LOG|NO_COLOR|\w+OS\w*_DEPLOYMENT_TARGET)$/;
-const PROGRAM_KEYS = new Set([
-  'rustc',
-  'rustdoc',
-  'rustc-wrapper',
-  'rustc-workspace-wrapper',
-  'linker',
-  'runner',
-]);
-const PROGRAM_VARIABLES = ['RUSTC', 'RUSTDOC', 'RUSTC_WRAPPER', 'RUSTC_WORKSPACE_WRAPPER', 'RUSTC_LINKER'];
+const PROGRAM_KEYS = new Set([...COMPILER_KEYS, 'linker', 'runner']);
+const PROGRAM_VARIABLES = [...COMPILER_KEYS.map(asVariable), 'RUSTC_LINKER'];
 
 /** `words` are a compiler's arguments. */
 export function shownBy(

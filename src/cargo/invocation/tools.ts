@@ -7,7 +7,14 @@ import type { Environment } from '../../system/user.ts';
 import { findProgram } from '../command/find-program.ts';
 import type { Invocation } from './invocation.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
-import { type CargoSetting, pathIn, readingsOf, spelledIn } from '../settings/settings.ts';
+import {
+  COMPILER_KEYS,
+  type CargoSetting,
+  WRAPPER_KEYS,
+  pathIn,
+  readingsOf,
+  spelledIn,
+} from '../settings/settings.ts';
 
 export interface Tool {
   name: string;
@@ -36,9 +43,8 @@ export class Tools {
     };
     this.rustc = configured('rustc') ?? this.tool('rustc');
     this.rustdoc = configured('rustdoc') ?? this.tool('rustdoc');
-    this.wrappers = ['rustc-wrapper', 'rustc-workspace-wrapper'].flatMap((key) => configured(key) ?? []);
-    this.checkoutsCompilers = ['rustc', 'rustdoc', 'rustc-wrapper', 'rustc-workspace-wrapper']
-      .flatMap((key) => settings.all('build', key))
+    this.wrappers = WRAPPER_KEYS.flatMap((key) => configured(key) ?? []);
+    this.checkoutsCompilers = COMPILER_KEYS.flatMap((key) => settings.all('build', key))
       .filter(({ layer }) => layer.checkout)
       .map((setting) => this.tool(String(setting.value), setting));
   }

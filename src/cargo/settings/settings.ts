@@ -2,7 +2,7 @@
 import { dirname, join, resolve } from 'node:path';
 import { noteUnrepeatable } from '../../system/inputs.ts';
 import { BadInput, errorMessage } from '../../system/failure.ts';
-import { linkStatOf, realPath, statOf, textOf } from '../../system/files.ts';
+import { linkStatOf, passesProc, realPath, statOf, textOf } from '../../system/files.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
 import type { Environment, User } from '../../system/user.ts';
 import { type TomlTable, entriesAt, listOf, parseToml, stringAt, valueAt } from '../toml-data.ts';
@@ -32,6 +32,10 @@ export type IsTrusted = (directory: string) => boolean;
 export function trustOf(user: User, trusted: readonly string[]): IsTrusted {
   return (directory) => isWithin(user.home, directory) || trusted.some((tree) => isWithin(directory, tree));
 }
+
+/** The keys of `build` that name a program which Cargo starts as a compiler, or in front of one. */
+export const WRAPPER_KEYS = ['rustc-wrapper', 'rustc-workspace-wrapper'];
+export const COMPILER_KEYS = ['rustc', 'rustdoc', ...WRAPPER_KEYS];
 
 const MAX_INCLUDES = 256;
 
@@ -118,14 +122,17 @@ export function argumentLayers(
 /** The files that Cargo finds from `start` upwards and in its home, strongest first. */
 export function discoverLayers(start: string, user: User, isTrusted: IsTrusted): ConfigLayer[] {
   const layersIn = (directory: string, checkout: string | undefined, ownerOf: OwnerOf): ConfigLayer[] => {
-    // Where there are both, Cargo reads the first alone.
+    // Where there are both, Cargo reads the first alone. A link that leads us nowhere may yet lead Cargo to a file.
     const names = ['config', 'config.toml'].map((name) => join(directory, name));
-    const file = names.find(statOf) ?? names.findLast(linkStatOf);
-    return file === undefined ? [] : fileLayers(file, checkout, ownerOf);
+    const dangling = names.filter((name) => !statOf(name) && (linkStatOf(name) ?? passesProc(name)));
+    return [...dangling, names.find(statOf) ?? []]
+      .flat()
+      .flatMap((file) => fileLayers(file, checkout, ownerOf));
   };
   const own = layersIn(user.cargoHome, undefined, AS_INCLUDER);
   // Through a link, the relative paths in the user's file would count from a directory of the checkout's.
   const isUsers = (file: string): boolean =>
+    !spellingsOf(file).some(passesProc) &&
     own.some((layer) =>
       spellingsOf(file).every(
         (one) =>
