@@ -1,5 +1,5 @@
 /** What a confined test may run and read in the target directory, and the directories in which its libraries build. */
-import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, vi } from 'vitest';
 import { ownProgram } from '../cargo/programs.ts';
@@ -130,6 +130,22 @@ test('caches-apart: a killed run leaves nothing in its place, and the next gives
   expect(verdictsIn(await w.tool(...RUN_SUITE))).toEqual({ planted: 'allowed' });
   expect(readdirSync(join(w.app, 'target/ui'))).toEqual(['theirs']);
   expect(readFileSync(theirs, 'utf8')).toBe('private');
+});
+
+test("a link that an archive has put on the shelf shows a test no file of the user's", async ({ w }) => {
+  useLibrary(w, 'ui_test');
+  const shelf = join(w.app, 'target/.cargo-sandbox-tests/ui');
+  w.suite({ named: `fs::read_dir(${lit(join(shelf, 'hunter2'))})?` });
+  const marker = join(shelf, '.in-place');
+  const verdicts = async () => {
+    w.file(join(w.app, 'target/ui/brought'));
+    return verdictsIn(await w.tool(...RUN_SUITE));
+  };
+  mkdirSync(shelf, { recursive: true });
+  symlinkSync(w.file(join(w.home, '.cache/huggingface/token'), 'hunter2'), marker);
+  expect(await verdicts()).not.toEqual({ named: 'allowed' });
+  w.file(marker, 'hunter2');
+  expect(await verdicts(), 'control').toEqual({ named: 'allowed' });
 });
 
 test("caches-apart: another test's scratch is not put aside for the tests that run freely", async ({ w }) => {

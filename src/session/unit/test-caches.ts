@@ -62,8 +62,8 @@ class TestCache {
   }
 
   private ownerInPlace(): string | undefined {
-    // A checkout can bring a marker, which must not lead out of the shelf.
-    return /^[\w-]+$/.exec(textOf(this.marker) ?? '')?.[0];
+    // A checkout can bring a marker, which must not lead out of the shelf, nor give it the text of another file as a name.
+    return linkStatOf(this.marker)?.isFile() ? /^[\w-]+$/.exec(textOf(this.marker) ?? '')?.[0] : undefined;
   }
 
   private putInPlace(): void {
