@@ -15,6 +15,11 @@ const ARTIFACT =
 const SHARED_BUILD = /^(.*)\/build\/([^/]+)-([0-9a-f]{16})(?:\/out)?$/;
 const SHARED = /^(.*)\/(?:deps|examples)$/;
 
+const UNIT_DIR = '/build/[^/]+[-/][0-9a-f]{16}';
+/** These know a unit's own directory, and what lies in its `OUT_DIR`, in either layout and in any build. */
+export const OF_ONE_UNIT = new RegExp(`${UNIT_DIR}$`, 'i');
+export const IN_OUT_DIR = new RegExp(`${UNIT_DIR}/out/`);
+
 /** A directory that a unit writes into. */
 export interface OutputDir {
   path: string;

@@ -145,6 +145,36 @@ test.for<[string, string, (w) => Record<string, string>]>([
   expect(await hasRun(), 'control').toBe(true);
 });
 
+const SUBMODULE = `git update-index --add --cacheinfo 160000,${'1'.repeat(40)},`;
+
+test.for([
+  [
+    'an archive has brought a `.gitignore`',
+    'mkdir target; : >target/.gitignore',
+    'rm -rf .git; git init -q; git add -A; git status',
+  ],
+  [
+    'the index cannot be read',
+    `git init -q; ${SUBMODULE}target/doc/app/sub; ${SUBMODULE}${'x/'.repeat(2100)}x`,
+    'git status',
+  ],
+])('rustdoc leaves no repository for git to enter where %s', async ([, before, after], { w }) => {
+  w.file(join(w.app, '.cargo/config.toml'), 'build.rustdoc = "./tool"');
+  w.file(join(w.app, 'tool'), `#!/bin/sh -e\n${plant(w, 'target/doc/app/sub')}`, 0o755);
+  await sh(w, before);
+  const hasRun = async () => (await sh(w, after), existsSync(join(w.home, 'ran')));
+  const { text } = await w.tool('doc', '--no-deps');
+  expect([await hasRun(), text]).toEqual([false, expect.stringContaining('could lead git into')]);
+  succeeded(await w.cargo('doc', '--no-deps'));
+  expect(await hasRun(), 'control').toBe(true);
+});
+
+test('a placeholder that `clean` has removed has brought nothing', async ({ w }) => {
+  await sh(w, 'mkdir target; printf "*\\n!.gitignore\\n" >target/.gitignore; git init -q; git add -A');
+  await sh(w, 'rm -r target');
+  expect(succeeded(await w.tool('test', '--no-run')).text).not.toContain(NOTE);
+});
+
 /** Drops `--target`, so that a target can have any name. */
 const ANY_TARGET =
   '#!/bin/sh\nfor word; do shift; case "$last $word" in "--target "*|*" --target") ;; *) set -- "$@" "$word";; esac; last=$word; done\nexec "$@"\n';
@@ -160,7 +190,7 @@ test.for<[string, string, RegExp, (w) => Record<string, string>]>([
   [
     'a target has the name that the placeholder leaves unhidden',
     'check',
-    /target\/\.gitkeep/,
+    /came with this checkout/,
     () => ({
       '.cargo/config.toml': 'build = { target = ".gitkeep", rustc-wrapper = "./tool" }',
       'target/.gitignore': '/*\n!.gitignore\n!.gitkeep\n',
@@ -311,6 +341,11 @@ test.for([
     'echo "* !.gitignore" >target/.gitignore; git init -q; git add -f target/.gitignore',
     true,
   ],
+  [
+    'kept by one with further lines',
+    'printf "debug/\\n*\\n*.rs" >target/.gitignore; git init -q; git add -Af target/.gitignore',
+    false,
+  ],
   ['committed', 'git init -q; git add -A', true],
   ['unpacked with the sources', AGE, true],
   ['unpacked with a repository that does not list it', `git init -q; ${AGE}`, true],
@@ -354,7 +389,7 @@ test('a substitute goes with `clean`, and once its checkout has gone', async ({ 
 test('a Cargo that cannot be given a substitute is refused, and the cure works', async ({ w }) => {
   w.file(join(w.app, 'target/brought'));
   const args = ['build', '--config', 'build.build-dir="target"'];
-  expect(await w.tool(...args)).toMatchObject({ status: 2, stderr: expect.stringContaining('came with it') });
+  expect(await w.tool(...args)).toMatchObject({ status: 2, stderr: expect.stringContaining(NOTE) });
   w.env.CARGO_TARGET_DIR = join(w.home, '.cache/target');
   succeeded(await w.tool('build'));
 });

@@ -307,10 +307,14 @@ test.for([
   ...Object.keys(LED).map((name) => [name, 'code/app/target/debug/build/dep-0123456789abcdef/out']),
   ['a path', 'code/app/target/tmp/made'],
   ['a path', 'code/other/target/debug/deps/made'],
+  ['a path', 'code/app/target/.cargo-sandbox-tests/ui/app/made'],
+  ['a path', 'code/app/target/untagged/doc/app/made'],
+  ['a path', 'code/other/target/criterion/made'],
 ])('Cargo takes no manifest from a unit by %s to %s', async ([name, directory], { w }) => {
   // On NFS, Cargo makes no lock there.
   const sign = name === 'a repository' ? '.fingerprint/unit' : '.cargo-lock';
   w.file(directory.replace(/target\/.*/, `target/debug/${sign}`), '');
+  w.file(directory.replace(/target\/.*/, 'target/.gitignore'), '*\n');
   LED[name](w, w.crate(directory, 'far', { 'src/lib.rs': '' }));
   w.configure(TRUSTED);
   const { status, text } = await w.tool('generate-lockfile');

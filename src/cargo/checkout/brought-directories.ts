@@ -4,7 +4,7 @@
  */
 import { basename, join } from 'node:path';
 import type { BadInput } from '../../system/failure.ts';
-import { linkStatOf, namesIn, realPath, textOf, versionOf } from '../../system/files.ts';
+import { linkStatOf, namesIn, realPath, versionOf } from '../../system/files.ts';
 import { trackedAt } from '../../system/git/index-file.ts';
 import { ancestry, child } from '../../system/paths.ts';
 import { hasProfileSign } from '../build-layout.ts';
@@ -12,6 +12,7 @@ import { mayBuild, writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { manifestFileOf } from '../packages/manifest.ts';
 import { refusal } from '../settings/refusal.ts';
+import { GIT_FENCE, hasFalseFence } from './git-fence.ts';
 import { luringLink } from './lures.ts';
 import { isAmongProducts, possibleAreasOn } from './unit-areas.ts';
 import { WritablePlaces } from './writable-places.ts';
@@ -19,8 +20,6 @@ import { WritablePlaces } from './writable-places.ts';
 /** Cargo writes at least one of these into a directory where it keeps its intermediate files. */
 const SIGNS_OF_CARGO = ['CACHEDIR.TAG', '.rustc_info.json'];
 const SLACK_MS = 2000;
-/** git disregards a file of patterns that is very large. */
-const MAX_PLACEHOLDER_BYTES = 4096;
 
 const isRegular = (path: string): boolean => linkStatOf(path)?.isFile() === true;
 
@@ -33,35 +32,32 @@ function isUnpacked(path: string): boolean {
   return mtimeMs < (birthtimeMs || ctimeMs) - SLACK_MS || mtimeMs > ctimeMs + SLACK_MS;
 }
 
-/** A `.gitignore` that ignores all, and a `.gitkeep`, are how an honest project keeps an empty directory in git. */
-function isPlaceholder(path: string, directory: string): boolean {
-  if (path === join(directory, '.gitkeep')) return true;
-  // git follows no link to such a file, and takes each whole line for a pattern.
-  if (path !== join(directory, '.gitignore') || !isRegular(path)) return false;
-  const text = textOf(path, MAX_PLACEHOLDER_BYTES)?.replaceAll('\r\n', '\n') ?? '';
-  // `/*` hides nothing below a directory that a later line excepts, so a file must have taken that name.
-  if (/^\/\*$[^]*^!\/?\.gitkeep$/m.test(text) && !isRegular(join(directory, '.gitkeep'))) return false;
-  return /^(?:#.*\n|\n)*\/?\*\*?(?:\n(?:#.*|!\/?\.git(?:ignore|keep))?)*$/.test(text);
+/** These files are how an honest project keeps an empty directory in git. `clean` removes them. */
+const isPlaceholder = (path: string, directory: string): boolean =>
+  [GIT_FENCE, '.gitkeep'].some((name) => path === join(directory, name)) &&
+  linkStatOf(path)?.isFile() !== false;
+
+interface Tracked {
+  path: string;
+  /** An index that cannot be read stands for whatever it may list. */
+  kind: 'file' | 'submodule' | 'unreadable-index';
 }
 
 /** Gives what the checkout's repositories track there. It gives nothing without a repository. */
-function trackedIn(
-  directory: string,
-  { checkout, isTrusted }: Invocation,
-): { path: string; isSubmodule: boolean }[] | undefined {
+function trackedIn(directory: string, { checkout, isTrusted }: Invocation): Tracked[] | undefined {
   const tops = ancestry(directory)
     .slice(1)
     .filter((top) => (checkout.holds(directory) ? checkout.holds(top) : !isTrusted(top)))
     .filter((top) => linkStatOf(join(top, '.git')));
-  const tracked = tops.flatMap((top) => {
-    const entries = trackedAt(top, directory.slice(child(top, '').length));
-    return (entries ?? [{ name: '.git/index', isSubmodule: false }]).map(({ name, isSubmodule }) => ({
-      path: child(top, name),
-      isSubmodule,
-    }));
-  });
+  const tracked = tops.flatMap(
+    (top): Tracked[] =>
+      trackedAt(top, directory.slice(child(top, '').length))?.map(({ name, isSubmodule }) => ({
+        path: child(top, name),
+        kind: isSubmodule ? 'submodule' : 'file',
+      })) ?? [{ path: top, kind: 'unreadable-index' }],
+  );
   return tops.length > 0
-    ? tracked.filter(({ path, isSubmodule }) => isSubmodule || !isPlaceholder(path, directory))
+    ? tracked.filter(({ path, kind }) => kind !== 'file' || !isPlaceholder(path, directory))
     : undefined;
 }
 
@@ -96,7 +92,7 @@ function isFilledHere(directory: string): boolean {
 function cameWithCheckout(directory: string, invocation: Invocation): boolean {
   if (!invocation.checkout.mayHaveBrought(directory)) return false;
   const tracked = trackedIn(directory, invocation);
-  if (tracked?.length) return true;
+  if (tracked?.length || hasFalseFence(directory)) return true;
   const signs = signsIn(directory);
   if (signs.some((sign) => !isUnpacked(sign))) return false;
   const isNothing = (name: string): boolean =>
@@ -148,8 +144,17 @@ function broughtAlong(invocation: Invocation, hasRuledScripts: boolean): string 
     : luringLink(invocation);
 }
 
-/** These are the file that keeps git out, and the shelves on which the tests' caches wait. */
-const OURS = /^\/\.(?:gitignore|cargo-sandbox-tests)(?:\/|$)/i;
+/** Describes what would show git the trees that rustdoc and tests leave in a target directory. */
+function entranceTo(targetDir: string, invocation: Invocation): string | undefined {
+  if (hasFalseFence(targetDir)) return `${join(targetDir, GIT_FENCE)}, which does not ignore everything,`;
+  // `git add` makes a submodule of a repository that has taken a tracked file's place, whatever is ignored.
+  const entered = trackedIn(targetDir, invocation)?.find(
+    ({ path, kind }) => kind !== 'file' || isAmongProducts(path.toLowerCase(), targetDir.toLowerCase()),
+  );
+  return entered?.kind === 'unreadable-index'
+    ? `the git index of ${entered.path}, which cannot be read,`
+    : entered && `${entered.path}, which git tracks,`;
+}
 
 /** Refuses a Cargo that would use such a directory after all, or whose units could leave a repository for git to enter. */
 export function broughtDirectoryRefusal(
@@ -164,25 +169,13 @@ export function broughtDirectoryRefusal(
   if (unfit)
     return refusal(
       unfit.path === buildDir ? `the build directory ${buildDir}` : unfit.path,
-      `${unfit.fault.replace('this checkout', 'it')}, and this Cargo cannot be given another directory for its intermediate files`,
+      `${unfit.fault}, and this Cargo cannot be given another directory for its intermediate files`,
       checkout.toTrust,
       cure,
     );
   if (!writesProducts(command) || !checkout.mayHaveBrought(targetDir)) return undefined;
-  // `git add` makes a submodule of a repository that has taken a tracked file's place, whatever is ignored.
-  const entered = trackedIn(targetDir, invocation)?.find(
-    ({ path, isSubmodule }) =>
-      isSubmodule ||
-      OURS.test(path.slice(targetDir.length)) ||
-      isAmongProducts(path.toLowerCase(), targetDir.toLowerCase()),
-  );
-  return (
-    entered &&
-    refusal(
-      `${entered.path}, which git tracks,`,
-      'could lead git into a repository that the build has made',
-      checkout.toTrust,
-      cure,
-    )
-  );
+  const entrance = entranceTo(targetDir, invocation);
+  return entrance === undefined
+    ? undefined
+    : refusal(entrance, 'could lead git into a repository that the build has made', checkout.toTrust, cure);
 }

@@ -4,20 +4,16 @@
  * another's build there may load.
  * INVARIANT(nothing-left-to-load): an untrusted checkout gets a build directory of its own inside a shared one.
  */
-import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { WritablePlaces } from './writable-places.ts';
 import { unfitnessOf } from './brought-directories.ts';
 import { mayBuild } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import type { CargoSetting } from '../settings/settings.ts';
-import { makeDirectories } from '../../system/disk/directories.ts';
 import { Shelf } from '../../system/disk/store.ts';
 import { addon } from '../../system/addon.ts';
-import { errorCode, withFileAdvice } from '../../system/failure.ts';
 import { namesIn, statOf, textOf } from '../../system/files.ts';
 import { firstNameFor, nameFor } from '../../system/path-names.ts';
-import { isWithin } from '../../system/paths.ts';
 import type { User } from '../../system/user.ts';
 
 const FIRST_WORKSPACE = 'first-workspace';
@@ -117,38 +113,4 @@ export function sharingOf(invocation: Invocation, hasRuledScripts: boolean): Sha
     target: isTrusted ? undefined : target,
     note: statOf(buildDir) || !mayBuild(expansion.line) ? undefined : note,
   };
-}
-
-/**
- * A unit may make a repository among its outputs. `git add -A` would take that for a submodule, whose config every later
- * `git status` obeys. Call this before each unit that has `outputs`. INVARIANT(nothing-left-to-obey)
- */
-export function hideFromGit({ roots, checkout }: Invocation, outputs: readonly string[]): void {
-  for (const directory of new Set([roots().targetDir, roots().buildDir])) {
-    const isCheckouts = checkout.holds(directory) || checkout.mayHaveBrought(directory);
-    if (!isCheckouts || isWithin(roots().workspace, directory)) continue;
-    // A checkout can have Cargo's probe of the compiler pass for a unit with outputs, and that comes before any directory.
-    if (outputs.some((output) => isWithin(output, directory))) makeBuildDirectory(directory);
-    ignoreAllIn(directory);
-  }
-}
-
-/** Does nothing where the directory has gone, or has a `.gitignore`. */
-export function ignoreAllIn(directory: string): void {
-  const file = join(directory, '.gitignore');
-  withFileAdvice(`write ${file}`, 'pass another `--target-dir`', () => {
-    try {
-      writeFileSync(file, '*\n', { flag: 'wx' });
-    } catch (error) {
-      if (!['EEXIST', 'ENOENT'].includes(errorCode(error) ?? '')) throw error;
-    }
-  });
-}
-
-/** Makes a target or build directory as Cargo would, which marks it for backups only if it was not there. */
-export function makeBuildDirectory(directory: string): void {
-  withFileAdvice(`make ${directory}`, 'pass another `--target-dir`', () => {
-    if (makeDirectories(directory) !== undefined)
-      writeFileSync(join(directory, 'CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55\n');
-  });
 }

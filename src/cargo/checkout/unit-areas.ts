@@ -1,18 +1,21 @@
 /** Tells what a unit could have written, of this build or of another. INVARIANT(no-orders-from-units) */
 import { basename, dirname, join } from 'node:path';
-import { linkTarget, namesIn, statOf } from '../../system/files.ts';
+import { linkTarget, statOf } from '../../system/files.ts';
 import { walkPath } from '../../system/path-walk.ts';
 import { ancestry, isWithin } from '../../system/paths.ts';
+import { OF_ONE_UNIT, hasProfileSign } from '../build-layout.ts';
 import type { Invocation } from '../invocation/invocation.ts';
+import { hasFence } from './git-fence.ts';
 
 /** Cargo holds such a file in a profile's directory while it builds there. */
 export const BUILD_LOCK = /^\.cargo-(?:\w+-)?lock$/;
 
-const OF_ONE_UNIT = /\/build\/[^/]+[-/][0-9a-f]{16}$/i;
-
-/** These follow policies/baseline. The last two are a run's temporary directory, and that of a probe of rustc's. */
+/**
+ * These follow policies/baseline, and the tests' caches wait in `.cargo-sandbox-tests`. The last two are a run's
+ * temporary directory, and that of a probe of rustc's.
+ */
 const IN_PROFILE = /^(?:build|deps|examples|incremental)$/;
-const IN_TARGET = /^(?:criterion|doc|tests|tmp|ui)$/;
+const IN_TARGET = /^(?:criterion|doc|tests|tmp|ui|\.cargo-sandbox-tests)$/;
 const ANYWHERE = /^(?:\.?csb\.\w{6}|rmeta.{6})$/s;
 
 /**
@@ -21,7 +24,7 @@ const ANYWHERE = /^(?:\.?csb\.\w{6}|rmeta.{6})$/s;
  */
 export function possibleAreasOn(path: string): string[] {
   const isNamed = (name: string): boolean =>
-    IN_TARGET.test(name) || name === '.cargo-sandbox-tests' || (IN_PROFILE.test(name) && name !== 'build');
+    IN_TARGET.test(name) || (IN_PROFILE.test(name) && name !== 'build');
   return ancestry(path).filter((one) => isNamed(basename(one).toLowerCase()) || OF_ONE_UNIT.test(one));
 }
 
@@ -32,14 +35,16 @@ export function isAmongProducts(path: string, targetDir: string): boolean {
   return IN_TARGET.test(names[0] ?? '') || names.includes('doc');
 }
 
-function isUnitArea(directory: string, { roots }: Invocation): boolean {
+function isUnitArea(directory: string, { roots, checkout, user }: Invocation): boolean {
   const [above, name] = [dirname(directory), basename(directory)];
-  // On NFS Cargo makes no lock.
-  if (IN_PROFILE.test(name))
-    return namesIn(above).some((other) => BUILD_LOCK.test(other) || other === '.fingerprint');
+  if (IN_PROFILE.test(name)) return hasProfileSign(above);
   if (!IN_TARGET.test(name)) return ANYWHERE.test(name);
-  return (
-    [roots().targetDir, roots().buildDir].includes(above) || statOf(join(above, 'CACHEDIR.TAG')) !== undefined
+  if ([roots().targetDir, roots().buildDir].includes(above) || statOf(join(above, 'CACHEDIR.TAG')))
+    return true;
+  // Cargo tags no directory that a checkout has made for it. People also have git ignore all of a home.
+  return (name === 'doc' ? ancestry(above) : [above]).some(
+    (top) =>
+      ![user.home, user.cargoHome, ...checkout.trees].some((tree) => isWithin(tree, top)) && hasFence(top),
   );
 }
 

@@ -15,6 +15,7 @@ import { isScriptPackage, manifestFileOf } from '../packages/manifest.ts';
 import { jobserverFifo } from '../spawns/channels.ts';
 import { CACHE_FILES, CACHE_LOCK, CargoCaches } from './cargo-caches.ts';
 import { type CargoPath, Detours, type Objection, isManifestOrLock } from './detours.ts';
+import { GIT_FENCE } from '../checkout/git-fence.ts';
 import { BUILD_LOCK, unitAreaOf } from '../checkout/unit-areas.ts';
 import { type WritablePlace, WritablePlaces } from '../checkout/writable-places.ts';
 
@@ -46,9 +47,6 @@ const INTERMEDIATE = /^(?:\/[^/]+){1,2}\/(?:deps|build|incremental|\.fingerprint
 /** What else every build in a target directory obeys, and what the loader takes from a profile's directory. */
 const OBEYED =
   /^\/(?:\.rustc_info\.json$|cargo-sandbox\/)|\.so\.[^/]*(?<!\.d)$|\/(?:glibc-hwcaps|tls|haswell|x86_64|aarch64)\//;
-
-/** The second takes a name that the first may leave unhidden. */
-export const GIT_FENCES = ['.gitignore', '.gitkeep'];
 
 function hasOpen(pid: number, name: RegExp): boolean {
   const descriptors = `/proc/${pid}/fd`;
@@ -179,9 +177,8 @@ export class WriteGuard {
       (INTERMEDIATE.test(below) || OBEYED.test(below))
     )
       return action === 'mkdir' || isStagedFor(real, this.invocation.roots().buildDir);
-    // INVARIANT(nothing-left-to-obey): such files keep git out of some build's outputs, and a target can have their names.
-    if (GIT_FENCES.includes(basename(below)))
-      return cleans || (this.copiesFiles && below.startsWith('/package/'));
+    // INVARIANT(nothing-left-to-obey): such a file keeps git out of some build's outputs, and a target can have its name.
+    if (basename(below) === GIT_FENCE) return cleans || (this.copiesFiles && below.startsWith('/package/'));
     if (!hasProtectedName(below)) return true;
     if (action === 'remove') return !isMoved || ANY_NAMES.test(below);
     return below.startsWith('/package/') && !/\/\.git(?:\/|$)/.test(below);

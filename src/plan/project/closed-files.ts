@@ -2,6 +2,7 @@
 import { basename, dirname, join } from 'node:path';
 import {
   FINGERPRINT_HOLDERS,
+  IN_OUT_DIR,
   PROFILE_SIGNS,
   type UnitDirs,
   hasSharedLayoutAlone,
@@ -35,7 +36,6 @@ const PAST_MARKERS = {
   wanted: CLOSED_NAMES,
   skipped: [...QUERY.skipped, '.fingerprint', 'incremental', '.cargo-sandbox-tests'],
 };
-const IN_OUT_DIR = /\/build\/[^/]+[-/][0-9a-f]{16}\/out\//;
 /** What a package whose directory holds the home may read of it. */
 const PACKAGE_PARTS = ['Cargo.toml', 'build.rs', 'README.md', 'src', 'tests', 'benches', 'examples'];
 

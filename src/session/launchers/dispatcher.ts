@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { basename, dirname } from 'node:path';
 import { withoutCheckoutsPath, withoutCheckoutsVariables } from '../../cargo/checkout/applied-variables.ts';
-import { ignoreAllIn } from '../../cargo/checkout/build-directory.ts';
+import { GIT_FENCE, ignoreAllIn } from '../../cargo/checkout/git-fence.ts';
 import { vetProviderRequest } from '../../cargo/checkout/registry-tokens.ts';
 import { stringAt } from '../../cargo/toml-data.ts';
 import { type GuardedCall, WriteGuard } from '../../cargo/write-guard/write-guard.ts';
@@ -410,7 +410,7 @@ export class Dispatcher {
     const warning = judgeCargoCall(call, guard);
     if (warning !== undefined) this.options.warn(warning);
     const cleans = guard.invocation.command === 'clean' && call.action === 'remove';
-    if (cleans && basename(call.real) === '.gitignore') this.unhidden.push(dirname(call.real));
+    if (cleans && basename(call.real) === GIT_FENCE) this.unhidden.push(dirname(call.real));
   }
 
   /** A unit can leave what Cargo fails to remove, and `clean` then stops halfway. INVARIANT(nothing-left-to-obey) */

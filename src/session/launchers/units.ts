@@ -1,7 +1,7 @@
 /** Has each unit of a session planned, carries out the plan's effects, and keeps the units that it has started. */
 import { mkdirSync } from 'node:fs';
 import { basename } from 'node:path';
-import { hideFromGit, makeBuildDirectory } from '../../cargo/checkout/build-directory.ts';
+import { hideFromGit, makeBuildDirectory } from '../../cargo/checkout/git-fence.ts';
 import { isBuiltIn, mayBuild } from '../../cargo/command/commands.ts';
 import { MacroGraph } from '../../cargo/spawns/macro-graph.ts';
 import { SHELLS } from '../../cargo/spawns/relays.ts';

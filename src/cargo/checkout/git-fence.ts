@@ -1,0 +1,63 @@
+/**
+ * A unit may make a repository among its outputs. `git add -A` would take that for a submodule, whose config every later
+ * `git status` obeys. So a target or build directory in a checkout has a fence, which is a `.gitignore` that ignores all
+ * of it. No unit of an untrusted checkout gets outputs behind any other `.gitignore`. INVARIANT(nothing-left-to-obey)
+ */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { makeDirectories } from '../../system/disk/directories.ts';
+import { errorCode, withFileAdvice } from '../../system/failure.ts';
+import { linkStatOf, textOf } from '../../system/files.ts';
+import { isWithin } from '../../system/paths.ts';
+import type { Invocation } from '../invocation/invocation.ts';
+
+export const GIT_FENCE = '.gitignore';
+
+/** git disregards a file of patterns that is very large. */
+const MAX_FENCE_BYTES = 4096;
+const IGNORES_ALL = /^\/?\*\*?$/;
+const EXCEPTS_ANOTHER = /^!(?!\/?\.gitignore$)/;
+
+/** git follows no link to such a file, and the last line that matches a name decides. */
+export function hasFence(directory: string): boolean {
+  const file = join(directory, GIT_FENCE);
+  const lines = (linkStatOf(file)?.isFile() && textOf(file, MAX_FENCE_BYTES)?.split(/\r?\n/)) || [];
+  return IGNORES_ALL.test(
+    lines.findLast((line) => IGNORES_ALL.test(line) || EXCEPTS_ANOTHER.test(line)) ?? '',
+  );
+}
+
+/** Whether something else has taken the fence's name. */
+export const hasFalseFence = (directory: string): boolean =>
+  linkStatOf(join(directory, GIT_FENCE)) !== undefined && !hasFence(directory);
+
+/** Call this before each unit that has `outputs`. */
+export function hideFromGit({ roots, checkout }: Invocation, outputs: readonly string[]): void {
+  for (const directory of new Set([roots().targetDir, roots().buildDir])) {
+    const isCheckouts = checkout.holds(directory) || checkout.mayHaveBrought(directory);
+    if (!isCheckouts || isWithin(roots().workspace, directory)) continue;
+    // A checkout can have Cargo's probe of the compiler pass for a unit with outputs, and that comes before any directory.
+    if (outputs.some((output) => isWithin(output, directory))) makeBuildDirectory(directory);
+    ignoreAllIn(directory);
+  }
+}
+
+/** Does nothing where the directory has gone, or has a `.gitignore`. */
+export function ignoreAllIn(directory: string): void {
+  const file = join(directory, GIT_FENCE);
+  withFileAdvice(`write ${file}`, 'pass another `--target-dir`', () => {
+    try {
+      writeFileSync(file, '*\n', { flag: 'wx' });
+    } catch (error) {
+      if (!['EEXIST', 'ENOENT'].includes(errorCode(error) ?? '')) throw error;
+    }
+  });
+}
+
+/** Makes a target or build directory as Cargo would, which marks it for backups only if it was not there. */
+export function makeBuildDirectory(directory: string): void {
+  withFileAdvice(`make ${directory}`, 'pass another `--target-dir`', () => {
+    if (makeDirectories(directory) !== undefined)
+      writeFileSync(join(directory, 'CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55\n');
+  });
+}
