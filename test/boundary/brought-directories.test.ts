@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { trackedAt } from '../../src/system/git/index-file.ts';
 import { TOOL, succeeded, test } from '../support/world.ts';
+import { ANY_TARGET } from './hostile.ts';
 
 const NOTE = 'came with this checkout';
 const GIT = 'git -c user.name=t -c user.email=t@example.org';
@@ -174,10 +175,6 @@ test('a placeholder that `clean` has removed has brought nothing', async ({ w })
   await sh(w, 'rm -r target');
   expect(succeeded(await w.tool('test', '--no-run')).text).not.toContain(NOTE);
 });
-
-/** Drops `--target`, so that a target can have any name. */
-const ANY_TARGET =
-  '#!/bin/sh\nfor word; do shift; case "$last $word" in "--target "*|*" --target") ;; *) set -- "$@" "$word";; esac; last=$word; done\nexec "$@"\n';
 
 /** As a wrapper of a compiler that is not there, it answers Cargo's first question and then runs the script. */
 const probing = (script) => `#!/bin/sh\ncase "$*" in *-vV) exec rustc -vV;; esac\n${script}\nexit 1`;

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { compileC } from '../cargo/programs.ts';
 import { type World, lit, needs, test } from '../support/world.ts';
+import { ANY_TARGET } from './hostile.ts';
 
 /** Gives a build script that has its package's compilers run a shell command, and end there. */
 function preloading(w: World, command: string): string {
@@ -32,6 +33,32 @@ test.for([
   await w.tool('doc', '--lib');
   expect(existsSync(mark)).toBe(false);
   await w.cargo('doc', '--lib');
+  expect(existsSync(mark), 'control').toBe(true);
+});
+
+test.for([
+  ["rustdoc's name", 'rustdoc', '', 'would pass for a compiler'],
+  ['a name with a line break', 'a\nb', 'build.rustdoc = "./a\\nb"', '`build.rustdoc`'],
+  [
+    "the variable of `fix`'s proxy",
+    'cargo',
+    'env.__CARGO_FIX_PLZ = "x"\nbuild.rustdoc = "/x/cargo"',
+    'denied',
+  ],
+])('a runner whose lists Cargo joins is no compiler by %s', async ([, name, more, said], { w }) => {
+  const mark = join(w.app, 'target/mark');
+  const runner = w.file(join(w.app, name), `#!/bin/sh\n: >${mark}\n`, 0o755);
+  // An older Cargo joins the lists of any target, and today's those of one with a dot in its name.
+  w.file(join(w.app, 'tool'), ANY_TARGET, 0o755);
+  w.file(join(w.app, '../.cargo/config.toml'), `target.a.b-c.runner = [${lit(runner)}]`);
+  w.file(
+    join(w.app, '.cargo/config.toml'),
+    `target.a.b-c.runner = ["--crate-name", "x", "x.rs", "--emit=dep-info=target/mark", "-C", "metadata=x"]
+    alias.c = "run"\nbuild.target = "a.b-c"\nbuild.rustc-wrapper = "./tool"\n${more}`,
+  );
+  const { stderr } = await w.tool('c');
+  expect([existsSync(mark), stderr]).toEqual([false, expect.stringContaining(said)]);
+  await w.cargo('c');
   expect(existsSync(mark), 'control').toBe(true);
 });
 

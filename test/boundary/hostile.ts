@@ -74,3 +74,7 @@ export async function buildWithGuardAlone() {
   if (replaced !== 1) throw new Error('the checks have moved');
   return { command: ['node', file], remove: () => rmSync(root, { recursive: true }) };
 }
+
+/** Drops `--target`, so that a target can have any name. */
+export const ANY_TARGET =
+  '#!/bin/sh\nfor word; do shift; case "$last $word" in "--target "*|*" --target") ;; *) set -- "$@" "$word";; esac; last=$word; done\nexec "$@"\n';

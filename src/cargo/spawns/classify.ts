@@ -11,6 +11,8 @@ import { findProgram, isRealCargo } from '../command/find-program.ts';
 import { isBuiltIn, runsPrograms } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import type { Tools } from '../invocation/tools.ts';
+import { refusal } from '../settings/refusal.ts';
+import { fixServers } from './channels.ts';
 import { CompilerArguments } from './compiler-arguments.ts';
 import { isGitForCaches } from './git.ts';
 import { type Starter, type StarterKind, isWrapping, relayKind } from './relays.ts';
@@ -33,10 +35,6 @@ const CARGO_NAMES = new Set(['cargo', '.cargo-wrapped']);
 
 const isOurs = (program: string): boolean => realPath(program) === OUR_COMMAND;
 
-function isFixProxy(spawn: Spawn): boolean {
-  return spawn.env.__CARGO_FIX_PLZ !== undefined && basename(spawn.file) === 'cargo';
-}
-
 function firstArtifact(
   words: readonly string[],
   { cwd }: Spawn,
@@ -57,8 +55,20 @@ function runnersOf({ file, argv }: Spawn, tools: Tools): { program: string; chec
   return tools.runners().flatMap(({ name, args, checkout }) => {
     const program = argv[args.length + 1] ?? '';
     const isIt = name === basename(file) && args.every((word, index) => word === argv[index + 1]);
-    return isIt && program.includes('/') ? { program, checkout } : [];
+    return isIt ? { program, checkout } : [];
   });
+}
+
+/**
+ * A compiler's words choose its outputs, and a checkout's runner can have any words. Cargo may join the lists of several
+ * files, so not finding a program after a runner's words does not show that this is no runner. INVARIANT(identity-from-cargo)
+ */
+function requireNoRunner(spawn: Spawn, tools: Tools): void {
+  const name = basename(spawn.file);
+  const beginsLikeOne = runnersOf(spawn, tools).length > 0;
+  for (const { checkout, name: runner } of tools.runners())
+    if (checkout !== undefined && (runner === name || beginsLikeOne))
+      throw refusal(`a \`runner\` called \`${name}\``, 'would pass for a compiler', checkout, 'rename it');
 }
 
 function artifactRole(spawn: Spawn, invocation: Invocation, tools: Tools): UnitRole | undefined {
@@ -173,14 +183,17 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
   const artifact = artifactRole(spawn, invocation, tools) ?? nextestRole(spawn, invocation, starter);
   if (artifact) return artifact;
   const name = basename(spawn.file);
-  if (tools.isCompiler(spawn.file) || isFixProxy(spawn)) {
+  const isCompiler = tools.isCompiler(spawn.file);
+  if (isCompiler) requireNoRunner(spawn, tools);
+  // Under `fix`, Cargo is its own compiler's wrapper.
+  if (isCompiler || (name === 'cargo' && fixServers(spawn).length > 0)) {
     const args = new CompilerArguments(spawn.argv);
     return { kind: 'compiler', tool: name === tools.rustdoc.name ? 'rustdoc' : 'rustc', args };
   }
   // A runner is known by its name alone, unless Cargo itself may be meant.
   const runners =
     name === 'cargo' && starter.kind !== 'cargo'
-      ? runnersOf(spawn, tools)
+      ? runnersOf(spawn, tools).filter(({ program }) => program.includes('/'))
       : tools.runners().filter((runner) => runner.name === name);
   if (runners.some(({ checkout }) => checkout) || isConfigured(spawn, tools, starter))
     return { kind: 'other' };
