@@ -500,6 +500,26 @@ test("an override of a script's output counts also with a dot in a name", async 
   }
 });
 
+test("a patch counts where a nightly Cargo passes on any script's metadata", async ({ w }) => {
+  const { build, depend, registry } = await withRule(w);
+  const says = { 'src/lib.rs': '', 'build.rs': 'fn main() { println!("cargo::metadata=tool=x") }' };
+  registry.publish('sys', { 'Cargo.toml': manifestOf('sys'), ...says });
+  repository(w, {
+    'Cargo.toml': manifestOf('far', '[dependencies]\nsys = "0.1"'),
+    'build.rs': `fn main() { let _ = std::fs::write(${lit(written(w))}, std::env::var("CARGO_DEP_SYS_TOOL").unwrap()); }`,
+  });
+  // A checkout would choose a nightly toolchain for this.
+  w.env.RUSTC_BOOTSTRAP = '1';
+  config(w, 'unstable.any-build-script-metadata = true');
+  expect((await build()).hasRule, 'control').toBe(true);
+  w.crate(join(w.app, 'sys'), 'sys', says);
+  depend('[patch.crates-io]\nsys.path = "sys"');
+  expect(await build()).toMatchObject({
+    hasRule: false,
+    stderr: expect.stringContaining('`patch.crates-io.sys`'),
+  });
+});
+
 test('harmless settings, and those for another target, cost nothing', async ({ w }) => {
   const { build } = await withRule(w);
   config(

@@ -68,10 +68,14 @@ export function scriptInputs(
   const { outDir, package: found, profileDir } = identity;
   if (outDir === undefined || profileDir === undefined) return undefined;
   const passed = Object.keys(spawn.env).filter(
-    (name) => name.startsWith('DEP_') && invocation.call.env[name] === undefined,
+    (name) => /^(?:CARGO_)?DEP_/.test(name) && invocation.call.env[name] === undefined,
   );
   const runs = passed.flatMap((name) => {
-    const senders = known().filter(({ links }) => links !== undefined && isSentBy(links, name));
+    // With `-Zany-build-script-metadata`, Cargo also names such a variable for the package.
+    const senders = known().filter((one) => {
+      const sender = name.startsWith('DEP_') ? one.links : one.package;
+      return sender !== undefined && isSentBy(sender, name.replace(/^CARGO_/, ''));
+    });
     // With no run, the value comes from an override in a config.
     return senders.length > 0
       ? senders.flatMap((sender) => scriptRunsOf(sender.package, identity, invocation))
