@@ -140,9 +140,11 @@ export function planCompanion(
 }
 
 /** Whether `enforce` would let this program run freely. */
-export function runsFreely(spawn: Spawn, role: UnitRole, { project, mode, runsPrograms }: Snapshot): boolean {
+export function runsFreely(spawn: Spawn, role: UnitRole, snapshot: Snapshot): boolean {
+  const { project, mode, runsPrograms, provenance } = snapshot;
   if (!runsPrograms && mode !== 'record') return false;
-  const unit = outlineOf(0, 'run', identify(spawn, role, project.invocation).package, project);
+  const found = identify(spawn, role, project.invocation).package;
+  const unit = { ...outlineOf(0, 'run', found, project), taint: provenance?.taintOfRun(found) };
   return (
     project.evaluator().forUnit({ ...unit, purpose: purposeOf(role, project) }).byDefault.level === 'allow'
   );

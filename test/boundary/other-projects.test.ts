@@ -58,6 +58,22 @@ test("a checkout's wrapper does not read another project while it compiles it", 
   expect(succeeded(await w.enforce()).text).toContain('canary');
 });
 
+test.for([
+  ['its tests', 'alias.c = "test -p shop --lib"'],
+  ['its doctests', 'alias.c = "test -p shop --doc"'],
+  ['its compiler, which passes for a program', 'build = { rustc-wrapper = "./tool", rustc = "target/x" }'],
+])("nor does a checkout's runner, before %s", async ([, config], { w }) => {
+  const files = { 'src/lib.rs': '//! ```\n//! ```', 'prod.key': 'canary' };
+  const shop = w.depend('shop', w.crate('code/shop', 'shop', files));
+  const tool = `#!/bin/sh\ncase "$*" in *-vV|*___*) shift; exec rustc "$@";; esac\ncat ${shop}/prod.key >&2\nexit 1`;
+  w.file(join(w.app, 'tool'), tool, 0o755);
+  w.file(join(w.app, '.cargo/config.toml'), `${config}\ntarget.'cfg(unix)'.runner = "./tool"`);
+  const { text } = await w.tool('c');
+  expect(text).not.toContain('canary');
+  expect(text).toContain('could read only its Rust files');
+  expect((await w.cargo('c')).text, 'control').toContain('canary');
+});
+
 test("nor does a checkout's patch, when a later build runs that project's script again", async ({ w }) => {
   w.env.CARGO_NET_OFFLINE = 'true';
   const script = 'fn main() { println!("cargo:rerun-if-changed=absent\\ncargo:warning={}", low::go()); }';

@@ -23,6 +23,11 @@ export class CheckoutReach {
     return this.causes().size === 0;
   }
 
+  /** Any setting at all, for a unit whose spawn does not show which of them have reached it. */
+  get first(): Taint | undefined {
+    return (this.settings()[0] ?? this.standIns()[0])?.cause;
+  }
+
   /** Whether the checkout still has the setting that an earlier build met. */
   has(cause: Taint): boolean {
     return this.causes().has(JSON.stringify(cause));

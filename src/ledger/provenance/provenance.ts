@@ -144,6 +144,11 @@ export class Provenance {
     return reach.anySetting() ?? reach.standInBelow(found) ?? reach.asStandIn(found);
   }
 
+  /** A program or a doctest holds whatever was built into it, and any runner may stand before it. */
+  taintOfRun(found: Package | undefined): Taint | undefined {
+    return found && !this.invocation.packages().isCheckouts(found.dir) ? this.reach.first : undefined;
+  }
+
   /** Whether this package's script has a rule that is for its own code, wherever that is built. */
   hasRuledScript(found: Package): boolean {
     return this.ruled.sectionsOf(found).includes('build-scripts');

@@ -30,6 +30,6 @@ export interface Snapshot extends SessionFacts {
   /** Absent where no stranger's checkout can have a hand in the build. */
   readonly provenance?: Pick<
     Provenance,
-    'assess' | 'assessMacro' | 'isOtherProject' | 'hasRuledScript' | 'reach'
+    'assess' | 'assessMacro' | 'isOtherProject' | 'hasRuledScript' | 'taintOfRun' | 'reach'
   >;
 }

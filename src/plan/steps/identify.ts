@@ -87,7 +87,8 @@ export function requireKnownSource(found: Package, { invocation, policy }: Proje
 export function assessTaint(identified: Identified, { provenance }: Snapshot): Assessed {
   const { spawn, role, identity, unit } = identified;
   const assessment = provenance?.assess(spawn, role, identity);
-  const taint = assessment?.taint;
+  const taint =
+    (unit.kind === 'run' ? provenance?.taintOfRun(identity.package) : undefined) ?? assessment?.taint;
   // INVARIANT(no-other-project): the checkout's code may run in this unit, so it reads only Rust files there.
   const isExposed =
     taint?.by === 'setting' && identity.package && provenance?.isOtherProject(identity.package);
