@@ -95,6 +95,18 @@ test('a token in a config above the checkout does not have a provider answer for
   expect(theirs.tokens.has(TOKEN), 'control').toBe(true);
 });
 
+test('a damaged file of credentials does not have a provider answer for a checkout', async ({ w }) => {
+  const theirs = await serve(w);
+  w.file('.cargo/config.toml', `registry.global-credential-providers = [${lit(printing(w))}]`);
+  const [damaged, clone] = [w.file('.cargo/credentials.toml', '[regis'), project(w, 'clone', theirs)];
+  await clone();
+  rmSync(damaged);
+  expect([(await clone()).status, theirs.tokens.has(TOKEN)]).toEqual([2, false]);
+  w.configure('trust = ["~/code"]');
+  succeeded(await clone());
+  expect(theirs.tokens.has(TOKEN), 'control').toBe(true);
+});
+
 test('two projects may use one name until it has a token, and `login` then says which it is for', async ({
   w,
 }) => {

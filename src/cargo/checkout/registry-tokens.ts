@@ -25,7 +25,10 @@ interface Use {
   setting: CargoSetting;
   /** Whether the user has such a credential. */
   isHeld: boolean;
-  /** Whether a config above the checkout has one. That may be the user's, or have come in the same archive. */
+  /**
+   * Whether the user may have one: in a file of credentials that only Cargo can read, or in a config above the checkout,
+   * which may as well have come in the same archive.
+   */
   mayBeHeld?: boolean;
   /** Whether the user is about to give one. */
   isLogin?: boolean;
@@ -55,18 +58,14 @@ export function usersAliasIn(provider: unknown, settings: Settings): string | un
 const credentialsIn = (settings: Settings): ReturnType<Settings['registries']> =>
   CREDENTIAL_KEYS.flatMap((key) => settings.registries(key));
 
-/** Gives the test of whether the user keeps a credential for a registry. */
-function heldBy({ settings, user }: Invocation): (registry: string) => boolean {
+/** Gives the registries for which `login` has stored a credential, or nothing where we cannot read that file. */
+function storedFor({ user }: Invocation): string[] | undefined {
   try {
-    const stored = ['credentials', 'credentials.toml']
+    return ['credentials', 'credentials.toml']
       .flatMap((name) => entriesAt(parseToml(textOf(join(user.cargoHome, name)) ?? ''), 'registries'))
-      .flatMap(([name, table]) => (keysOf(table).length > 0 ? name : []));
-    const set = credentialsIn(settings).filter(isUsers);
-    const held = new Set([...stored.map(asVariable), ...set.map(({ registry }) => registry)]);
-    return (registry) => held.has(registry);
+      .flatMap(([name, table]) => (keysOf(table).length > 0 ? asVariable(name) : []));
   } catch {
-    // Cargo may be able to read what we cannot.
-    return () => true;
+    return undefined;
   }
 }
 
@@ -74,7 +73,9 @@ function usesIn(invocation: Invocation): Use[] {
   const { settings, command, expansion, checkout } = invocation;
   const indexes = settings.registries('index');
   if (indexes.length === 0) return [];
-  const isHeld = heldBy(invocation);
+  const stored = storedFor(invocation);
+  const set = credentialsIn(settings).filter(isUsers);
+  const held = new Set([...(stored ?? []), ...set.map(({ registry }) => registry)]);
   const above = credentialsIn(settings).filter(({ layer }) => !checkout.holds(layer.checkout ?? '/'));
   const named = expansion.line.value('--registry') ?? settings.get('registry', 'default')?.value;
   const isNamed = (registry: string): boolean => asVariable(String(named)) === registry;
@@ -83,8 +84,8 @@ function usesIn(invocation: Invocation): Use[] {
     credential: `registry ${setting.registry}`,
     index: String(setting.value),
     setting,
-    isHeld: isHeld(setting.registry) || (isTyped && isNamed(setting.registry)),
-    mayBeHeld: above.some(({ registry }) => registry === setting.registry),
+    isHeld: held.has(setting.registry) || (isTyped && isNamed(setting.registry)),
+    mayBeHeld: !stored || above.some(({ registry }) => registry === setting.registry),
     isLogin: command === 'login' && isNamed(setting.registry),
   }));
   const globals = settings
