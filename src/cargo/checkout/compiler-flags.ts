@@ -14,6 +14,8 @@ const CODEGEN = new Set(
 );
 const UNSTABLE = new Set('threads share-generics macro-backtrace location-detail next-solver'.split(' '));
 
+const PLAIN_WORD = /^(?!-)[\w.,:=+/~-]+$/;
+const PLAIN_CFG = /^\w(?:[\w.,:=+/"()-]| (?!-))*$/;
 const LINK_ARGUMENT =
   /^(?:(?:-fuse-ld|--ld-path)=(?:\/usr\/bin\/)?(?:ld\.)?(?:lld|mold|gold|bfd|wild)|-rdynamic|-s|-(?:no-)?pie|-pthread|-static(?:-libgcc|-libstdc\+\+)?|-Wl(?:,(?:--(?:no-)?(?:gc-sections|as-needed|rosegment|export-dynamic)|--(?:build-id|icf|compress-debug-sections)(?:=\w+)?|-z,(?:now|relro|noexecstack|(?:stack|max-page)-size=\w+)|-O\d))+)$/;
 /** Cargo finds a bare name in the user's PATH, and a dependency's unit has no other. */
@@ -27,14 +29,15 @@ export function isSystemLinker(program: string): boolean {
 function isHarmless(option: string, value: string): boolean {
   // rustc reads further arguments from a file named so, and Cargo joins flags by a control character.
   // It also trims some lists and drops their blank words, so a value must not be one that could then be an option.
-  if (!/^[^-@\s]/.test(value) || /\p{Cc}/u.test(value)) return false;
+  // A script may pass the flags to a shell, or split them at spaces. Only a `cfg` needs more than one plain word.
+  const isPlain = (option.endsWith('cfg') ? PLAIN_CFG : PLAIN_WORD).test(value);
   const [, name = '', setting = ''] = /^([^=]*)=?(.*)$/s.exec(value) ?? [];
   const key = name.replaceAll('_', '-');
-  if (option === '-Z') return UNSTABLE.has(key);
-  if (option !== '-C' && option !== '--codegen') return TAKES_ANY_VALUE.has(option);
+  if (option === '-Z') return isPlain && UNSTABLE.has(key);
+  if (option !== '-C' && option !== '--codegen') return isPlain && TAKES_ANY_VALUE.has(option);
   if (key === 'link-arg' || key === 'link-args')
     return setting.split(' ').every((word) => LINK_ARGUMENT.test(word));
-  return key === 'linker' ? isSystemLinker(setting) : CODEGEN.has(key);
+  return key === 'linker' ? isSystemLinker(setting) : isPlain && CODEGEN.has(key);
 }
 
 /** An option whose value is missing is not harmless: it would take the next list's first word. */

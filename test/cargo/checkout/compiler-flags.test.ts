@@ -7,6 +7,7 @@ test.for([
   '-Clink-arg=-fuse-ld=mold -C linker=clang-17 -C link-arg=-Wl,-z,now,--gc-sections',
   '-Clink-arg=--ld-path=/usr/bin/mold -Clink-arg=-static-libgcc',
   '-Zthreads=8',
+  '--cfg getrandom_backend="wasm_js" --remap-path-prefix=/home/me=~',
 ])('harmless: %s', (flags) => expect(areHarmlessFlags(flags.split(' '))).toBe(true));
 
 test.for([
@@ -28,4 +29,7 @@ test.for([
   '-A \u00a0 -A -Clinker=./cc',
   '--cfg \u00a0@flags',
   'main.rs',
+  '-A x$(./mine)',
+  '-Ctarget-cpu=x;./mine',
+  '--cfg a="`./mine`"',
 ])('not harmless: %j', (flags) => expect(areHarmlessFlags(flags.split(' '))).toBe(false));
