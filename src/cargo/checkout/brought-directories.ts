@@ -119,6 +119,22 @@ function areaAround(buildDir: string, invocation: Invocation): string | undefine
 }
 
 /**
+ * Gives the build directory's path, if the checkout has chosen a name in it that is not plain. Scripts put their `OUT_DIR`
+ * into commands, makefiles and directives, where such a name can be code. INVARIANT(rule-for-named-code)
+ */
+function oddlyNamed(invocation: Invocation): string | undefined {
+  const { checkout, cwd, directories, roots, typedDirectory, targetDirSetting, buildDirSetting } = invocation;
+  if (!checkout.mayHaveBrought(roots().buildDir)) return undefined;
+  const given = [targetDirSetting, buildDirSetting].flatMap((one) =>
+    one && !one.layer.checkout ? String(one.value) : [],
+  );
+  const users = [cwd, typedDirectory, ...given].flatMap((path) => path.split('/'));
+  const isOdd = (name: string): boolean =>
+    /[^\w.+\P{ASCII}-]|\p{White_Space}/u.test(name) && !users.includes(name);
+  return [directories().build, roots().buildDir].find((path) => path.split('/').some(isOdd));
+}
+
+/**
  * Says what makes the checkout's build directory unfit. `hasRuledScripts` says whether any script has a
  * rule for its own code, whose tools must find nothing of the checkout's above their `OUT_DIR`.
  */
@@ -128,6 +144,8 @@ export function unfitnessOf(
 ): { path: string; fault: string } | undefined {
   const brought = broughtAlong(invocation, hasRuledScripts);
   if (brought !== undefined) return { path: brought, fault: 'came with this checkout' };
+  const odd = oddlyNamed(invocation);
+  if (odd !== undefined) return { path: odd, fault: 'has a name that a shell could take for code' };
   const area = areaAround(invocation.roots().buildDir, invocation);
   return area === undefined
     ? undefined
