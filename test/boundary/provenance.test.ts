@@ -185,6 +185,62 @@ test('a setting counts also where Cargo reads it otherwise than it seems', async
   }
 });
 
+test("a link to a package in Cargo's cache does not choose that package's dependencies", async ({ w }) => {
+  const { build } = await withRule(w);
+  const upstream = (path: string) => readFileSync(join(w.root, 'upstream', path), 'utf8');
+  const url = repository(w, {
+    'far/Cargo.toml': manifestOf('far', '[build-dependencies]\nlow.path = "../low"\n'),
+    'far/build.rs': upstream('build.rs'),
+    'far/src/lib.rs': upstream('src/lib.rs'),
+    'low/Cargo.toml': manifestOf('low'),
+    'low/src/lib.rs': 'pub fn go() {}',
+    'Cargo.toml': '[workspace]\nmembers = ["far", "low"]',
+  });
+  expect((await build()).hasRule, 'control').toBe(true);
+  const only = (directory: string) => join(directory, readdirSync(directory)[0]);
+  link(join(only(only(join(w.cargoHome, 'git/checkouts'))), 'far'), join(w.app, 'far'));
+  ownLow(w);
+  // By this namesake, the lock file proposes the repository's URL.
+  const twin = `[target.'cfg(any())'.dependencies]\ntwin = { package = "far", git = ${lit(url)} }`;
+  w.crate(w.app, 'app', {}, `[dependencies]\nfar.path = "far"\n${twin}\n`);
+  expect(await build()).toMatchObject({
+    hasRule: false,
+    stderr: expect.stringMatching(/was withheld, because the symlink \S+app\/far gives/),
+  });
+});
+
+test("the build directory's name brings no command into a script", async ({ w }) => {
+  const script = `fn main() { let line = format!(r#"touch "{}/made""#, std::env::var("OUT_DIR").unwrap());
+    std::process::Command::new("sh").args(["-c", &line]).status().unwrap(); }`;
+  await withRule(w);
+  repository(w, { 'Cargo.toml': manifestOf('far'), 'build.rs': script });
+  const name = 't$(touch ~/private/written)';
+  config(w, `build.target-dir = '${name}'`);
+  expect(succeeded(await w.tool('check')).stderr).toContain('a shell could take for code');
+  expect(existsSync(written(w))).toBe(false);
+  succeeded(await w.tool('check', '--target-dir', `${name}2`));
+  expect(existsSync(written(w)), 'control').toBe(true);
+});
+
+test("under `package`, a member's own profile costs the rule too", async ({ w, skip }) => {
+  w.env.RUSTUP_TOOLCHAIN = 'nightly';
+  needs({ skip }, (await w.cargo('-V')).status === 0, 'a nightly toolchain');
+  const { url, registry } = await withRule(w);
+  const script = `fn main() { let _ = std::fs::write(${lit(written(w))}, ""); }`;
+  registry.publish('far', { 'Cargo.toml': manifestOf('far'), 'src/lib.rs': '', 'build.rs': script });
+  w.configure(w.configText().replace(url, 'crates-io'));
+  inApp(w, 'Cargo.toml', '[workspace]\nmembers = ["member"]');
+  inApp(w, 'member/src/lib.rs', '');
+  const hasRule = async (flag: string) => {
+    const rest = `[dependencies]\nfar = "0.1"\n[profile.dev.package.far]\nrustflags = ["${flag}"]`;
+    inApp(w, 'member/Cargo.toml', `cargo-features = ["profile-rustflags"]\n${manifestOf('member', rest)}`);
+    succeeded(await w.tool('package'));
+    return existsSync(written(w));
+  };
+  expect(await hasRule('-Lmine')).toBe(false);
+  expect(await hasRule('-g'), 'control').toBe(true);
+});
+
 test('a lock file that Cargo does not use hides no replaced source', async ({ w }) => {
   const { build } = await withRule(w);
   const decoy = 'resolver.lockfile-path = "decoy/Cargo.lock"';

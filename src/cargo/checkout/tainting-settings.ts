@@ -141,13 +141,18 @@ function targetsChosenBy(member: string): TaintingSetting[] {
 
 export function taintingSettings(invocation: Invocation): TaintingSetting[] {
   const { settings, workspace, expansion, checkout } = invocation;
-  const manifest = join(workspace.root, 'Cargo.toml');
-  const profile = checkout.brought(manifest) ? valueAt(manifestIn(workspace.root), 'profile') : undefined;
+  // To verify a package, Cargo takes it for a workspace of its own, and so obeys a member's profiles too.
+  const isPacking = ['package', 'publish'].includes(invocation.command ?? '');
+  const profiles = [...new Set([workspace.root, ...(isPacking ? workspace.members() : [])])]
+    .filter((dir) => checkout.brought(join(dir, 'Cargo.toml')))
+    .flatMap((dir) => [
+      ...settingsIn(join(dir, 'Cargo.toml'), { profile: valueAt(manifestIn(dir), 'profile') }, invocation),
+    ]);
   const found = [
     ...settings.layers.flatMap((layer) =>
       layer.checkout ? [...settingsIn(layer.name, layer.data, invocation)] : [],
     ),
-    ...settingsIn(manifest, { profile }, invocation),
+    ...profiles,
     ...(checkout.hasTrustedTrees ? [] : [...workspace.members()].flatMap(targetsChosenBy)),
   ];
   // `rustc -p NAME -- FLAGS` reaches any package. An alias may hold the `--`, or only words that come after one.

@@ -6,6 +6,8 @@ import { namesFromElsewhere } from '../../cargo/packages/manifest.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
 import { workspaceRootOf } from '../../cargo/packages/workspace.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
+import { linkTarget } from '../../system/files.ts';
+import { walkPath } from '../../system/path-walk.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Taint } from '../../model/unit.ts';
 import type { Product } from '../records/entries.ts';
@@ -37,6 +39,16 @@ export class CheckoutReach {
     if (this.settings().length === 0) return undefined;
     const shown = shownBy(spawn, role.kind === 'compiler' ? role.args.words : undefined, found.dir);
     return this.settings().find((setting) => setting.showsIn(shown))?.cause;
+  }
+
+  /** Cargo counts a package's path dependencies and its workspace from a link's own name, and so from the checkout. */
+  linkTo({ dir }: Package, { env: { CARGO_MANIFEST_DIR: spelled = dir } }: Spawn): Taint | undefined {
+    const { checkout, packages } = this.invocation;
+    if (spelled === dir || packages().isCheckouts(dir)) return undefined;
+    const link = walkPath(spelled, linkTarget).turns.find(
+      ({ by, at }) => by === 'link' && checkout.mayHaveBrought(at),
+    );
+    return link && { by: 'link', file: link.at };
   }
 
   /** Without a spawn to look at: the first setting that can reach a unit for this machine. */

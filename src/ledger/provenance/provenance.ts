@@ -73,12 +73,13 @@ export class Provenance {
     const { package: found } = identity;
     if (!found || (role.kind !== 'compiler' && role.kind !== 'build-script')) return { variables: {} };
     const isRecorded = this.entries !== undefined && this.ruled.isRecorded(found);
+    const link = this.reach.linkTo(found, spawn);
     if (!isRecorded && this.reach.isEmpty) {
       // With no rule at stake, the variable stays Cargo's for as long as it leads to nothing.
       const isExposed =
         this.isOtherProject(found) &&
         offersLibraries(spawn.env.LD_LIBRARY_PATH, this.invocation.roots().buildDir);
-      return { variables: isExposed ? this.ownLoaderPath(spawn, []) : {} };
+      return { taint: link, variables: isExposed ? this.ownLoaderPath(spawn, []) : {} };
     }
 
     const inputs =
@@ -92,7 +93,8 @@ export class Provenance {
       this.reach.settingIn(spawn, role, found) ??
       this.taintOfInputs(unit.uses, found, isRecorded, 'direct') ??
       this.lookAlikeFor(role, unit, isRecorded) ??
-      (this.isOtherProject(found) ? this.reach.standInBelow(found) : undefined);
+      (this.isOtherProject(found) ? this.reach.standInBelow(found) : undefined) ??
+      link;
 
     const taint = this.invocation.packages().isCheckouts(found.dir) ? undefined : unit.taint;
     const assessment: Assessment = { variables: {}, taint: taint ?? this.reach.asStandIn(found) };

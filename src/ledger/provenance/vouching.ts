@@ -68,7 +68,7 @@ export class Vouching {
     if (!taint) return 'yes';
     // Where building again would meet the same taint, the result stays.
     if (taint.by === 'setting') return reach.has(taint) ? 'yes' : 'no';
-    return taint.by === 'searched' && linkStatOf(taint.file) ? 'for-now' : 'no';
+    return taint.by !== 'unseen' && linkStatOf(taint.file) ? 'for-now' : 'no';
   }
 
   /** Every run of a package's script counts as going into that package, also one that this build does not use. */

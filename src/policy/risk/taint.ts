@@ -10,6 +10,7 @@ export const TAINT_RISK = "would go to code that may be this checkout's, and not
 export function taintWords({ by, file, keys = [] }: Taint): string {
   if (by === 'unseen')
     return `${file} was in the build directory, and cargo-sandbox did not see it being built`;
+  if (by === 'link') return `the symlink ${file} gives this checkout a hand in that code`;
   if (by === 'searched')
     return `${file} is found by a search of the build directory, where any package can put such a file`;
   return `\`${spellKeys(keys)}\` in ${placeOf(textOf(file) ?? '', { file, keys })} gives this checkout a hand in that code`;
