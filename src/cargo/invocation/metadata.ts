@@ -43,7 +43,8 @@ export function askCargo(
     env: { ...env, ...NO_COMPILER },
   });
   // A script that stands for Cargo may have printed lines of its own.
-  const answer: unknown = status === 0 ? JSON.parse(/^\{.*\}$/m.exec(stdout)?.[0] ?? '{}') : undefined;
+  const answer: unknown =
+    status === 0 ? JSON.parse(stdout.split('\n').find((one) => /^\{.*\}\r?$/s.test(one)) ?? '{}') : undefined;
   const [root, targetDir] = [stringAt(answer, 'workspace_root'), stringAt(answer, 'target_directory')];
   if (root === undefined || targetDir === undefined) return { complaint: error?.message ?? stderr.trim() };
   const manifests = listOf(valueAt(answer, 'packages')).flatMap(

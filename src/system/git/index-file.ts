@@ -22,7 +22,8 @@ export function repositoryAt(top: string): { ofTree: string; common: string; has
   const dotGit = join(top, '.git');
   const ofTree = realPath(pathNamedIn(dotGit, 'gitdir: ') ?? dotGit);
   const common = realPath(pathNamedIn(join(ofTree, 'commondir')) ?? ofTree);
-  const hash = /^\s*objectformat\s*=\s*sha256/im.test(textOf(join(common, 'config')) ?? '')
+  // A clone's config names the remote's branch, which may hold what JavaScript takes for the end of a line.
+  const hash = /\n\s*objectformat\s*=\s*sha256/i.test(textOf(join(common, 'config')) ?? '')
     ? 'sha256'
     : 'sha1';
   return { ofTree, common, hash, index: bytesOf(join(ofTree, 'index'), MAX_INDEX_BYTES) };
