@@ -47,13 +47,16 @@ test.for(['', 'git update-index --index-version 4', 'git update-index --split-in
   },
 );
 
-test("`git add -A` makes no submodule of a script's output", async ({ w }) => {
+test.for([
+  ['in the checkout', '.'],
+  ['in another repository', '../other'],
+])("`git add -A` makes no submodule of a script's output %s", async ([, top], { w }) => {
   const ran = plantsRepository(w);
-  await sh(w, 'git init -q');
-  expect(succeeded(await w.tool('build')).text).toContain('PROBE=allowed');
-  await sh(w, 'git add -A; git status');
+  await sh(w, `git init -q ${top}`);
+  expect(succeeded(await w.tool('build', '--target-dir', `${top}/target`)).text).toContain('PROBE=allowed');
+  await sh(w, `cd ${top}; git add -A; git status`);
   expect(existsSync(ran)).toBe(false);
-  await sh(w, 'rm target/.gitignore; git add -A; git status');
+  await sh(w, `cd ${top}; rm target/.gitignore; git add -A; git status`);
   expect(existsSync(ran), 'control').toBe(true);
 });
 
@@ -83,6 +86,13 @@ test.for([String.raw`a\377`, String.raw`a\342\200\250b`])(
     expect(trackedAt(w.app, 'target')).toEqual([{ name: 'target/debug/brought', isSubmodule: false }]);
   },
 );
+
+test("a branch's name does not change how the index is read", async ({ w }) => {
+  const name = 'target/debug/brought';
+  w.file(join(w.app, name));
+  await sh(w, 'git init -q; git add target; git config "branch.a\u2028objectformat=sha256.remote" origin');
+  expect(trackedAt(w.app, 'target')).toEqual([{ name, isSubmodule: false }]);
+});
 
 /** Shell commands that make a repository at this path, whose config makes the file `ran` in the home. */
 const plant = (w, path) =>

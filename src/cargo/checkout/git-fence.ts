@@ -1,14 +1,15 @@
 /**
  * A unit may make a repository among its outputs. `git add -A` would take that for a submodule, whose config every later
- * `git status` obeys. So a target or build directory in a checkout has a fence, which is a `.gitignore` that ignores all
- * of it. No unit of an untrusted checkout gets outputs behind any other `.gitignore`. INVARIANT(nothing-left-to-obey)
+ * `git status` obeys. So a target or build directory in a checkout or a repository has a fence, which is a `.gitignore`
+ * that ignores all of it. No unit of an untrusted checkout gets outputs behind any other `.gitignore` of the checkout's.
+ * INVARIANT(nothing-left-to-obey)
  */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { makeDirectories } from '../../system/disk/directories.ts';
 import { errorCode, withFileAdvice } from '../../system/failure.ts';
 import { linkStatOf, textOf } from '../../system/files.ts';
-import { isWithin } from '../../system/paths.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 
 export const GIT_FENCE = '.gitignore';
@@ -31,11 +32,18 @@ export function hasFence(directory: string): boolean {
 export const hasFalseFence = (directory: string): boolean =>
   linkStatOf(join(directory, GIT_FENCE)) !== undefined && !hasFence(directory);
 
+/** A fence at the top of a repository would hide the user's own files. */
+function isInsideRepository(directory: string): boolean {
+  const top = ancestry(directory).find((above) => linkStatOf(join(above, '.git')));
+  return top !== undefined && top !== directory;
+}
+
 /** Call this before each unit that has `outputs`. */
-export function hideFromGit({ roots, checkout }: Invocation, outputs: readonly string[]): void {
+export function hideFromGit({ roots, checkout, user }: Invocation, outputs: readonly string[]): void {
   for (const directory of new Set([roots().targetDir, roots().buildDir])) {
     const isCheckouts = checkout.holds(directory) || checkout.mayHaveBrought(directory);
-    if (!isCheckouts || isWithin(roots().workspace, directory)) continue;
+    const needsFence = isCheckouts || isInsideRepository(directory);
+    if (!needsFence || [roots().workspace, user.home].some((own) => isWithin(own, directory))) continue;
     // A checkout can have Cargo's probe of the compiler pass for a unit with outputs, and that comes before any directory.
     if (outputs.some((output) => isWithin(output, directory))) makeBuildDirectory(directory);
     ignoreAllIn(directory);
