@@ -224,12 +224,18 @@ test("listed-worktree: a worktree has its repository's rules, trust and approval
   expect(await inherited('code/forged')).toEqual(['deny', 'deny', false]);
 
   // What a dependency of the trusted project could have left, or brought along.
-  for (const planted of ['target/out/.git', 'vendor/dep/data']) {
-    w.file(`code/app/${planted}/HEAD`);
-    const listing = w.file(`code/app/${planted}/worktrees/x/gitdir`, `${w.app}/.git\n`);
+  for (const [tree, planted, isTrusted] of [
+    ['code/app', 'target/out/.git', false],
+    ['code/app', 'generated/.git', false],
+    ['monorepo', 'vendor/dep', false],
+    ['projects', 'clone/.git', true],
+  ]) {
+    w.configure(`trust = ["~/${tree}"]`);
+    w.file(`${tree}/${planted}/HEAD`);
+    const listing = w.file(`${tree}/${planted}/worktrees/x/gitdir`, `${w.app}/.git\n`);
     w.file('code/forged/.git', `gitdir: ${join(listing, '..')}\n`);
     const { workspace } = JSON.parse((await w.tool('status', '--format', 'json')).stdout);
-    expect(workspace.trusted, planted).toBe(false);
+    expect(workspace.trusted, `${tree}/${planted}`).toBe(isTrusted);
   }
 
   w.app = join(w.home, 'code/fix');

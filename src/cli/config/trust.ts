@@ -10,7 +10,7 @@ import { type Output, printable } from '../../report/terminal.ts';
 import { invocationOf, trustedDirectory } from '../../plan/project/trust.ts';
 import { BadInput } from '../../system/failure.ts';
 import { realPath, statOf, textOf } from '../../system/files.ts';
-import { inRepository } from '../../system/git/worktree.ts';
+import { inRepository, standsForOneIn } from '../../system/git/worktree.ts';
 import { isBelow, isWithin, rebase } from '../../system/paths.ts';
 import type { Context } from '../context/context.ts';
 import { type EditFlags, offerEdits } from '../context/config-edit.ts';
@@ -92,7 +92,7 @@ function untrusting({ user, terminal }: Context, { config }: Policy, named: stri
   const repository = inRepository(directory);
   if (above)
     terminal.err.labelled('warning', printable(`${directory} stays trusted as a part of ${above.path}`));
-  else if (repository && entries.some(({ path }) => isWithin(repository, path)))
+  else if (repository && entries.some(({ path }) => standsForOneIn(path, directory)))
     terminal.err.labelled('warning', printable(`${directory} stays trusted as a worktree of ${repository}`));
   else if (meant.length === 0)
     terminal.status('Finished', printable(`no entry of \`trust\` names ${directory}`));

@@ -13,9 +13,8 @@ import { namesSourceAlone } from '../../policy/config.ts';
 import type { Policy } from '../../policy/policy.ts';
 import type { VariableChanges } from '../../sandbox/launch-plan.ts';
 import { realPath } from '../../system/files.ts';
-import { inRepository } from '../../system/git/worktree.ts';
+import { standsForOneIn } from '../../system/git/worktree.ts';
 import { memoized } from '../../system/lazy.ts';
-import { isWithin } from '../../system/paths.ts';
 import type { User } from '../../system/user.ts';
 
 /** Where an entry of the config's `trust` leads. */
@@ -28,11 +27,9 @@ export function trustFor(user: User, { config }: Policy): IsTrusted {
   const trees = config.trust.map(({ value }) => trustedDirectory(value, user));
   const isTrusted = trustOf(user, trees);
   if (trees.length === 0) return isTrusted;
-  return memoized((directory) => {
-    if (isTrusted(directory)) return true;
-    const same = inRepository(directory);
-    return same !== undefined && trees.some((tree) => isWithin(same, tree));
-  });
+  return memoized(
+    (directory) => isTrusted(directory) || trees.some((tree) => standsForOneIn(tree, directory)),
+  );
 }
 
 export function invocationOf(args: readonly string[], user: User, policy: Policy): Invocation {

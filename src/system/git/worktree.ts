@@ -3,7 +3,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { fromBytes } from '../bytes.ts';
 import { bytesOf, linkStatOf, realPath, statOf } from '../files.ts';
 import { memoized } from '../lazy.ts';
-import { ancestry, isBelow, rebase } from '../paths.ts';
+import { ancestry, isBelow, isWithin, rebase } from '../paths.ts';
 import { copyAround } from './copies.ts';
 
 const MAX_LINK_BYTES = 8192;
@@ -22,18 +22,6 @@ function pathIn(file: string, prefix: string): string | undefined {
 }
 
 /**
- * A dependency can lay out what looks like a repository inside a project that is trusted: in its vendored sources, its
- * outputs, or wherever a rule lets it write. Cargo tags only a target directory that it has made itself.
- */
-function mayBePlanted(repository: string): boolean {
-  return ancestry(repository).some(
-    (directory) =>
-      statOf(join(directory, 'CACHEDIR.TAG')) ??
-      (directory !== repository && statOf(join(directory, 'Cargo.toml'))),
-  );
-}
-
-/**
  * The main work tree, or a bare repository itself.
  * INVARIANT(listed-worktree): any archive can hold a `.git` that names a repository, so the repository has to name it too.
  */
@@ -45,21 +33,36 @@ const repositoryOf = memoized((worktree: string): string | undefined => {
   if (!listed || basename(listed) !== '.git' || realPath(dirname(listed)) !== worktree) return undefined;
   const common = dirname(dirname(entry));
   const repository = basename(common) === '.git' ? dirname(common) : common;
-  return statOf(join(common, 'HEAD'))?.isFile() && !mayBePlanted(repository) ? repository : undefined;
+  return statOf(join(common, 'HEAD'))?.isFile() ? repository : undefined;
 });
 
 /** The same directory in the repository, if this one lies in a worktree that the repository lists, or in a copy of ours. */
-export function inRepository(directory: string): string | undefined {
+export function inRepository(
+  directory: string,
+  lends: (repository: string) => boolean = () => true,
+): string | undefined {
   const copied = copyAround(directory)?.root;
   const original = copied && directory.slice(copied.length);
-  if (original) return inRepository(original) ?? original;
+  if (original) return inRepository(original, lends) ?? original;
   const hasGit = (above: string): boolean => linkStatOf(join(above, '.git')) !== undefined;
   const worktree = ancestry(directory).find(hasGit);
   const repository = worktree && repositoryOf(worktree);
-  if (!worktree || !repository) return undefined;
+  if (!worktree || !repository || !lends(repository)) return undefined;
   const same = rebase(directory, worktree, repository);
   // Another clone may lie there, whose rules are not this repository's.
   return ancestry(same).some((above) => isBelow(above, repository) && hasGit(above)) ? undefined : same;
+}
+
+/**
+ * Whether a directory in a worktree or a copy stands for one in this tree. A dependency can lay out what looks like a
+ * repository anywhere among a project's files. So one below the tree counts only as a clone in a directory of projects.
+ */
+export function standsForOneIn(tree: string, directory: string): boolean {
+  const has = (above: string, name: string): boolean => linkStatOf(join(above, name)) !== undefined;
+  const isCloneIn = (repository: string): boolean =>
+    dirname(repository) === tree && has(repository, '.git') && !has(tree, '.git') && !has(tree, 'Cargo.toml');
+  const same = inRepository(directory, (repository) => isWithin(tree, repository) || isCloneIn(repository));
+  return same !== undefined && isWithin(same, tree);
 }
 
 /** Whether a checkout that a table names still exists. A bare repository has none of its directories. */
