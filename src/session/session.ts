@@ -24,6 +24,7 @@ import { WaitingUnits } from '../report/waiting.ts';
 import { Journal } from './run/journal.ts';
 import { announceSharing } from './run/scratch.ts';
 import { TempDirs } from '../sandbox/temp-dirs.ts';
+import { vetTracePath } from '../trace/write.ts';
 import { type Preflight, preflight } from './preflight.ts';
 
 /** How long a launcher gets to end its unit and report, once Cargo has gone. */
@@ -66,7 +67,7 @@ class Session {
   ) {
     const { mode, user, policy, sandbox, backend, traceFile, terminal, entry, lastCheck, isStrict } = options;
     const { project, redirection, landlockAbi } = checked;
-    const { workspace, command, typed, expansion } = project.invocation;
+    const { workspace, command, typed, expansion, checkout } = project.invocation;
     const journal = (this.journal = new Journal({
       user,
       workspace: workspace.root,
@@ -77,7 +78,7 @@ class Session {
         command,
         strict: isStrict,
       }),
-      file: traceFile,
+      file: traceFile && mode === 'enforce' ? vetTracePath(traceFile, checkout) : traceFile,
       waiting: options.suggestCommand === undefined || entry ? undefined : new WaitingUnits(terminal),
     }));
     const secrets = new WithheldVariables(user.env, policy, mode);

@@ -20,6 +20,15 @@ function refuseLinkToFile(path: string): void {
   );
 }
 
+/** Nor may a checkout choose the trace's directory: a trace holds its text, and a shell runs every file in some. */
+export function vetTracePath(path: string, checkout: { misleads(path: string): boolean }): string {
+  if (!checkout.misleads(path)) return path;
+  throw new BadInput(
+    `cannot write the trace ${path}: a symbolic link of this checkout's leads it elsewhere`,
+    `remove the link, or ${TRACE_ELSEWHERE}`,
+  );
+}
+
 export class TraceWriter {
   private fd: number | undefined;
   private pending = '';

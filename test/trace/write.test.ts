@@ -30,6 +30,20 @@ test('a path that cannot be written is named', ({ w }) => {
   );
 });
 
+test("a checkout's link does not choose the trace's directory", async ({ w }) => {
+  w.script('');
+  const victim = w.file('mine/trace', 'mine');
+  symlinkSync(join(w.home, 'mine'), join(w.app, 'logs'));
+  for (const command of [['enforce'], ['learn', '--confined', '--yes']]) {
+    const result = await w.tool(...command, '--trace', 'logs/trace', 'check');
+    expect(result).toMatchObject({ status: 2, stderr: expect.stringContaining('leads it elsewhere') });
+  }
+  expect(readFileSync(victim, 'utf8')).toBe('mine');
+  w.configure('trust = ["~/code/app"]');
+  await w.tool('enforce', '--trace', 'logs/trace', 'check');
+  expect(readFileSync(victim, 'utf8'), 'control').toContain('header');
+});
+
 test("a link in the trace's place overwrites nothing", ({ w }) => {
   const [victim, path] = [w.file('.profile', 'mine'), join(w.app, 'trace.jsonl')];
   symlinkSync(victim, path);

@@ -23,7 +23,7 @@ import { runSession } from '../../session/session.ts';
 import { BadInput, Unprotected } from '../../system/failure.ts';
 import { readTrace } from '../../trace/read.ts';
 import { keepTrace, newTracePath } from '../../trace/store.ts';
-import { TraceWriter } from '../../trace/write.ts';
+import { TraceWriter, vetTracePath } from '../../trace/write.ts';
 import { FINDINGS, suggestCommand } from '../build/build.ts';
 import { offerEdits, showEdits } from '../context/config-edit.ts';
 import { type Context, policyFor, withCargoSettings } from '../context/context.ts';
@@ -165,7 +165,9 @@ export async function learnConfined(
     context.terminal.note('`--confined` confines your own programs too');
 
   const copy =
-    options.trace === undefined ? undefined : new TraceWriter(resolve(context.user.cwd, options.trace));
+    options.trace === undefined
+      ? undefined
+      : new TraceWriter(vetTracePath(resolve(context.user.cwd, options.trace), invocation.checkout));
   const rounds = new Rounds(context, config, options, { args, descriptors });
   try {
     const { exit, proposal } = await rounds.run();
