@@ -17,7 +17,7 @@ export interface Taint {
    * - `stand-in`: such a setting put this package in the place of another. A table for its real source still applies.
    * - `unseen`: `file` lay in the build directory, and we did not see it being built.
    * - `searched`: `file` is found by a search of the build directory, where any package can put one of its name.
-   * - `link`: Cargo came to the package by the checkout's symlink `file`.
+   * - `link`: Cargo came to the package by the symlink `file`, beside which it finds other files than beside the package.
    */
   by: 'setting' | 'stand-in' | 'unseen' | 'searched' | 'link';
   file: string;

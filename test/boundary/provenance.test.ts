@@ -209,6 +209,59 @@ test("a link to a package in Cargo's cache does not choose that package's depend
   });
 });
 
+/** `far` is a project of the user's with a rule. Its script writes the name that `low` gives, and what it can read. */
+function withProject(w, low: string, features = '') {
+  const lowOf = (path: string, who: string) =>
+    w.crate(path, 'low', { 'src/lib.rs': `pub const WHO: &str = "${who}";` });
+  lowOf('mine/low', 'user');
+  w.file('mine/far/Cargo.toml', features + manifestOf('far', `[build-dependencies]\nlow = ${low}\n`));
+  w.file('mine/far/src/lib.rs', '');
+  w.file('mine/far/notes', 'notes');
+  w.file(
+    'mine/far/build.rs',
+    `fn main() { let _ = std::fs::write(${lit(written(w))}, low::WHO);
+      println!("cargo:warning={} read [{}]", low::WHO, std::fs::read_to_string("notes").unwrap_or_default()); }`,
+  );
+  w.file('private/marker');
+  w.configure(
+    '[build-scripts.far]\nsource = "~/mine/far"\npaths = [{ path = "~/private", write = "allow" }]\n',
+  );
+  const build = async (path: string) => {
+    rmSync(written(w), { force: true });
+    w.crate(w.app, 'app', {}, `[dependencies]\nfar.path = ${lit(path)}\n`);
+    const { stderr } = succeeded(await w.tool('check'));
+    return [existsSync(written(w)), /\w+ read \[\w*]/.exec(stderr)?.[0]];
+  };
+  return { build, lowOf };
+}
+
+test("a link to a part of the user's project gains neither its rule nor its files", async ({ w }) => {
+  const { build, lowOf } = withProject(w, '{ path = "../low" }');
+  link(join(w.home, 'mine'), join(w.app, 'all'));
+  expect(await build('all/far'), 'control').toEqual([true, 'user read [notes]']);
+  link(join(w.home, 'mine/far'), join(w.home, 'code/far'));
+  lowOf('code/low', 'stranger');
+  expect(await build('../far')).toEqual([false, 'stranger read []']);
+  expect(succeeded(await w.tool('explain', 'far')).stdout).toMatch(
+    /withheld, because the symlink \S+code\/far /,
+  );
+});
+
+test("nor does a checkout's `[path-bases]`", async ({ w, skip }) => {
+  w.env.RUSTUP_TOOLCHAIN = 'nightly';
+  needs({ skip }, (await w.cargo('-V')).status === 0, 'a nightly toolchain');
+  const { build, lowOf } = withProject(
+    w,
+    '{ base = "dev", path = "low" }',
+    'cargo-features = ["path-bases"]\n',
+  );
+  w.file('.cargo/config.toml', 'path-bases.dev = "mine"');
+  expect(await build('../../mine/far'), 'control').toEqual([true, 'user read [notes]']);
+  lowOf(join(w.app, 'low'), 'stranger');
+  config(w, 'path-bases.dev = "."');
+  expect(await build('../../mine/far')).toEqual([false, 'stranger read []']);
+});
+
 test("the build directory's name brings no command into a script", async ({ w }) => {
   const script = `fn main() { let line = format!(r#"touch "{}/made""#, std::env::var("OUT_DIR").unwrap());
     std::process::Command::new("sh").args(["-c", &line]).status().unwrap(); }`;

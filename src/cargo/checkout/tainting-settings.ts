@@ -92,6 +92,8 @@ function testOf(keys: readonly string[], value: unknown, { call }: Invocation): 
     // A name with `=` in it sets another variable.
     return PLAIN_NAME.test(name) ? ({ env }) => env[name] !== call.env[name] : EVERYWHERE;
   }
+  // A nightly Cargo counts the path dependencies of any manifest from these.
+  if (table === 'path-bases') return keys.length === 2 ? EVERYWHERE : undefined;
   if (isTable(value)) {
     // Such a table takes the place of a build script's output. Each dot in a target's name puts it one level deeper.
     const isOverride = table === 'host' ? keys.length > 1 : table === 'target' && keys.length > 2;

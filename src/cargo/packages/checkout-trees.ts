@@ -37,15 +37,13 @@ export class Checkout {
     { layers = [] as readonly ConfigLayer[], members = [] as Iterable<string>, hasProject = true } = {},
   ) {
     const isOwn = (directory: string): boolean => !isWithin(user.home, directory);
-    const repositoryOf = (directory: string): string =>
-      ancestry(directory).find((above) => isOwn(above) && linkStatOf(join(above, '.git'))) ?? directory;
     const configured = layers.flatMap(({ checkout }) => checkout ?? []);
     this.trees = outermost([
-      ...directories.filter(isOwn).map(repositoryOf),
+      ...directories.filter(isOwn).map(this.repositoryOf),
       ...(this.hasTrustedTrees ? [] : [...members].filter(isOwn)),
     ]);
     this.untrusted = outermost([
-      ...directories.filter((one) => !trusts(one)).map(repositoryOf),
+      ...directories.filter((one) => !trusts(one)).map(this.repositoryOf),
       ...configured,
     ]);
     const caches = ['registry/src', 'git/checkouts'].map((part) => realPath(join(user.cargoHome, part)));
@@ -59,6 +57,12 @@ export class Checkout {
       ...[...new Set(checkouts)].map((path) => ({ path, isUsers: trusts(path) })),
     ].filter(({ path }) => path !== '/');
   }
+
+  /** The repository that a directory lies in, or else that directory. One that holds the home does not count. */
+  readonly repositoryOf = (directory: string): string =>
+    ancestry(directory).find(
+      (above) => !isWithin(this.user.home, above) && linkStatOf(join(above, '.git')),
+    ) ?? directory;
 
   /** Whether the user has taken its own files as theirs. A Cargo config above it may still be nobody's. */
   get hasTrustedTrees(): boolean {

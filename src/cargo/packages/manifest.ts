@@ -3,7 +3,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { TomlError } from 'smol-toml';
 import type { Hints } from '../../model/unit.ts';
 import { BadInput, errorMessage } from '../../system/failure.ts';
-import { realPath, statOf, textOf } from '../../system/files.ts';
+import { statOf, textOf } from '../../system/files.ts';
 import { memoizedForCargo } from '../../system/lazy.ts';
 import { asVariable } from '../settings/settings.ts';
 import { type TomlTable, entriesAt, listOf, parseToml, stringAt, stringsOf, valueAt } from '../toml-data.ts';
@@ -121,7 +121,7 @@ function dependenciesIn(
     });
 }
 
-/** The directories of a package's path dependencies. */
+/** The directories of a package's path dependencies, with their links, as Cargo spells them. */
 export function pathDependencies(
   directory: string,
   workspaceRoot: () => string,
@@ -130,7 +130,7 @@ export function pathDependencies(
   return dependenciesIn(directory, workspaceRoot, which === 'all' ? ALL_TABLES : RUN_TIME_TABLES).flatMap(
     ({ dependency, base }) => {
       const path = stringAt(dependency, 'path');
-      return path === undefined ? [] : realPath(resolve(base, path));
+      return path === undefined ? [] : resolve(base, path);
     },
   );
 }

@@ -75,7 +75,9 @@ function membersOf(root: string): Set<string> {
     expandGlob(glob.startsWith('/') ? '/' : root, glob),
   );
   return closure([...own, ...listed.map((path) => realPath(path)).filter(belongs)], (directory) =>
-    pathDependencies(directory, () => root, 'all').filter(belongs),
+    pathDependencies(directory, () => root, 'all')
+      .map((path) => realPath(path))
+      .filter(belongs),
   );
 }
 
@@ -129,10 +131,21 @@ export class Workspace {
   }
 
   readonly dependenciesOf = memoized((directory: string): string[] =>
-    pathDependencies(
-      directory,
-      () => workspaceRootOf(directory),
-      this.members().has(directory) ? 'all' : 'no-dev',
-    ).filter((dependency) => packageNameIn(dependency) !== undefined),
+    this.pathsIn(directory)
+      .map((path) => realPath(path))
+      .filter((dependency) => packageNameIn(dependency) !== undefined),
   );
+
+  /** The paths by which local packages depend on the one in this directory. */
+  readonly pathsTo = memoized((directory: string): string[] =>
+    [...this.localPackages()]
+      .filter((user) => this.dependenciesOf(user).includes(directory))
+      .flatMap((user) => this.pathsIn(user))
+      .filter((path) => realPath(path) === directory),
+  );
+
+  private pathsIn(directory: string): string[] {
+    const which = this.members().has(directory) ? 'all' : 'no-dev';
+    return pathDependencies(directory, () => workspaceRootOf(directory), which);
+  }
 }

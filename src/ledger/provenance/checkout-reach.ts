@@ -2,12 +2,12 @@
 import { taintingSettings, shownBy } from '../../cargo/checkout/tainting-settings.ts';
 import { standInsOf } from '../../cargo/checkout/stand-ins.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
-import { namesFromElsewhere } from '../../cargo/packages/manifest.ts';
+import { namesFromElsewhere, targetsIn } from '../../cargo/packages/manifest.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
 import { workspaceRootOf } from '../../cargo/packages/workspace.ts';
 import type { Spawn, UnitRole } from '../../cargo/spawns/spawn.ts';
-import { linkTarget } from '../../system/files.ts';
-import { walkPath } from '../../system/path-walk.ts';
+import { linkTarget, realPath } from '../../system/files.ts';
+import { ancestry, isWithin } from '../../system/paths.ts';
 import { lazy } from '../../system/lazy.ts';
 import type { Taint } from '../../model/unit.ts';
 import type { Product } from '../records/entries.ts';
@@ -41,14 +41,28 @@ export class CheckoutReach {
     return this.settings().find((setting) => setting.showsIn(shown))?.cause;
   }
 
-  /** Cargo counts a package's path dependencies and its workspace from a link's own name, and so from the checkout. */
-  linkTo({ dir }: Package, { env: { CARGO_MANIFEST_DIR: spelled = dir } }: Spawn): Taint | undefined {
-    const { checkout, packages } = this.invocation;
-    if (spelled === dir || packages().isCheckouts(dir)) return undefined;
-    const link = walkPath(spelled, linkTarget).turns.find(
-      ({ by, at }) => by === 'link' && checkout.mayHaveBrought(at),
-    );
-    return link && { by: 'link', file: link.at };
+  /**
+   * Cargo and scripts count `..` from a link's own name, so whoever made the link chooses what lies around its target.
+   * Nothing tells who that was. `paths` are those by which Cargo came to the package, or else what the manifests say.
+   */
+  linkTo({ dir }: Package, paths = this.invocation.workspace.pathsTo(dir)): Taint | undefined {
+    const { checkout, packages, workspace } = this.invocation;
+    if (paths.every((path) => path === dir) || packages().isCheckouts(dir)) return undefined;
+    const parts = (): string[] =>
+      [...workspace.withDependencies([dir])].flatMap((one) => [
+        checkout.repositoryOf(one),
+        workspaceRootOf(one),
+        ...targetsIn(one).map(({ path }) => path),
+      ]);
+    const holdsAll = (target: string): boolean =>
+      isWithin(dir, target) &&
+      (packages().isFetched(dir)
+        ? !packages().isFetched(target)
+        : parts().every((part) => isWithin(part, target)));
+    const file = paths
+      .flatMap((path) => ancestry(path).find((at) => linkTarget(at) && !packages().isFetched(at)) ?? [])
+      .find((link) => !holdsAll(realPath(link)));
+    return file === undefined ? undefined : { by: 'link', file };
   }
 
   /** Without a spawn to look at: the first setting that can reach a unit for this machine. */

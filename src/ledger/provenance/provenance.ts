@@ -71,9 +71,10 @@ export class Provenance {
 
   assess(spawn: Spawn, role: UnitRole, identity: Identity): Assessment {
     const { package: found } = identity;
-    if (!found || (role.kind !== 'compiler' && role.kind !== 'build-script')) return { variables: {} };
+    const link = found && this.reach.linkTo(found, [spawn.env.CARGO_MANIFEST_DIR ?? found.dir]);
+    if (!found || (role.kind !== 'compiler' && role.kind !== 'build-script'))
+      return { taint: link, variables: {} };
     const isRecorded = this.entries !== undefined && this.ruled.isRecorded(found);
-    const link = this.reach.linkTo(found, spawn);
     if (!isRecorded && this.reach.isEmpty) {
       // With no rule at stake, the variable stays Cargo's for as long as it leads to nothing.
       const isExposed =
@@ -91,10 +92,10 @@ export class Provenance {
     unit.standsInBy = this.reach.standsInBy(found);
     unit.taint =
       this.reach.settingIn(spawn, role, found) ??
+      link ??
       this.taintOfInputs(unit.uses, found, isRecorded, 'direct') ??
       this.lookAlikeFor(role, unit, isRecorded) ??
-      (this.isOtherProject(found) ? this.reach.standInBelow(found) : undefined) ??
-      link;
+      (this.isOtherProject(found) ? this.reach.standInBelow(found) : undefined);
 
     const taint = this.invocation.packages().isCheckouts(found.dir) ? undefined : unit.taint;
     const assessment: Assessment = { variables: {}, taint: taint ?? this.reach.asStandIn(found) };
@@ -134,7 +135,8 @@ export class Provenance {
     const uses = libraries.map(libraryKey);
     const taint =
       this.reach.settingIn(spawn, role, user ?? found) ??
-      this.taintOfInputs(uses, found, isRuled, 'indirect');
+      this.taintOfInputs(uses, found, isRuled, 'indirect') ??
+      this.reach.linkTo(found);
     const variables = isRuled && !taint ? this.ownLoaderPath(spawn, uses) : {};
     return { taint: taint ?? this.reach.asStandIn(found), variables };
   }
@@ -143,12 +145,13 @@ export class Provenance {
   anyTaintOf(found: Package): Taint | undefined {
     const { reach } = this;
     if (this.invocation.packages().isCheckouts(found.dir)) return reach.asStandIn(found);
-    return reach.anySetting() ?? reach.standInBelow(found) ?? reach.asStandIn(found);
+    return reach.anySetting() ?? reach.linkTo(found) ?? reach.standInBelow(found) ?? reach.asStandIn(found);
   }
 
   /** A program or a doctest holds whatever was built into it, and any runner may stand before it. */
   taintOfRun(found: Package | undefined): Taint | undefined {
-    return found && !this.invocation.packages().isCheckouts(found.dir) ? this.reach.first : undefined;
+    if (!found || this.invocation.packages().isCheckouts(found.dir)) return undefined;
+    return this.reach.first ?? this.reach.linkTo(found);
   }
 
   /** Whether this package's script has a rule that is for its own code, wherever that is built. */

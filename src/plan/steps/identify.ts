@@ -91,7 +91,9 @@ export function assessTaint(identified: Identified, { provenance }: Snapshot): A
     (unit.kind === 'run' ? provenance?.taintOfRun(identity.package) : undefined) ?? assessment?.taint;
   // INVARIANT(no-other-project): the checkout's code may run in this unit, so it reads only Rust files there.
   const isExposed =
-    taint?.by === 'setting' && identity.package && provenance?.isOtherProject(identity.package);
+    (taint?.by === 'setting' || taint?.by === 'link') &&
+    identity.package &&
+    provenance?.isOtherProject(identity.package);
   const places = isExposed ? { ...unit.places, sources: [], code: unit.places?.sources } : unit.places;
   return { ...identified, assessment, unit: { ...unit, taint, places } };
 }
