@@ -89,9 +89,10 @@ test('snapshots stay for review, as regular files and with nothing beside them',
     directory: write('b.snap.new/f'),
     link: 'symlink("/etc/passwd", "c.snap.new")?',
     binary: write('tests/snapshots/a.snap.new.png'),
-    // Cargo takes the first of these for an example, and a forge the second for a job.
+    // Node takes the first of these for a test, and Cargo the second for an example. Nothing hidden is kept.
+    script: write('tests/snapshots/a.snap.new.test.js'),
     example: write('examples/a.snap.new.rs'),
-    hidden: write('.forgejo/workflows/snapshots/a.snap.new.yml'),
+    hidden: write('.forgejo/workflows/snapshots/a.snap.new.json'),
     // These begin like names that are refused.
     inline: write('src/.git.rs.pending-snap'),
     program: write('src/bin/snapshots/a.snap.new'),
@@ -116,7 +117,7 @@ test('snapshots stay for review, as regular files and with nothing beside them',
   for (let round = 0; round < 2; round++) {
     const result = await w.tool(...RUN_SUITE);
     expect(verdictsIn(result), result.text).toEqual(all(probes, 'allowed'));
-    expect(result.stderr).toContain('tests/snapshots/junk');
+    expect(result.stderr).toContain('tests/snapshots/a.snap.new.test.js');
     expect(filesOf(w)).toEqual(expected);
   }
 });
