@@ -50,6 +50,12 @@ const KEPT = {
     (w.env.CARGO_REGISTRIES_CORP_TOKEN = TOKEN),
     ''
   ),
+  'a file that the credentials include': (w) => {
+    w.file('.cargo/config.toml', BY_NAME);
+    w.file('.cargo/credentials.toml', 'include = ["corp.toml"]');
+    w.file('.cargo/corp.toml', `registries.corp.token = ${lit(TOKEN)}`);
+    return '';
+  },
   "the name's provider": (w) => (
     w.file('.cargo/config.toml', `registries.corp.credential-provider = ${lit(plugin(w))}`),
     ''

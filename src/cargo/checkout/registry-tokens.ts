@@ -11,8 +11,8 @@ import { nameFor } from '../../system/path-names.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { canonicalIndex } from '../packages/origins.ts';
 import { refusal, settingRefusal } from '../settings/refusal.ts';
-import { type CargoSetting, type Settings, asVariable } from '../settings/settings.ts';
-import { entriesAt, keysOf, parseToml, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
+import { type CargoSetting, type Settings, asVariable, fileLayers } from '../settings/settings.ts';
+import { entriesAt, keysOf, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
 
 const CRATES_IO = ['https://github.com/rust-lang/crates.io-index', 'sparse+https://index.crates.io/'];
 const CREDENTIAL_KEYS = ['token', 'secret-key', 'credential-provider'];
@@ -58,11 +58,12 @@ export function usersAliasIn(provider: unknown, settings: Settings): string | un
 const credentialsIn = (settings: Settings): ReturnType<Settings['registries']> =>
   CREDENTIAL_KEYS.flatMap((key) => settings.registries(key));
 
-/** Gives the registries for which `login` has stored a credential, or nothing where we cannot read that file. */
+/** Gives the registries that have a stored credential, or nothing where we cannot read that file or one that it includes. */
 function storedFor({ user }: Invocation): string[] | undefined {
   try {
     return ['credentials', 'credentials.toml']
-      .flatMap((name) => entriesAt(parseToml(textOf(join(user.cargoHome, name)) ?? ''), 'registries'))
+      .flatMap((name) => fileLayers(join(user.cargoHome, name), undefined))
+      .flatMap(({ data }) => entriesAt(data, 'registries'))
       .flatMap(([name, table]) => (keysOf(table).length > 0 ? asVariable(name) : []));
   } catch {
     return undefined;

@@ -60,11 +60,13 @@ export const spellingsOf = (file: string): string[] => [file, resolve(file)];
 /** Whose an included file is. It is given the file, and the checkout of the one that includes it. */
 type OwnerOf = (file: string, includedBy: string | undefined) => string | undefined;
 
+const AS_INCLUDER: OwnerOf = (_, includedBy) => includedBy;
+
 /** A file and those that it includes, strongest first. A missing one counts as empty: it may yet appear. */
-function fileLayers(
+export function fileLayers(
   file: string,
   checkout: string | undefined,
-  ownerOf: OwnerOf,
+  ownerOf = AS_INCLUDER,
   seen = new Set<string>(),
 ): ConfigLayer[] {
   // Cargo tells files apart by their spelling, and refuses one that it meets twice.
@@ -94,8 +96,6 @@ function withIncludes(
   const included = paths.flatMap((path) => fileLayers(path, ownerOf(path, layer.checkout), ownerOf, seen));
   return [layer, ...included];
 }
-
-const AS_INCLUDER: OwnerOf = (_, includedBy) => includedBy;
 
 /**
  * The layers of one `--config` argument. `from` is given where an alias supplied it. A checkout's file stays the
