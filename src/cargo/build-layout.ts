@@ -6,7 +6,7 @@
  */
 import { basename, dirname, join } from 'node:path';
 import { namesIn, statOf } from '../system/files.ts';
-import { ancestry, isBelow } from '../system/paths.ts';
+import { ancestry, isBelow, isWithin } from '../system/paths.ts';
 
 const PER_UNIT = /^(.*)\/build\/([^/]+)\/([0-9a-f]{16})\/(?:out|deps|build-script)$/;
 /** With `-Zbindeps`, a program or a C library that another package depends on. */
@@ -63,7 +63,7 @@ export const FINGERPRINT_HOLDERS = ['.fingerprint', 'build'];
 export const hasProfileSign = (directory: string): boolean =>
   PROFILE_SIGNS.some((name) => statOf(join(directory, name)));
 
-/** Fingerprints are known by their place in a profile's directory, so a checkout may open no tree that begins in one. */
+/** Fingerprints are known by their place in a profile's directory, so a checkout may have no build directory begin in one. */
 export function isInProfile(path: string, checkout: string): boolean {
   return ancestry(path).some((directory) => isBelow(directory, checkout) && hasProfileSign(directory));
 }
@@ -114,6 +114,14 @@ export function unitsIn(profileDir: string): UnitDirs[] {
     .filter((name) => !hasHash(name))
     .flatMap((name) => namesIn(join(build, name)).map((hash) => `${build}/${name}/${hash}/fingerprint`));
   return [...shared, ...perUnit].flatMap((fingerprint) => unitAt(fingerprint) ?? []);
+}
+
+/** Whether a directory lies on the way from a profile's directory into a fingerprint, both ends included. */
+export function isOnWayToFingerprint(directory: string): boolean {
+  const holders = ancestry(directory).filter((one) => FINGERPRINT_HOLDERS.includes(basename(one)));
+  return [directory, ...holders.map(dirname)]
+    .flatMap(unitsIn)
+    .some(({ fingerprint: one }) => (isWithin(one, directory) || isBelow(directory, one)) && statOf(one));
 }
 
 /** Gives the fingerprint directory of a package's test or benchmark, which has its hash in its name. */

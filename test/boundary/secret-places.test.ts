@@ -1,6 +1,6 @@
 /** closed-by-kind: a secret is closed for what it is, wherever it lies. */
 import { spawnSync } from 'node:child_process';
-import { readdirSync, symlinkSync } from 'node:fs';
+import { readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { expect } from 'vitest';
 import { TOOL, lit, needs, probe, succeeded, test, verdictsIn } from '../support/world.ts';
@@ -162,6 +162,67 @@ test.for([
   expect((await w.run([TOOL, 'check'], { cwd })).text).toMatch(/PROBE=refused|would have Cargo write/);
   w.file(join(cwd, 'build.rs'), main);
   expect(succeeded(await w.run(['cargo', 'check'], { cwd })).text, 'control').toContain('PROBE=allowed');
+});
+
+/** Gives the files of a package whose script says whether it can read a file. */
+const reading = (file) => ({
+  'src/lib.rs': '',
+  'build.rs': `fn main() { println!("cargo:warning={}", ${probe(`fs::read(${lit(file)})?`)}); }`,
+});
+
+test.for([
+  ['among the artifacts', 'target/debug/x/debug/.fingerprint/a-0123456789abcdef', 'low'],
+  ["in a package's directory", 'target/release/.fingerprint/a-0123456789abcdef', 'target/release'],
+  ['around a package', '../old/debug/build/a/0123456789abcdef/fingerprint', '../old/debug/build/a'],
+  ["without Cargo's other files", 'old/debug/build/a/0123456789abcdef/fingerprint', 'low'],
+])("an earlier build's fingerprints stay closed %s", async ([, fingerprint, place], { w }) => {
+  succeeded(await w.run(['git', 'init', '..']));
+  w.file(join(w.app, 'target/CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55');
+  const file = w.file(join(w.app, fingerprint, 'run-build-script-build-script-build.json'));
+  // The package's own files lie elsewhere, as its manifest may say.
+  const out = (name) => lit(join(w.app, 'target', name));
+  w.file(join(w.app, 'target/lib.rs'), '');
+  w.file(join(w.app, 'target/build.rs'), reading(file)['build.rs']);
+  const low = w.crate(
+    join(w.app, place),
+    'low',
+    {},
+    `build = ${out('build.rs')}\n[lib]\npath = ${out('lib.rs')}`,
+  );
+  w.crate(w.app, 'app', reading(file), `[dependencies]\nlow.path = ${lit(low)}`);
+  const { text } = succeeded(await w.tool('check'));
+  expect(text.match(/PROBE=\w+/g)).toEqual(['PROBE=refused', 'PROBE=refused']);
+  w.configure(`paths = [{ path = ${lit(file)}, read = "allow" }]`);
+  expect(succeeded(await w.tool('check')).text, 'control').toContain('PROBE=allowed');
+});
+
+test('a checkout opens no `.env*` directory by a package in it, unless you start there', async ({ w }) => {
+  succeeded(await w.run(['git', 'init', '..']));
+  const files = reading(w.file('code/.envs/production'));
+  const cwd = w.crate('code/.envs', 'low', files);
+  w.crate(w.app, 'app', files, `[target.'cfg(any())'.dependencies]\nlow.path = ${lit(cwd)}`);
+  expect(succeeded(await w.tool('check')).text).toContain('PROBE=refused');
+  expect(succeeded(await w.run([TOOL, 'check'], { cwd })).text, 'control').toContain('PROBE=allowed');
+});
+
+test("a checkout puts no fingerprints where a later commit's units read", async ({ w }) => {
+  w.env.CARGO_REGISTRY_TOKEN = 'canary';
+  const grep = `Command::new("grep").args(["-rlI", "canar[y]", "x/debug/deps"]).output()?`;
+  const main = `fn main() { println!("cargo:rerun-if-env-changed=CARGO_REGISTRY_TOKEN");
+    println!("cargo:warning={}", ${probe(`ensure(!${grep}.stdout.is_empty())?`)}); }`;
+  const twoCommits = async (program) => {
+    const root = w.file(join(w.app, 'x/debug/deps/Cargo.toml'), 'workspace.members = ["../../.."]');
+    w.crate(w.app, 'app', { 'build.rs': main, '.cargo/config.toml': '' }, 'workspace = "x/debug/deps"');
+    succeeded(await w.run(['sh', '-c', `git init && git add ${root}`]));
+    succeeded(await w.run([program, 'check']));
+    succeeded(await w.run(['git', 'rm', '-f', root]));
+    rmSync(join(dirname(root), 'Cargo.lock'));
+    w.crate(w.app, 'app', { '.cargo/config.toml': 'build.target-dir = "x"' });
+    return succeeded(await w.run([program, 'check'])).text;
+  };
+  expect(await twoCommits(TOOL)).toContain('PROBE=refused');
+  rmSync(join(w.app, 'x'), { recursive: true, force: true });
+  expect(await twoCommits('cargo'), 'control').toContain('PROBE=allowed');
 });
 
 test.for(['true', 'false'])(

@@ -2,11 +2,11 @@
  * Tells whether a build directory came with an untrusted checkout. Cargo, git and the tools that scripts start would
  * obey what lies in such a one, so it is left unused and never examined. INVARIANT(own-build-directory)
  */
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import type { BadInput } from '../../system/failure.ts';
 import { linkStatOf, namesIn, realPath, versionOf } from '../../system/files.ts';
 import { trackedAt } from '../../system/git/index-file.ts';
-import { ancestry, child } from '../../system/paths.ts';
+import { ancestry, child, isWithin } from '../../system/paths.ts';
 import { hasProfileSign } from '../build-layout.ts';
 import { mayBuild, writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
@@ -110,12 +110,17 @@ function cameWithCheckout(directory: string, invocation: Invocation): boolean {
   );
 }
 
-/** No unit writes in a directory that git tracks something in: that build is refused, or gets another directory. */
+/**
+ * The checkout chooses where the workspace's root is too, and a later commit can remove all that it tracks there. Only
+ * the checkout's top never becomes a build directory.
+ */
 function areaAround(buildDir: string, invocation: Invocation): string | undefined {
-  const area = possibleAreasOn(buildDir).find(
-    (one) => invocation.checkout.mayHaveBrought(one) && !trackedIn(one, invocation)?.length,
-  );
-  return area && new WritablePlaces(invocation).placeOf(buildDir)?.isMoved ? area : undefined;
+  const { checkout, workspace, typedDirectory } = invocation;
+  return possibleAreasOn(buildDir)
+    .filter((area) => checkout.mayHaveBrought(dirname(area)) && !isWithin(typedDirectory, area))
+    .find(
+      (area) => isWithin(workspace.root, area) || new WritablePlaces(invocation).placeOf(buildDir)?.isMoved,
+    );
 }
 
 /**

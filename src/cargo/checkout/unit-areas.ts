@@ -14,7 +14,7 @@ export const BUILD_LOCK = /^\.cargo-(?:\w+-)?lock$/;
  * These follow policies/baseline, and the tests' caches wait in `.cargo-sandbox-tests`. The last two are a run's
  * temporary directory, and that of a probe of rustc's.
  */
-const IN_PROFILE = /^(?:build|deps|examples|incremental)$/;
+export const IN_PROFILE = /^(?:build|deps|examples|incremental)$/;
 const IN_TARGET = /^(?:criterion|doc|tests|tmp|ui|\.cargo-sandbox-tests)$/;
 const ANYWHERE = /^(?:\.?csb\.\w{6}|rmeta.{6})$/s;
 

@@ -9,7 +9,6 @@ import { lazy, memoized, memoizedForCargo } from '../../system/lazy.ts';
 import { isBelow, isWithin } from '../../system/paths.ts';
 import { isOpenBelow } from '../../system/protected-names.ts';
 import type { Roots } from '../../model/machine.ts';
-import { isInProfile } from '../build-layout.ts';
 import type { Checkout } from './checkout-trees.ts';
 import { type Settings, pathIn } from '../settings/settings.ts';
 import { stringAt } from '../toml-data.ts';
@@ -79,9 +78,7 @@ export class Packages {
     this.settings.each('source', 'directory').flatMap(({ value, layer }) => {
       const directory = pathIn(layer, String(value));
       const { checkout } = layer;
-      return checkout === undefined || (isOpenBelow(checkout, directory) && !isInProfile(directory, checkout))
-        ? directory
-        : [];
+      return checkout === undefined || isOpenBelow(checkout, directory) ? directory : [];
     }),
   );
 

@@ -7,7 +7,9 @@ import {
   type UnitDirs,
   hasSharedLayoutAlone,
   hostProfileOf,
+  isOnWayToFingerprint,
 } from '../../cargo/build-layout.ts';
+import { IN_PROFILE } from '../../cargo/checkout/unit-areas.ts';
 import type { Invocation } from '../../cargo/invocation/invocation.ts';
 import type { DiskLayout } from '../../policy/compile/grants.ts';
 import type { PathRule } from '../../policy/evaluate/path-rules.ts';
@@ -15,15 +17,18 @@ import { searchTree } from '../../system/addon.ts';
 import { expandGlob } from '../../system/wildcards.ts';
 import { entriesIn, linkStatOf, linkTarget, realPath, statOf, versionOf } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
-import { child, isBelow, isWithin } from '../../system/paths.ts';
+import { ancestry, child, isBelow, isWithin } from '../../system/paths.ts';
 import { CLOSED_NAMES, hasClosedName, isEnvTemplate } from '../../system/protected-names.ts';
 import type { Unit } from '../../model/unit.ts';
 
-/** The search is in step with the wildcards of policies/baseline. The markers are those of a target directory. */
+/**
+ * The search is in step with the wildcards of policies/baseline. The markers are those of a target directory. Commits can
+ * replace and then remove any file there, so the last marker is the very file that holds a script's variables.
+ */
 const QUERY = {
   wanted: CLOSED_NAMES,
   skipped: ['node_modules'],
-  markers: ['.rustc_info.json', ...PROFILE_SIGNS],
+  markers: ['.rustc_info.json', ...PROFILE_SIGNS, 'run-build-script-*.json'],
 };
 const PROGRAMS = {
   wanted: QUERY.skipped,
@@ -103,7 +108,7 @@ export class ClosedFiles {
   }
 
   private readonly closedIn = memoized((tree: string): string[] =>
-    searchTree(tree, QUERY).filter((path) => !this.isBuilt(path) || !hasClosedName(basename(path))),
+    searchTree(tree, QUERY).filter((path) => !this.isBuilt(path) || !linkStatOf(path)?.isFile()),
   );
 
   private note(found: string, tree: string): void {
@@ -131,14 +136,21 @@ export class ClosedFiles {
       .flatMap((path) => this.targetOf(path, tree)),
   );
 
-  /** INVARIANT(baseline-from-user): a directory that holds the home is not opened for being a package's. */
+  /**
+   * INVARIANT(baseline-from-user): a directory that holds the home is not opened for being a package's.
+   * INVARIANT(closed-by-kind): nor is one in a closed place, since the wildcards and the search begin below it.
+   */
   readableParts(tree: string): string[] {
-    return isWithin(this.invocation.user.home, tree) ? PACKAGE_PARTS.map((part) => join(tree, part)) : [tree];
+    const { user, checkout, typedDirectory } = this.invocation;
+    if (isWithin(user.home, tree)) return PACKAGE_PARTS.map((part) => join(tree, part));
+    const isClosed = (above: string): boolean =>
+      hasClosedName(basename(above)) && checkout.brought(above) && !isWithin(typedDirectory, above);
+    return ancestry(tree).some(isClosed) || isOnWayToFingerprint(tree) ? [] : [tree];
   }
 
   /** `dependencies` names the packages whose artifacts the unit is likely to load or run, if that is known. */
   layoutFor(unit: Unit, dependencies: () => ReadonlySet<string> | undefined): DiskLayout {
-    const { profiles, isShared, unsearched, artifacts } = (
+    const { profiles, isShared, unsearched, artifacts, others } = (
       unit.kind === 'run' ? this.listProfiles : this.profilesOf
     )(unit.profileDir);
     const units = (): UnitDirs[] => profiles.flatMap((profile) => this.invocation.unitsIn(profile));
@@ -156,7 +168,7 @@ export class ClosedFiles {
     const { sources = [], strays = [] } = unit.places ?? {};
     const isUnseen = (path: string): boolean =>
       this.isBuilt(path)
-        ? sources.includes(path)
+        ? sources.includes(path) || others.has(path)
         : strays.some((top) => isWithin(path, top)) ||
           (this.skipped.some((top) => isBelow(path, top)) && !this.searched.includes(path));
     return {
@@ -191,7 +203,9 @@ export class ClosedFiles {
     const isArtifact = (path: string): boolean =>
       !/\/\.[^/]*$|\.(?:d|rlib)$/.test(path) && !unsearched.has(path) && !statOf(join(path, 'build'));
     const artifacts = profiles.flatMap(childrenOf).filter(isArtifact);
-    return { profiles, isShared: profiles.every(hasSharedLayoutAlone), unsearched, artifacts };
+    // Any directory there but Cargo's own may have been an earlier build's target directory.
+    const others = new Set(artifacts.filter((path) => !IN_PROFILE.test(basename(path))));
+    return { profiles, isShared: profiles.every(hasSharedLayoutAlone), unsearched, artifacts, others };
   };
 
   /** Cargo makes the directories that a build's units load from before it starts the first. Its programs come later. */
