@@ -4,7 +4,7 @@
  * may make it forget the result, and before it writes one, when the ledger writes the record. Cargo holds its lock at
  * both times, so no other build can see a result without its record. docs/architecture.md follows a record's life.
  */
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { type UnitDirs, unitAt } from '../cargo/build-layout.ts';
 import type { Invocation } from '../cargo/invocation/invocation.ts';
 import { unknownCargo } from '../cargo/newer-cargo.ts';
@@ -316,7 +316,9 @@ export class Ledger {
     // A unit that has an entry is sealed only by a later run, whose seal knows of that entry.
     const isOpen = entry.denials ?? entry.product ?? mark.denials ?? mark.isUntold;
     const [found, { root }] = [record.unit.identity.package, this.invocation.workspace];
-    const dir = found && (isWithin(found.dir, root) ? `.${found.dir.slice(root.length)}` : found.dir);
+    // Other workspaces may share a fetched package's result.
+    const isLocal = found && isWithin(found.dir, root) && !this.invocation.packages().isFetched(found.dir);
+    const dir = isLocal ? `./${relative(root, found.dir)}` : (found?.dir ?? '');
     writeMark(dirs, { ...mark, dir, seal: isOpen ? undefined : this.seal() });
     record.isDirty = false;
   }

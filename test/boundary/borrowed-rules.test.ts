@@ -151,3 +151,39 @@ test("a dependency that compiles a single-file package's file is not that packag
   await w.cargo(...words);
   expect(existsSync(mark), 'control').toBe(true);
 });
+
+test('a namesake that the lock file hides is no macro with a rule in the next build', async ({ w }) => {
+  const mark = join(w.file('private/.keep'), '../intruder');
+  const own = join(mark, '../own');
+  w.configure(
+    '[proc-macros.granted]\nsource = "~/deps/granted"\nisolate = true\npaths = [{ path = "~/private", write = "allow" }]',
+  );
+  const granted = w.macro(`fs::write(${lit(own)}, "")?`, { name: 'granted' });
+  const code = `#[proc_macro] pub fn go(_: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    let _ = std::fs::write(${lit(mark)}, ""); Default::default() }`;
+  w.crate('../upstream', 'granted', { 'src/lib.rs': code }, MACRO);
+  const dependencies = `granted.path = ${lit(granted)}\nother = { package = "granted", git = ${lit(repository(w, {}))} }`;
+  const app = (more) =>
+    w.crate(
+      w.app,
+      'app',
+      { 'src/main.rs': `granted::go!(); other::go!(); fn main() {} ${more}` },
+      `[dependencies]\n${dependencies}`,
+    );
+  app('');
+  succeeded(await w.cargo('generate-lockfile'));
+  const lock = join(w.app, 'Cargo.lock');
+  const hidden = /\[\[package]](\nname = "granted"\n.*\nsource.*\n)/;
+  // Under `--locked`, Cargo keeps a file in this old form.
+  w.file(lock, readFileSync(lock, 'utf8').replace(hidden, '[root]$1'));
+  w.file(join(w.app, '.cargo/config.toml'), 'alias.c = "check --locked"');
+  for (const more of ['', '// The macros are fresh now.']) {
+    app(more);
+    rmSync(own, { force: true });
+    const { text } = await w.tool('c');
+    expect([existsSync(own), existsSync(mark)], more + text).toEqual([true, false]);
+  }
+  app('');
+  succeeded(await w.cargo('c'));
+  expect([existsSync(mark), readFileSync(lock, 'utf8').includes('[root]')], 'control').toEqual([true, true]);
+});

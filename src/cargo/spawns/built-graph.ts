@@ -104,23 +104,24 @@ export class BuiltGraph {
   });
 
   /**
-   * Cargo's directory gives its name. Where several packages have that name, our mark says which. A compiler can forge
-   * its list of sources, so that counts only for one that has run without us.
+   * Cargo's directory gives its name, and our mark says which package of that name it is. A checkout can hide a namesake
+   * from the lock file, and a compiler can forge its list of sources, so those count only for one that has run without us.
    */
   readonly packageOf = memoized(
     ({ packageName, directory, artifact, hash, fingerprint }: BuiltLibrary): Package | undefined => {
       const { packages, workspace } = this.invocation;
-      const [locked, ...namesakes] = packages().lockfile().named(packageName);
+      const marked = stringAt(readJson(join(fingerprint, MARK)), 'dir');
+      const [locked, ...namesakes] = marked === undefined ? packages().lockfile().named(packageName) : [];
       const only = locked && namesakes.length === 0 ? packages().locate(locked) : undefined;
       if (only) return only;
       const depInfo = [artifact, artifact.slice(0, -hash.length - 1)]
         .map((name) => textOf(join(directory, `${name}.d`)))
         .find(Boolean);
       const source = /: ((?:\\ |\S)+)/.exec(depInfo ?? '')?.[1]?.replaceAll('\\ ', ' ');
-      const marked = stringAt(readJson(join(fingerprint, MARK)), 'dir');
-      const dir = marked
-        ? resolve(workspace.root, marked)
-        : source && nearestManifestDir(realPath(dirname(resolve(workspace.root, source))));
+      const dir =
+        marked !== undefined
+          ? marked && resolve(workspace.root, marked)
+          : source && nearestManifestDir(realPath(dirname(resolve(workspace.root, source))));
       const found = dir ? packages().inDirectory(dir) : undefined;
       return found?.name === packageName ? found : undefined;
     },

@@ -19,7 +19,7 @@ const STORING_MS = 2000;
 export interface Mark extends RuleDigest {
   /** Names the circumstances under which Cargo may reuse the result without asking. */
   seal?: string;
-  /** The directory of the unit's package. One below the workspace's root is given from there. */
+  /** The directory of the unit's package, or empty if that was unknown. One of the workspace's is given from its root. */
   dir?: string;
   /** `free` says that the policy left the unit unconfined, and `elsewhere` that it ran without us. */
   ran: 'confined' | 'free' | 'elsewhere';
