@@ -3,8 +3,22 @@ import { parse } from 'smol-toml';
 
 export type TomlTable = Readonly<Record<string, unknown>>;
 
+/** The keys whose values name nothing that we judge. */
+const PROSE =
+  /^(?:(?:(?:workspace|package|project)\.)+(?:description|authors|license|keywords|metadata)|env|hints)(?:\.|$)/;
+/** The keys whose string Cargo splits at white space. */
+const WORDS = /^alias\.|\.(?:rustflags|rustdocflags|runner)$/;
+
+/** Cargo 1.85 reads CRLF in a multi-line string as LF, and 1.96 keeps it. It throws where that could matter. */
 export function parseToml(text: string): TomlTable {
-  return parse(text.replace(/^\ufeff/, ''), { integersAsBigInt: 'asNeeded' });
+  const data = parse(text.replace(/^\ufeff/, ''), { integersAsBigInt: 'asNeeded' });
+  for (const { keys, value } of text.includes('\r\n') ? keysOf(data) : []) {
+    const key = keys.join('.');
+    if (PROSE.test(key) || (WORDS.test(key) && typeof value === 'string')) continue;
+    if (leavesOf(value).some((leaf) => leaf.value.includes('\r\n')))
+      throw new Error(`\`${key}\` holds a CRLF line break, which each version of Cargo reads differently`);
+  }
+  return data;
 }
 
 export function isTable(value: unknown): value is TomlTable {

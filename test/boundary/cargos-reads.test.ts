@@ -124,6 +124,16 @@ test.for(Object.keys(UNSEEN))('Cargo obeys no unchecked config by %s', async (na
   expect((await above(TOOL)).stderr, 'control').toContain('would run `cargo logout`');
 });
 
+test('Cargo obeys no unchecked config by a `--config` that is also a path through /proc', async ({ w }) => {
+  inApp(w, 'hidden/b"', 'http.proxy = "127.0.0.1:1"');
+  config(w, `alias.c = ["tree", "--config", 'env.A="a/b"']`);
+  w.file('.cargo/bin/cargo-above', '#!/bin/sh\ncd .. && cargo c\n', 0o755);
+  const above = () => w.run([TOOL, 'above'], { cwd: join(w.app, 'src') });
+  expect((await above()).status, 'control').toBe(0);
+  link('/proc/self/cwd/hidden', join(w.app, 'env.A="a'));
+  expect(await above()).toMatchObject({ status: 2, stderr: expect.stringContaining('the Cargo config') });
+});
+
 test('the guard opens no file that the kernel would not', async ({ w }) => {
   inApp(w, 'hidden.toml', 'alias.c = "version"');
   link('../hidden.toml/', join(w.app, '.cargo/config'));

@@ -370,6 +370,44 @@ test("the user's own settings stay theirs when a checkout includes them, but not
   });
 });
 
+test("the user's included settings hide none of the checkout's, since an older Cargo ignores `include`", async ({
+  w,
+}) => {
+  const own = w.file(
+    '.cargo/config.toml',
+    `build.target-dir = ${lit(join(w.home, 'built'))}\nhttp.proxy = ""`,
+  );
+  config(w, `include = [${lit(own)}]`);
+  expect((await w.tool('locate-project')).status, 'control').toBe(0);
+  for (const [key, value] of [
+    ['build.target-dir', escaped(w)],
+    ['http.proxy', '127.0.0.1:1'],
+  ]) {
+    config(w, `${key} = ${lit(value)}`, '../.cargo/config.toml');
+    const { status, stderr } = await w.tool('clean');
+    expect([status, stderr]).toEqual([2, expect.stringContaining('refusing this checkout')]);
+  }
+});
+
+test('CRLF may stand in prose and between words, but in no name', async ({ w }) => {
+  const lines = (text) => `"""\r\n${text.replaceAll(' ', '\r\n')}"""\r\n`;
+  const manifest = `description = ${lines('an app')}metadata.deb.more = [${lines('a b')}]\r\n`;
+  w.crate(w.app, 'app', {}, manifest);
+  config(w, `alias.go = ${lines('check -q')}build.rustflags = ${lines('--cfg a')}env.NOTE = ${lines('a b')}`);
+  succeeded(await w.tool('go'));
+  w.crate(w.app, 'app', {}, `${manifest}readme = ${lines('a b')}`);
+  w.clean();
+  expect(await w.tool('go')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('`package.readme` holds'),
+  });
+  config(w, `include = [{ optional = true, path = ${lines('a b.toml').trim()} }]`);
+  expect(await w.tool('check')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('`include` holds'),
+  });
+});
+
 test('a manifest that Cargo can read and we cannot stops the run, and a broken one is left to Cargo', async ({
   w,
 }) => {
@@ -402,6 +440,18 @@ test('a toolchain that is not installed is refused, unless the user names anothe
     stderr: expect.stringContaining('rustup toolchain install 1.2.3'),
   });
   succeeded(await w.tool('+stable', 'check'));
+});
+
+test('a toolchain file that rustup would pass over hides none above it', async ({ w }) => {
+  config(w, '[toolchain]\npath = "/no/chain"', '../rust-toolchain.toml');
+  const text = '[toolchain]\nchannel = "stable"\n# ';
+  config(w, text, 'rust-toolchain.toml');
+  expect((await w.tool('locate-project')).status, 'control').toBe(0);
+  config(w, Buffer.from(`${text}\xff`, 'latin1'), 'rust-toolchain.toml');
+  expect(await w.tool('locate-project')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('cannot be read'),
+  });
 });
 
 test('a `target` that links out of the checkout is refused, unless the user names that directory', async ({

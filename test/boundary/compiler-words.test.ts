@@ -38,7 +38,7 @@ test.for([
 
 test.for([
   ["rustdoc's name", 'rustdoc', '', 'would pass for a compiler'],
-  ['a name with a line break', 'a\nb', 'build.rustdoc = "./a\\nb"', '`build.rustdoc`'],
+  ['a name with a line break', 'a\nb', 'build.rustdoc = """./a\r\nb"""', '`build.rustdoc` holds a CRLF'],
   [
     "the variable of `fix`'s proxy",
     'cargo',

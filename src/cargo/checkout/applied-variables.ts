@@ -11,7 +11,11 @@ export function withoutCheckoutsVariables(env: Environment, { settings, call }: 
   const names = settings.layers
     .flatMap(({ checkout, data }) => (checkout === undefined ? [] : entriesAt(data, 'env')))
     // A table may stand for a path that the subcommand has worked out, and a name with `=` in it sets another variable.
-    .filter(([name, value]) => typeof value !== 'string' || value === env[name] || name.includes('='))
+    // Its parser may also have read CRLF as LF.
+    .filter(
+      ([name, value]) =>
+        typeof value !== 'string' || value === env[name] || name.includes('=') || value.includes('\r'),
+    )
     .map(([name]) => name.replace(/=.*/s, ''))
     .filter((name) => name !== '');
   return Object.fromEntries(names.map((name) => [name, call.env[name]]));

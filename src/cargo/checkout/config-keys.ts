@@ -86,11 +86,10 @@ function* vetPrograms({ settings, expansion }: Invocation): Generator<BadInput> 
       yield settingRefusal(setting, 'names a program that would get your credentials');
   }
   // After a wrapper, this is the first word of a command in which we tell Cargo's own options by their places.
-  // An older Cargo reads a line break in a string otherwise than we do, so a runner could have that name unseen.
   for (const key of COMPILER_KEYS)
     for (const setting of foreign(settings.all('build', key)))
-      if (/^[-@][^/]*$|\n/.test(String(setting.value)))
-        yield settingRefusal(setting, "would pass for one of Cargo's own options, or for another program");
+      if (/^[-@][^/]*$/.test(String(setting.value)))
+        yield settingRefusal(setting, "would pass for one of Cargo's own options to the compiler");
   if (!expansion.line.has('--open')) return;
   for (const setting of foreign(settings.all('doc', 'browser')))
     yield settingRefusal(setting, 'names a program that would run unconfined');

@@ -57,16 +57,14 @@ const baseOf = (file: string): string => dirname(dirname(file.replace(/\/\.(?=\/
 /** Since 1.97, Cargo drops each `..` in an included file's path with the name before it. */
 export const spellingsOf = (file: string): string[] => [file, resolve(file)];
 
-/** Whose an included file is. It is given the file, and the checkout of the one that includes it. */
-type OwnerOf = (file: string, includedBy: string | undefined) => string | undefined;
-
-const AS_INCLUDER: OwnerOf = (_, includedBy) => includedBy;
+/** Whether a checkout's `include` names a file that is among the user's own layers. */
+type IsUsers = (file: string) => boolean;
 
 /** A file and those that it includes, strongest first. A missing one counts as empty: it may yet appear. */
 export function fileLayers(
   file: string,
   checkout: string | undefined,
-  ownerOf = AS_INCLUDER,
+  isUsers?: IsUsers,
   seen = new Set<string>(),
 ): ConfigLayer[] {
   // Cargo tells files apart by their spelling, and refuses one that it meets twice.
@@ -79,13 +77,13 @@ export function fileLayers(
   if (text === undefined && statOf(file))
     throw new BadInput(`${file} cannot be read, so it cannot be checked`, 'remove it, or make it readable');
   const data = parseLayer(text ?? '', file);
-  return withIncludes({ name: file, file, data, base: baseOf(file), checkout }, dirname(file), ownerOf, seen);
+  return withIncludes({ name: file, file, data, base: baseOf(file), checkout }, dirname(file), isUsers, seen);
 }
 
 function withIncludes(
   layer: ConfigLayer,
   directory: string,
-  ownerOf: OwnerOf,
+  isUsers?: IsUsers,
   seen = new Set<string>(),
 ): ConfigLayer[] {
   const includes = listOf(layer.data.include).flatMap((item) =>
@@ -93,8 +91,9 @@ function withIncludes(
   );
   // `resolve` would drop a `..` that follows a symlink.
   const paths = includes.reverse().map((path) => (path.startsWith('/') ? path : `${directory}/${path}`));
-  const included = paths.flatMap((path) => fileLayers(path, ownerOf(path, layer.checkout), ownerOf, seen));
-  return [layer, ...included];
+  // An older Cargo ignores `include`, so the user's values must not hide those of a checkout's weaker file from us.
+  const others = paths.filter((path) => !isUsers?.(path));
+  return [layer, ...others.flatMap((path) => fileLayers(path, layer.checkout, isUsers, seen))];
 }
 
 /**
@@ -108,28 +107,24 @@ export function argumentLayers(
   checkoutWith: (file: string) => string | undefined,
 ): ConfigLayer[] {
   const file = argument.startsWith('/') ? argument : `${cwd}/${argument}`;
-  if (statOf(file)) return fileLayers(file, from?.checkout ?? checkoutWith(file), AS_INCLUDER);
+  if (statOf(file) ?? passesProc(file)) return fileLayers(file, from?.checkout ?? checkoutWith(file));
   // The argument may hold a token, and a kept check would have it as a path.
   noteUnrepeatable();
   const name = from?.name ?? `\`--config ${argument}\``;
-  return withIncludes(
-    { name, data: parseLayer(argument, name), base: cwd, checkout: from?.checkout },
-    cwd,
-    AS_INCLUDER,
-  );
+  return withIncludes({ name, data: parseLayer(argument, name), base: cwd, checkout: from?.checkout }, cwd);
 }
 
 /** The files that Cargo finds from `start` upwards and in its home, strongest first. */
 export function discoverLayers(start: string, user: User, isTrusted: IsTrusted): ConfigLayer[] {
-  const layersIn = (directory: string, checkout: string | undefined, ownerOf: OwnerOf): ConfigLayer[] => {
+  const layersIn = (directory: string, checkout?: string): ConfigLayer[] => {
     // Where there are both, Cargo reads the first alone. A link that leads us nowhere may yet lead Cargo to a file.
     const names = ['config', 'config.toml'].map((name) => join(directory, name));
     const dangling = names.filter((name) => !statOf(name) && (linkStatOf(name) ?? passesProc(name)));
     return [...dangling, names.find(statOf) ?? []]
       .flat()
-      .flatMap((file) => fileLayers(file, checkout, ownerOf));
+      .flatMap((file) => fileLayers(file, checkout, checkout === undefined ? undefined : isUsers));
   };
-  const own = layersIn(user.cargoHome, undefined, AS_INCLUDER);
+  const own = layersIn(user.cargoHome);
   // Through a link, the relative paths in the user's file would count from a directory of the checkout's.
   const isUsers = (file: string): boolean =>
     !spellingsOf(file).some(passesProc) &&
@@ -139,8 +134,6 @@ export function discoverLayers(start: string, user: User, isTrusted: IsTrusted):
           realPath(layer.file ?? '/') === realPath(one) && realPath(layer.base) === realPath(baseOf(one)),
       ),
     );
-  const ownerOf: OwnerOf = (file, includedBy) =>
-    includedBy !== undefined && isUsers(file) ? undefined : includedBy;
 
   // Cargo shortens `start` as it is spelled, so from `a/b/..` it comes to `a/b`.
   const searched = ancestry(start).map((directory) =>
@@ -154,7 +147,7 @@ export function discoverLayers(start: string, user: User, isTrusted: IsTrusted):
   const found = directories.flatMap((directory) =>
     isHome(directory)
       ? own
-      : layersIn(join(directory, '.cargo'), isTrusted(directory) ? undefined : directory, ownerOf),
+      : layersIn(join(directory, '.cargo'), isTrusted(directory) ? undefined : directory),
   );
   return directories.some(isHome) ? found : [...found, ...own];
 }

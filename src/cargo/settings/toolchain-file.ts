@@ -1,6 +1,7 @@
 /** rustup obeys a checkout's `rust-toolchain` file before Cargo has even started. */
+import { isUtf8 } from 'node:buffer';
 import { basename, join } from 'node:path';
-import { linkStatOf, namesIn, passesProc, realPath, textOf } from '../../system/files.ts';
+import { bytesOf, linkStatOf, namesIn, passesProc, realPath, textOf } from '../../system/files.ts';
 import { ancestry } from '../../system/paths.ts';
 import type { Environment, User } from '../../system/user.ts';
 import type { CommandLine } from '../command/command-line.ts';
@@ -31,7 +32,9 @@ function vetFile(file: string, checkout: string, rustupHome: string | undefined)
   // Both rustup and we would print what another file of the user's holds.
   if (passesProc(file) || !basename(realPath(file)).includes('toolchain'))
     throw refusal(`the symlink ${file}`, `would have rustup read ${realPath(file)}`, checkout);
-  const contents = contentsOf(textOf(file) ?? '[');
+  // rustup passes over a file that it cannot read as UTF-8, and obeys the next one above.
+  const bytes = bytesOf(file);
+  const contents = bytes && isUtf8(bytes) && contentsOf(bytes.toString());
   if (!contents) throw refusal(file, 'cannot be read, so it cannot be checked', checkout, 'mend it');
   const channel = stringAt(contents, 'toolchain', 'channel');
   const otherwise = 'choose a toolchain yourself, as in `cargo-sandbox +stable check`';
