@@ -205,6 +205,17 @@ test('a checkout opens no `.env*` directory by a package in it, unless you start
   expect(succeeded(await w.run([TOOL, 'check'], { cwd })).text, 'control').toContain('PROBE=allowed');
 });
 
+test('a workspace that passes for a profile keeps its `.env` closed under a rule above it', async ({ w }) => {
+  const file = w.file(join(w.app, '.env'));
+  w.file(join(w.app, '.fingerprint/a-0123456789abcdef/planted'));
+  w.env.CARGO_TARGET_DIR = join(w.home, 'target');
+  w.crate(w.app, 'app', reading(file));
+  w.configure('paths = [{ path = "~/code", read = "allow" }]');
+  expect(succeeded(await w.tool('check')).text).toContain('PROBE=refused');
+  w.configure(`paths = [{ path = "~/code", read = "allow" }, { path = ${lit(file)}, read = "allow" }]`);
+  expect(succeeded(await w.tool('check')).text, 'control').toContain('PROBE=allowed');
+});
+
 test("a checkout puts no fingerprints where a later commit's units read", async ({ w }) => {
   w.env.CARGO_REGISTRY_TOKEN = 'canary';
   const grep = `Command::new("grep").args(["-rlI", "canar[y]", "x/debug/deps"]).output()?`;

@@ -80,7 +80,7 @@ export class ClosedFiles {
     if (!hasProject || isWithin(home, workspace)) this.unsearched.add(workspace);
     for (const top of hasProject ? [workspace, ...invocation.workspace.localPackages(), ...vendored] : []) {
       if (isWithin(home, top)) this.unsearched.add(top);
-      for (const tree of this.readableParts(top).filter((part) => !isCovered(part))) {
+      for (const tree of this.partsOf(top).filter((part) => !isCovered(part))) {
         searched.push(tree);
         for (const found of searchTree(tree, QUERY).filter((path) => !isBuilt(path))) this.note(found, tree);
       }
@@ -136,16 +136,17 @@ export class ClosedFiles {
       .flatMap((path) => this.targetOf(path, tree)),
   );
 
-  /**
-   * INVARIANT(baseline-from-user): a directory that holds the home is not opened for being a package's.
-   * INVARIANT(closed-by-kind): nor is one in a closed place, since the wildcards and the search begin below it.
-   */
+  /** INVARIANT(baseline-from-user): a directory that holds the home is not opened for being a package's. */
+  partsOf(tree: string): string[] {
+    return isWithin(this.invocation.user.home, tree) ? PACKAGE_PARTS.map((part) => join(tree, part)) : [tree];
+  }
+
+  /** INVARIANT(closed-by-kind): nor is one in a closed place. It is still searched, since a rule may open it. */
   readableParts(tree: string): string[] {
-    const { user, checkout, typedDirectory } = this.invocation;
-    if (isWithin(user.home, tree)) return PACKAGE_PARTS.map((part) => join(tree, part));
+    const { checkout, typedDirectory } = this.invocation;
     const isClosed = (above: string): boolean =>
       hasClosedName(basename(above)) && checkout.brought(above) && !isWithin(typedDirectory, above);
-    return ancestry(tree).some(isClosed) || isOnWayToFingerprint(tree) ? [] : [tree];
+    return ancestry(tree).some(isClosed) || isOnWayToFingerprint(tree) ? [] : this.partsOf(tree);
   }
 
   /** `dependencies` names the packages whose artifacts the unit is likely to load or run, if that is known. */

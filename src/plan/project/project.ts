@@ -150,7 +150,7 @@ export class Project {
       .packages()
       .treesOf(found)
       .filter((tree) => this.closedFiles().isStray(tree));
-    const parts = strays.flatMap((tree) => this.closedFiles().readableParts(tree));
+    const parts = strays.flatMap((tree) => this.closedFiles().partsOf(tree));
     return strays.length > 0 ? { strays, linked: parts.flatMap(this.closedFiles().linkedFrom) } : {};
   });
 
