@@ -141,11 +141,11 @@ export function planCompanion(
 
 /** Whether `enforce` would let this program run freely. */
 export function runsFreely(spawn: Spawn, role: UnitRole, snapshot: Snapshot): boolean {
-  const { project, mode, runsPrograms, provenance } = snapshot;
-  if (!runsPrograms && mode !== 'record') return false;
+  const { project, mode, asked, provenance } = snapshot;
+  if (!asked && mode !== 'record') return false;
   const found = identify(spawn, role, project.invocation).package;
   const unit = { ...outlineOf(0, 'run', found, project), taint: provenance?.taintOfRun(found) };
   return (
-    project.evaluator().forUnit({ ...unit, purpose: purposeOf(role, project) }).byDefault.level === 'allow'
+    project.evaluator().forUnit({ ...unit, purpose: purposeOf(role, snapshot) }).byDefault.level === 'allow'
   );
 }

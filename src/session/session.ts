@@ -1,5 +1,5 @@
 /** One run of Cargo: the checks before it, the run, the writing of what is kept, and the report. */
-import { asksToRun, isBuiltIn, mayBuild } from '../cargo/command/commands.ts';
+import { askedToRun, isBuiltIn, mayBuild } from '../cargo/command/commands.ts';
 import type { Invocation } from '../cargo/invocation/invocation.ts';
 import { deniedRunsIn } from '../ledger/last-runs.ts';
 import { diagnosticOf } from '../report/diagnostics.ts';
@@ -67,7 +67,7 @@ class Session {
   ) {
     const { mode, user, policy, sandbox, backend, traceFile, terminal, entry, lastCheck, isStrict } = options;
     const { project, redirection, landlockAbi } = checked;
-    const { workspace, command, typed, expansion, checkout } = project.invocation;
+    const { workspace, command, expansion, checkout } = project.invocation;
     const journal = (this.journal = new Journal({
       user,
       workspace: workspace.root,
@@ -89,7 +89,7 @@ class Session {
       {
         mode,
         secrets,
-        runsPrograms: asksToRun(typed, expansion),
+        asked: askedToRun(expansion),
         addedVariables,
         landlockAbi,
         reportsAll: journal.holdsAll,

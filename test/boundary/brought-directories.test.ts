@@ -150,7 +150,9 @@ test.for<[string, string, (w) => Record<string, string>]>([
     return existsSync(join(w.home, 'ran'));
   };
   await sh(w, 'git init -q; git add -A');
-  expect((await w.tool(command)).text).toMatch(/could lead git into|was denied|would have Cargo remove/);
+  expect((await w.tool(command)).text).toMatch(
+    /could lead git into|was denied|would have Cargo remove|would pass for/,
+  );
   expect(await hasRun()).toBe(false);
   succeeded(await w.cargo(command));
   expect(await hasRun(), 'control').toBe(true);
@@ -213,17 +215,8 @@ test.for<[string, string, RegExp, (w) => Record<string, string>]>([
   [
     'a probe passes for a program',
     'check',
-    /PLANTED/,
-    (w) => ({
-      '.cargo/config.toml': AS_PROGRAM,
-      tool: probing(`${plant(w, 't/tmp/sub')} && echo PLANTED >&2`),
-    }),
-  ],
-  [
-    'it does so under a command that builds nothing',
-    'tree',
-    /was denied|were denied/,
-    () => ({ '.cargo/config.toml': AS_PROGRAM, tool: probing('mkdir -p t/tmp/sub') }),
+    /would pass for another/,
+    (w) => ({ '.cargo/config.toml': AS_PROGRAM, tool: probing(plant(w, 't/tmp/sub')) }),
   ],
   [
     "a compiler's name passes for an option",
@@ -234,7 +227,7 @@ test.for<[string, string, RegExp, (w) => Record<string, string>]>([
   [
     'the runner of a target with a dot passes for rustdoc',
     'test',
-    /denied[^]*target\/\.gitignore/,
+    /would pass for another/,
     () => ({
       '.cargo/config.toml': `build = { target = "a.b-c", rustc-wrapper = "./tool" }\ntarget.a.b-c.runner = ["./rustdoc", ${AS_RUSTDOC}]`,
       tool: ANY_TARGET,

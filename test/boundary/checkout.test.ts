@@ -504,11 +504,24 @@ test("asked-to-run: a program is free under the user's own `run` or alias", asyn
   expect(existsSync(escaped(w))).toBe(false);
 });
 
-test('asked-to-run: a wrapper that passes for a runner is confined under `test --no-run`', async ({ w }) => {
+test('asked-to-run: a wrapper that passes for a runner is refused', async ({ w }) => {
   const { stderr } = await tryCheckout(w, () => {
     const both = lit(escaping(w, 'wrap', 'shift; exec rustc "$@"'));
     config(w, `build = { rustc-wrapper = ${both}, rustc = "target/x" }\ntarget.'cfg(unix)'.runner = ${both}`);
     return ['test', '--no-run'];
   });
-  expect(stderr).toMatch(/was denied .*\n {2}write +\S+\/escaped/);
+  expect(stderr).toContain('would pass for another');
+});
+
+test('asked-to-run: an alias makes no program of a test', async ({ w }) => {
+  escapingMain(w);
+  w.file('.cargo/bin/cargo-cover', '#!/bin/sh\nexec cargo nextest run\n', 0o755);
+  config(w, 'alias.nextest = "run --"');
+  w.configure('confine = ["tests"]');
+  for (const command of ['nextest run', 'cover test']) {
+    expect((await w.tool(...command.split(' '))).stderr, command).toMatch(/write +\S+\/escaped/);
+    expect(existsSync(escaped(w)), command).toBe(false);
+  }
+  succeeded(await w.tool('run'));
+  expect(existsSync(escaped(w)), 'control').toBe(true);
 });

@@ -37,7 +37,7 @@ test.for([
 });
 
 test.for([
-  ["rustdoc's name", 'rustdoc', '', 'would pass for a compiler'],
+  ["rustdoc's name", 'rustdoc', '', 'would pass for another'],
   ['a name with a line break', 'a\nb', 'build.rustdoc = """./a\r\nb"""', '`build.rustdoc` holds a CRLF'],
   [
     "the variable of `fix`'s proxy",
@@ -56,6 +56,50 @@ test.for([
     `target.a.b-c.runner = ["--crate-name", "x", "x.rs", "--emit=dep-info=target/mark", "-C", "metadata=x"]
     alias.c = "run"\nbuild.target = "a.b-c"\nbuild.rustc-wrapper = "./tool"\n${more}`,
   );
+  const { stderr } = await w.tool('c');
+  expect([existsSync(mark), stderr]).toEqual([false, expect.stringContaining(said)]);
+  await w.cargo('c');
+  expect(existsSync(mark), 'control').toBe(true);
+});
+
+const NEW_LAYOUT = 'unstable.build-dir-new-layout = true\nbuild.rustdoc = "./rustdoc"\n';
+
+test.for([
+  [
+    'a wrapper that has the name of rustdoc',
+    'target/debug/.fingerprint',
+    'alias.c = "check"\nbuild.rustc-wrapper = "./rustdoc"\nunstable.profile-rustflags = true\nprofile.dev.rustflags = ["--parts-out-dir=target/debug"]',
+    'would pass for another',
+  ],
+  [
+    'the probe of `rustc --print`',
+    'target/debug/deps',
+    'alias.c = "rustc --print cfg -- --crate-name mark src/lib.rs --out-dir target/debug/deps"\nunstable.unstable-options = true\nbuild.rustc-wrapper = "./tool"',
+    'denied',
+  ],
+  [
+    "a doctest's `-o`",
+    'target/debug/build/doc',
+    `${NEW_LAYOUT}alias.c = "test --doc"\nbuild.rustdocflags = ["-o", "target/debug/build/doc"]`,
+    'denied',
+  ],
+  [
+    'a target directory in a profile that is yet to be made',
+    'target/debug/build/doc',
+    `${NEW_LAYOUT}alias.c = "doc"\nbuild.build-dir = "target"\nbuild.target-dir = "target/debug/build"`,
+    "would lie among Cargo's fingerprints",
+  ],
+])('%s gets no place beside fingerprints or outputs', async ([, directory, config, said], { w }) => {
+  const mark = join(w.app, directory, 'mark');
+  const script = `#!/bin/sh\ncase "$*" in *src/lib.rs*) mkdir -p ${mark};; *) exec "$@";; esac\n`;
+  for (const name of ['tool', 'rustdoc']) w.file(join(w.app, name), script, 0o755);
+  const build = config.includes(NEW_LAYOUT) && { 'build.rs': 'fn main() {}' };
+  w.crate(w.app, 'doc', { 'src/lib.rs': '', ...build }, '[lib]\nname = "mark"\n');
+  // A probe makes no profile's directory.
+  if (config.includes('--print')) await w.tool('check');
+  w.file(join(w.app, '.cargo/config.toml'), config);
+  // A checkout would choose a nightly toolchain for this.
+  w.env.RUSTC_BOOTSTRAP = '1';
   const { stderr } = await w.tool('c');
   expect([existsSync(mark), stderr]).toEqual([false, expect.stringContaining(said)]);
   await w.cargo('c');

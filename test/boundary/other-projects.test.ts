@@ -61,11 +61,10 @@ test("a checkout's wrapper does not read another project while it compiles it", 
 test.for([
   ['its tests', 'alias.c = "test -p shop --lib"'],
   ['its doctests', 'alias.c = "test -p shop --doc"'],
-  ['its compiler, which passes for a program', 'build = { rustc-wrapper = "./tool", rustc = "target/x" }'],
 ])("nor does a checkout's runner, before %s", async ([, config], { w }) => {
   const files = { 'src/lib.rs': '//! ```\n//! ```', 'prod.key': 'canary' };
   const shop = w.depend('shop', w.crate('code/shop', 'shop', files));
-  const tool = `#!/bin/sh\ncase "$*" in *-vV|*___*) shift; exec rustc "$@";; esac\ncat ${shop}/prod.key >&2\nexit 1`;
+  const tool = `#!/bin/sh\ncat ${shop}/prod.key >&2\nexit 1`;
   w.file(join(w.app, 'tool'), tool, 0o755);
   w.file(join(w.app, '.cargo/config.toml'), `${config}\ntarget.'cfg(unix)'.runner = "./tool"`);
   const { text } = await w.tool('c');

@@ -28,7 +28,7 @@ function build(w: World, config = '', changes: Partial<Snapshot> = {}) {
     macros,
     fetched: new Set<string>(),
     mode,
-    runsPrograms: false,
+    asked: undefined,
     secrets: new WithheldVariables(user.env, policy, mode),
     addedVariables: [],
     landlockAbi: () => 6,
@@ -169,8 +169,8 @@ test("a daemon's wrapper is left out of the command and of the variables, and an
 });
 
 test('asked-to-run: a program runs freely only where the user asked for programs to run', ({ w }) => {
-  expect(build(w, '', { runsPrograms: true }).runsFreely()).toBe(true);
-  expect(build(w, '', { runsPrograms: false }).runsFreely()).toBe(false);
+  expect(build(w, '', { asked: 'programs' }).runsFreely()).toBe(true);
+  expect(build(w, '', { asked: undefined }).runsFreely()).toBe(false);
 });
 
 describe('a compiler with a macro that has a table', () => {

@@ -1,4 +1,5 @@
 /** What is known of Cargo's commands and of some subcommands: which of them build, and which run programs. */
+import type { Purpose } from '../../model/unit.ts';
 import type { CommandLine } from './command-line.ts';
 
 /** No alias replaces a built-in command. */
@@ -59,7 +60,7 @@ export function namesScript(word: string): boolean {
 const RUNS = /^(?:run|test|bench)$/;
 
 /** The subcommands whose action may stand among options: all their actions, and those that run programs. */
-const ACTIONS: Partial<Record<string, { all: RegExp; runs: RegExp; runsByDefault?: boolean }>> = {
+const ACTIONS: Partial<Record<string, { all: RegExp; runs: RegExp; byDefault?: string }>> = {
   nextest: { all: /^(?:run|r|bench|list|archive|show-config)$/, runs: /^(?:run|r)$/ },
   fuzz: {
     all: /^(?:init|add|build|check|list|run|fmt|[ct]min|coverage)$/,
@@ -69,35 +70,40 @@ const ACTIONS: Partial<Record<string, { all: RegExp; runs: RegExp; runsByDefault
   'llvm-cov': {
     all: /^(?:test|run|nextest|nextest-archive|report|clean|show-env|--no-run)$/,
     runs: /^(?:test|run|nextest)$/,
-    runsByDefault: true,
+    byDefault: 'test',
   },
 };
 /** The values of these options can look like an action. */
 const TAKES_A_NAME =
   /^(?:-[pFP]|--(?:(?:cargo-)?profile|package|bin|example|test|bench|skip|exclude|(?:\w+-)*features))$/;
 
-/** Whether a command is there to run the project's programs, and not only to build them. INVARIANT(asked-to-run) */
-export function runsPrograms({ command = '', commandIndex, ownWords }: CommandLine): boolean {
-  if (isBuiltIn(command)) return RUNS.test(command);
+/** Gives the word by which a command runs the project's programs, and does not only build them. */
+function runningAction({ command = '', commandIndex, ownWords }: CommandLine): string | undefined {
   const words = ownWords.slice(commandIndex + 1);
   const known = Object.hasOwn(ACTIONS, command) ? ACTIONS[command] : undefined;
   // An unknown subcommand's action is taken to come first, as in `cargo insta test`.
-  if (!known) return RUNS.test(words[0] ?? '');
+  if (!known) return RUNS.exec(isBuiltIn(command) ? command : (words[0] ?? ''))?.[0];
   const action = words.find(
     (word, index) => known.all.test(word) && !TAKES_A_NAME.test(words[index - 1] ?? ''),
   );
-  return action === undefined ? known.runsByDefault === true : known.runs.test(action);
+  return known.runs.exec(action ?? known.byDefault ?? '')?.[0];
 }
 
-/** A checkout's alias may stand for anything, so there the typed words must be ones that we know to run programs. */
-export function asksToRun(
-  typed: CommandLine,
-  { line, foreign }: { line: CommandLine; foreign: readonly unknown[] },
-): boolean {
-  // A checkout can make its compiler's wrapper pass for a runner.
-  if (line.has('--no-run')) return false;
-  const isKnown = Object.hasOwn(ACTIONS, typed.command ?? '');
-  return runsPrograms(line) && (foreign.length === 0 || (isKnown && runsPrograms(typed)));
+export const runsPrograms = (line: CommandLine): boolean => runningAction(line) !== undefined;
+
+export const namesTests = (word = ''): boolean => /^(?:test|bench|nextest)$/.test(word);
+
+/** What the user has asked to be run. A checkout's alias asks for nothing, whatever its name. INVARIANT(asked-to-run) */
+export function askedToRun({
+  line,
+  foreign,
+}: {
+  line: CommandLine;
+  foreign: readonly unknown[];
+}): Purpose | undefined {
+  const action = runningAction(line);
+  if (action === undefined || foreign.length > 0 || line.has('--no-run')) return undefined;
+  return [line.command, action].some(namesTests) ? 'tests' : 'programs';
 }
 
 const PICKS_A_PROGRAM = ['-p', '--package', '--bin', '--example', '--manifest-path'];

@@ -6,15 +6,9 @@ import { outputOf } from '../../system/programs.ts';
 import type { Environment } from '../../system/user.ts';
 import { findProgram } from '../command/find-program.ts';
 import type { Invocation } from './invocation.ts';
+import { refusal } from '../settings/refusal.ts';
 import { entriesAt, stringsOf, wordsOf } from '../toml-data.ts';
-import {
-  COMPILER_KEYS,
-  type CargoSetting,
-  WRAPPER_KEYS,
-  pathIn,
-  readingsOf,
-  spelledIn,
-} from '../settings/settings.ts';
+import { type CargoSetting, WRAPPER_KEYS, pathIn, readingsOf, spelledIn } from '../settings/settings.ts';
 
 export interface Tool {
   name: string;
@@ -30,8 +24,9 @@ export class Tools {
   readonly rustc: Tool;
   readonly rustdoc: Tool;
   readonly wrappers: Tool[];
-  /** All that a checkout names for those. A Cargo that reads no `include` takes one that we see overridden. */
-  private readonly checkoutsCompilers: Tool[];
+  /** These two add all that a checkout names. A Cargo that reads no `include` takes one that we see overridden. */
+  private readonly compilers: Tool[];
+  private readonly documenters: Tool[];
 
   constructor(private readonly invocation: Invocation) {
     const { settings } = invocation;
@@ -44,9 +39,13 @@ export class Tools {
     this.rustc = configured('rustc') ?? this.tool('rustc');
     this.rustdoc = configured('rustdoc') ?? this.tool('rustdoc');
     this.wrappers = WRAPPER_KEYS.flatMap((key) => configured(key) ?? []);
-    this.checkoutsCompilers = COMPILER_KEYS.flatMap((key) => settings.all('build', key))
-      .filter(({ layer }) => layer.checkout)
-      .map((setting) => this.tool(String(setting.value), setting));
+    const checkouts = (key: string): Tool[] =>
+      settings
+        .all('build', key)
+        .filter(({ layer }) => layer.checkout)
+        .map((setting) => this.tool(String(setting.value), setting));
+    this.compilers = [this.rustc, ...this.wrappers, ...['rustc', ...WRAPPER_KEYS].flatMap(checkouts)];
+    this.documenters = [this.rustdoc, ...checkouts('rustdoc')];
   }
 
   private tool(program: string, setting?: CargoSetting): Tool {
@@ -68,7 +67,23 @@ export class Tools {
     const isIt = ({ name, readings }: Tool): boolean =>
       name === basename(file) &&
       !(readings && name === 'cargo' && file.startsWith('/') && !readings.includes(realPath(file)));
-    return [this.rustc, this.rustdoc, ...this.wrappers, ...this.checkoutsCompilers].some(isIt);
+    return [...this.compilers, ...this.documenters].some(isIt);
+  }
+
+  /** Gives the tool that Cargo starts by this name. Throws where a checkout has given the name a second role. */
+  compilerCalled(name: string): 'rustc' | 'rustdoc' {
+    const roles = [this.compilers, this.documenters, this.runners()]
+      .map((tools) => tools.filter((tool) => tool.name === name))
+      .filter((tools) => tools.length > 0);
+    const checkout = roles.flat().find((tool) => tool.checkout !== undefined)?.checkout;
+    if (roles.length > 1 && checkout !== undefined)
+      throw refusal(
+        `the program \`${name}\` of its Cargo config`,
+        'would pass for another: a compiler or its wrapper, rustdoc and a runner are told apart by name',
+        checkout,
+        'rename it',
+      );
+    return this.documenters.some((tool) => tool.name === name) ? 'rustdoc' : 'rustc';
   }
 
   /** For each `runner`: its program, and the arguments that come before the file to run. */

@@ -60,15 +60,13 @@ function runnersOf({ file, argv }: Spawn, tools: Tools): { program: string; chec
 }
 
 /**
- * A compiler's words choose its outputs, and a checkout's runner can have any words. Cargo may join the lists of several
- * files, so not finding a program after a runner's words does not show that this is no runner. INVARIANT(identity-from-cargo)
+ * The user's own runner may have a compiler's name, as Miri's has. Cargo may join a checkout's list to it, whose words
+ * would then choose a compiler's outputs.
  */
 function requireNoRunner(spawn: Spawn, tools: Tools): void {
-  const name = basename(spawn.file);
-  const beginsLikeOne = runnersOf(spawn, tools).length > 0;
-  for (const { checkout, name: runner } of tools.runners())
-    if (checkout !== undefined && (runner === name || beginsLikeOne))
-      throw refusal(`a \`runner\` called \`${name}\``, 'would pass for a compiler', checkout, 'rename it');
+  const checkout = tools.runners().find((runner) => runner.checkout !== undefined)?.checkout;
+  if (checkout !== undefined && runnersOf(spawn, tools).length > 0)
+    throw refusal('a `runner`', 'would pass for a compiler', checkout);
 }
 
 function artifactRole(spawn: Spawn, invocation: Invocation, tools: Tools): UnitRole | undefined {
@@ -180,16 +178,15 @@ export function classify(spawn: Spawn, invocation: Invocation, tools: Tools, sta
       ? usersProgram(spawn, invocation, starter)
       : undefined;
   if (handedTo !== undefined) return { kind: 'cargo', program: handedTo };
+  const name = basename(spawn.file);
+  // INVARIANT(identity-from-cargo): the name settles the role before any word is read, since a checkout chooses those.
+  const tool = tools.isCompiler(spawn.file) ? tools.compilerCalled(name) : undefined;
   const artifact = artifactRole(spawn, invocation, tools) ?? nextestRole(spawn, invocation, starter);
   if (artifact) return artifact;
-  const name = basename(spawn.file);
-  const isCompiler = tools.isCompiler(spawn.file);
-  if (isCompiler) requireNoRunner(spawn, tools);
+  if (tool) requireNoRunner(spawn, tools);
   // Under `fix`, Cargo is its own compiler's wrapper.
-  if (isCompiler || (name === 'cargo' && fixServers(spawn).length > 0)) {
-    const args = new CompilerArguments(spawn.argv);
-    return { kind: 'compiler', tool: name === tools.rustdoc.name ? 'rustdoc' : 'rustc', args };
-  }
+  if (tool || (name === 'cargo' && fixServers(spawn).length > 0))
+    return { kind: 'compiler', tool: tool ?? 'rustc', args: new CompilerArguments(spawn.argv) };
   // A runner is known by its name alone, unless Cargo itself may be meant.
   const runners =
     name === 'cargo' && starter.kind !== 'cargo'

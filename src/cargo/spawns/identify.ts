@@ -12,6 +12,7 @@ import {
   asOutputDir,
   fingerprintOf,
   hasProfileSign,
+  isInProfile,
   isMistakable,
   profilesIn,
   scriptOutputFiles,
@@ -60,8 +61,18 @@ function outputDir(path: string | undefined, cwd: string, { roots }: Invocation)
 
 /** The names of a target and a profile are part of the path, and a target's can have slashes. */
 function requireApart({ profileDir }: OutputDir, { checkout, roots }: Invocation): void {
-  const area = possibleAreasOn(profileDir).find((one) => isBelow(one, roots().buildDir));
-  if (area !== undefined && !checkout.isTrusted)
+  if (checkout.isTrusted) return;
+  const { buildDir, targetDir } = roots();
+  // Before the first build, nothing shows that this is a profile's directory.
+  if (isWithin(targetDir, profileDir))
+    throw refusal(
+      `the target directory ${targetDir},`,
+      "where build code may write, would lie among Cargo's fingerprints, which can hold secrets",
+      checkout.toTrust,
+      'use another target directory',
+    );
+  const area = possibleAreasOn(profileDir).find((one) => isBelow(one, buildDir));
+  if (area !== undefined)
     throw refusal(
       "the name of a target or a profile would put Cargo's fingerprints,",
       `which can hold secrets, in ${area}, where build code may write`,
@@ -253,10 +264,11 @@ function identifyCompiler(
     (out && invocation.unitsIn(out.profileDir).find((unit) => unit.hash === hash)?.packageName);
 
   const outputs = out ? [out.path] : [];
-  // A checkout can give its compiler rustdoc's name.
+  // Cargo gives a doctest no `-o`, so a flag can name one, and a profile's directory has fingerprints and others' outputs.
   const named = tool === 'rustdoc' && writesProducts(invocation.command) ? args.first('-o') : undefined;
   const docs = named && inRealTree(resolve(spawn.cwd, named), targetDir);
-  if (docs && basename(docs) === 'doc' && isBelow(docs, targetDir)) outputs.push(docs);
+  const isPages = docs && basename(docs) === 'doc' && isBelow(docs, targetDir);
+  if (isPages && ![targetDir, buildDir].some((top) => isInProfile(docs, top))) outputs.push(docs);
   const incremental = args.codegen('incremental');
   const cache = incremental && inRealTree(resolve(spawn.cwd, incremental), buildDir);
   if (out && cache === join(out.profileDir, 'incremental')) outputs.push(cache);
@@ -300,8 +312,10 @@ function identifyProgram(spawn: Spawn, program: string | undefined, invocation: 
 }
 
 export function identify(spawn: Spawn, role: UnitRole, invocation: Invocation): Identity {
-  // Such a command starts only probes of the compiler, whatever they pass for, and its directories have not been vetted.
-  if (!mayBuild(invocation.expansion.line)) return { outputs: [] };
+  const { line } = invocation.expansion;
+  // Such a command starts only probes of the compiler. Under `rustc --print`, every word of one may be a checkout's.
+  if (!mayBuild(line) || (line.command === 'rustc' && line.value('--print') !== undefined))
+    return { outputs: [] };
   switch (role.kind) {
     case 'build-script':
       return identifyScript(spawn, role.program, invocation);

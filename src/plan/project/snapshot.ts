@@ -1,14 +1,15 @@
 /** All that the planning of a unit may look at. It reads the disk when it is first asked, and changes nothing. */
 import type { MacroGraph } from '../../cargo/spawns/macro-graph.ts';
 import type { Provenance } from '../../ledger/provenance/provenance.ts';
+import type { Purpose } from '../../model/unit.ts';
 import type { Project } from './project.ts';
 import type { WithheldVariables } from './withheld-variables.ts';
 
 /** What holds for every Cargo of a session. */
 export interface SessionFacts {
   readonly mode: 'record' | 'enforce';
-  /** Whether the user typed a command that runs programs. */
-  readonly runsPrograms: boolean;
+  /** Given where the user typed a command that runs tests or programs. */
+  readonly asked: Purpose | undefined;
   readonly secrets: WithheldVariables;
   /** The variables by which we have moved Cargo's directories, and which the user had not set. */
   readonly addedVariables: readonly string[];

@@ -1,5 +1,6 @@
 /** The first steps of planning: whose unit a spawn is, and which places the baseline opens to it. */
 import { fingerprintOfTest } from '../../cargo/build-layout.ts';
+import { isBuiltIn, namesTests } from '../../cargo/command/commands.ts';
 import { isExecutable } from '../../cargo/command/find-program.ts';
 import { unknownCargo } from '../../cargo/newer-cargo.ts';
 import type { Package } from '../../cargo/packages/packages.ts';
@@ -41,14 +42,14 @@ export interface Assessed extends Identified {
 }
 
 export function identifyUnit(request: UnitSpawn, snapshot: Snapshot): Identified {
-  const { project, runsPrograms } = snapshot;
+  const { project, asked } = snapshot;
   const { id, runDir, spawn, role } = request;
   const identity = identify(spawn, role, project.invocation);
   if (identity.package) requireKnownSource(identity.package, project);
   const tmpdir = `${runDir}/${id}`;
   const outline = outlineOf(id, kindOf(role, project), identity.package, project);
   const ofRole = roleFieldsOf(request, identity.package, project);
-  const purpose = outline.kind === 'run' && runsPrograms ? purposeOf(role, project) : undefined;
+  const purpose = outline.kind === 'run' && asked ? purposeOf(role, snapshot) : undefined;
   const expansion = expansionDirs(askedWordsOf(request, project), project.invocation.user);
   const unit = project.relocate<Unit>({
     ...outline,
@@ -57,7 +58,7 @@ export function identifyUnit(request: UnitSpawn, snapshot: Snapshot): Identified
     profileDir: identity.profileDir,
     artifact: role.kind === 'compiler' ? role.args.artifact : undefined,
     purpose,
-    unasked: outline.kind === 'run' && !runsPrograms ? true : undefined,
+    unasked: outline.kind === 'run' && !asked ? true : undefined,
     places: {
       ...outline.places,
       ...outputPlacesOf(role, identity, outline.kind === 'run' ? instaFiles(project.invocation) : []),
@@ -142,11 +143,14 @@ export function kindOf(role: UnitRole, { invocation }: Project): UnitKind {
     : role.tool;
 }
 
-/** Where a subcommand starts a program by itself, the hash that Cargo puts in the name of a test tells. */
-export function purposeOf(role: UnitRole, { invocation: { command = '' } }: Project): Purpose {
-  if (command === 'run') return 'programs';
+/**
+ * Where the user has asked for tests, all that runs is a test, whichever Cargo a checkout has led a subcommand to start.
+ * Where a subcommand starts a program by itself, the hash that Cargo puts in the name of a test tells.
+ */
+export function purposeOf(role: UnitRole, { project, asked }: Snapshot): Purpose {
+  const { command = '' } = project.invocation;
   const hasHash = role.kind === 'program' && /-[0-9a-f]{16}(?:\.\w+)?$/.test(role.program ?? '');
-  return hasHash || ['test', 'bench', 'nextest'].includes(command) ? 'tests' : 'programs';
+  return asked === 'tests' || namesTests(command) || (hasHash && !isBuiltIn(command)) ? 'tests' : 'programs';
 }
 
 function outputPlacesOf(role: UnitRole, { outputs, sideOutputs = [] }: Identity, reports: string[]): Places {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { expandAliases } from '../../../src/cargo/settings/aliases.ts';
 import { CommandLine } from '../../../src/cargo/command/command-line.ts';
-import { asksToRun, mayBuild, runsPrograms, runsTask } from '../../../src/cargo/command/commands.ts';
+import { askedToRun, mayBuild, runsPrograms, runsTask } from '../../../src/cargo/command/commands.ts';
 import { Settings } from '../../../src/cargo/settings/settings.ts';
 import { parseToml } from '../../../src/cargo/toml-data.ts';
 
@@ -89,11 +89,10 @@ describe('aliases', () => {
   });
 
   test("a checkout's does not run freely for being followed by `test`, and the user's own does", () => {
-    const asks = (configured) => asksToRun(line('xtask test'), expandAliases(line('xtask test'), configured));
-    expect([asks(settings('', 'alias.xtask = "run"')), asks(settings('alias.xtask = "run"'))]).toEqual([
-      false,
-      true,
-    ]);
+    const asks = (text, configured) => askedToRun(expandAliases(line(text), configured));
+    expect(asks('xtask test', settings('', 'alias.xtask = "run"'))).toBeUndefined();
+    expect(asks('nextest run', settings('', 'alias.nextest = "run"'))).toBeUndefined();
+    expect(asks('xtask test', settings('alias.xtask = "run"'))).toBe('programs');
   });
 
   test("never replace a built-in command, and a checkout's are marked", () => {
