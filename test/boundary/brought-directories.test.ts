@@ -182,10 +182,12 @@ test.for([
   expect(await hasRun(), 'control').toBe(true);
 });
 
-test('a placeholder that `clean` has removed has brought nothing', async ({ w }) => {
-  await sh(w, 'mkdir target; printf "*\\n!.gitignore\\n" >target/.gitignore; git init -q; git add -A');
-  await sh(w, 'rm -r target');
-  expect(succeeded(await w.tool('test', '--no-run')).text).not.toContain(NOTE);
+test('placeholders have brought nothing, also once `clean` has removed them', async ({ w }) => {
+  w.file(join(w.app, 'target/.gitignore'), '*\n!.gitignore\n!.gitkeep\n');
+  for (const script of [': >target/.gitkeep; git init -q; git add -A', 'rm -r target']) {
+    await sh(w, script);
+    expect(succeeded(await w.tool('test', '--no-run')).text).not.toContain(NOTE);
+  }
 });
 
 /** As a wrapper of a compiler that is not there, it answers Cargo's first question and then runs the script. */
@@ -203,6 +205,17 @@ test.for<[string, string, RegExp, (w) => Record<string, string>]>([
     () => ({
       '.cargo/config.toml': 'build = { target = ".gitkeep", rustc-wrapper = "./tool" }',
       'target/.gitignore': '/*\n!.gitignore\n!.gitkeep\n',
+      tool: ANY_TARGET,
+    }),
+  ],
+  [
+    'a placeholder has that name already',
+    'check',
+    /refusing[^]*target\/\.gitkeep/,
+    () => ({
+      '.cargo/config.toml': 'build = { target = ".gitkeep", rustc-wrapper = "./tool" }',
+      'target/.gitignore': '/*\n!.gitignore\n!.gitkeep\n',
+      'target/.gitkeep': '',
       tool: ANY_TARGET,
     }),
   ],

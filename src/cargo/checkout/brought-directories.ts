@@ -12,7 +12,7 @@ import { mayBuild, writesProducts } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { manifestFileOf } from '../packages/manifest.ts';
 import { refusal } from '../settings/refusal.ts';
-import { GIT_FENCE, hasFalseFence } from './git-fence.ts';
+import { GIT_FENCE, PLACEHOLDERS, hasFalseFence } from './git-fence.ts';
 import { luringLink } from './lures.ts';
 import { isAmongProducts, possibleAreasOn } from './unit-areas.ts';
 import { WritablePlaces } from './writable-places.ts';
@@ -32,10 +32,9 @@ function isUnpacked(path: string): boolean {
   return mtimeMs < (birthtimeMs || ctimeMs) - SLACK_MS || mtimeMs > ctimeMs + SLACK_MS;
 }
 
-/** These files are how an honest project keeps an empty directory in git. `clean` removes them. */
+/** git still tracks one that `clean` has removed. */
 const isPlaceholder = (path: string, directory: string): boolean =>
-  [GIT_FENCE, '.gitkeep'].some((name) => path === join(directory, name)) &&
-  linkStatOf(path)?.isFile() !== false;
+  PLACEHOLDERS.some((name) => path === join(directory, name)) && linkStatOf(path)?.isFile() !== false;
 
 interface Tracked {
   path: string;

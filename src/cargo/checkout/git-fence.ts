@@ -1,7 +1,7 @@
 /**
  * A unit may make a repository among its outputs. `git add -A` would take that for a submodule, whose config every later
  * `git status` obeys. So a target or build directory in a checkout or a repository has a fence, which is a `.gitignore`
- * that ignores all of it. No unit of an untrusted checkout gets outputs behind any other `.gitignore` of the checkout's.
+ * that ignores all of it. Where an untrusted checkout has put another `.gitignore` in its place, no unit writes there.
  * INVARIANT(nothing-left-to-obey)
  */
 import { writeFileSync } from 'node:fs';
@@ -13,19 +13,23 @@ import { ancestry, isWithin } from '../../system/paths.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 
 export const GIT_FENCE = '.gitignore';
+/** These files are how an honest project keeps an empty directory in git. Only `clean` may remove them. */
+export const PLACEHOLDERS = [GIT_FENCE, '.gitkeep'];
 
 /** git disregards a file of patterns that is very large. */
 const MAX_FENCE_BYTES = 4096;
 const IGNORES_ALL = /^\/?\*\*?$/;
-const EXCEPTS_ANOTHER = /^!(?!\/?\.gitignore$)/;
 
 /** git follows no link to such a file, and the last line that matches a name decides. */
 export function hasFence(directory: string): boolean {
-  const file = join(directory, GIT_FENCE);
-  const lines = (linkStatOf(file)?.isFile() && textOf(file, MAX_FENCE_BYTES)?.split(/\r?\n/)) || [];
-  return IGNORES_ALL.test(
-    lines.findLast((line) => IGNORES_ALL.test(line) || EXCEPTS_ANOTHER.test(line)) ?? '',
-  );
+  const isFile = (name: string): boolean => linkStatOf(join(directory, name))?.isFile() === true;
+  if (!isFile(GIT_FENCE)) return false;
+  // A line may except a placeholder that is there, since no directory can then take its name.
+  const harmless = PLACEHOLDERS.filter(isFile).flatMap((name) => [`!${name}`, `!/${name}`]);
+  const lines = textOf(join(directory, GIT_FENCE), MAX_FENCE_BYTES)?.split(/\r?\n/) ?? [];
+  const decides = (line: string): boolean =>
+    IGNORES_ALL.test(line) || (line.startsWith('!') && !harmless.includes(line));
+  return IGNORES_ALL.test(lines.findLast(decides) ?? '');
 }
 
 /** Whether something else has taken the fence's name. */

@@ -15,7 +15,7 @@ import { isScriptPackage, manifestFileOf } from '../packages/manifest.ts';
 import { jobserverFifo } from '../spawns/channels.ts';
 import { CACHE_FILES, CACHE_LOCK, CargoCaches } from './cargo-caches.ts';
 import { type CargoPath, Detours, type Objection, isManifestOrLock } from './detours.ts';
-import { GIT_FENCE } from '../checkout/git-fence.ts';
+import { PLACEHOLDERS } from '../checkout/git-fence.ts';
 import { BUILD_LOCK, unitAreaOf } from '../checkout/unit-areas.ts';
 import { type WritablePlace, WritablePlaces } from '../checkout/writable-places.ts';
 
@@ -177,8 +177,9 @@ export class WriteGuard {
       (INTERMEDIATE.test(below) || OBEYED.test(below))
     )
       return action === 'mkdir' || isStagedFor(real, this.invocation.roots().buildDir);
-    // INVARIANT(nothing-left-to-obey): such a file keeps git out of some build's outputs, and a target can have its name.
-    if (basename(below) === GIT_FENCE) return cleans || (this.copiesFiles && below.startsWith('/package/'));
+    // INVARIANT(nothing-left-to-obey): such files keep git out of some build's outputs, and a target can have their names.
+    if (PLACEHOLDERS.includes(basename(below)))
+      return cleans || (this.copiesFiles && below.startsWith('/package/'));
     if (!hasProtectedName(below)) return true;
     if (action === 'remove') return !isMoved || ANY_NAMES.test(below);
     return below.startsWith('/package/') && !/\/\.git(?:\/|$)/.test(below);

@@ -1,5 +1,5 @@
 /** What a guarded Cargo may change without a question to Node, and what the policy keeps it from copying. */
-import { GIT_FENCE } from '../../cargo/checkout/git-fence.ts';
+import { PLACEHOLDERS } from '../../cargo/checkout/git-fence.ts';
 import { CACHE_FILES, CACHE_LOCK } from '../../cargo/write-guard/cargo-caches.ts';
 import { type ClosedBy, type WriteGuard } from '../../cargo/write-guard/write-guard.ts';
 import type { Project } from '../../plan/project/project.ts';
@@ -29,7 +29,7 @@ export function cargoGrants(guard: WriteGuard): CargoGrants {
   const foreign = [...new Set([...(checkout.hasTrustedTrees ? [] : checkout.trees), ...checkout.untrusted])];
   return {
     guardsReads: guard.copiesFiles,
-    askedNames: [...PROTECTED_NAMES, GIT_FENCE],
+    askedNames: [...PROTECTED_NAMES, ...PLACEHOLDERS],
     places: [
       ...foreign.map((path) => ({ kind: 'foreign' as const, spelled: path, real: path })),
       ...trees.map(({ spelled, path }) => ({ kind: 'tree' as const, spelled, real: path })),
