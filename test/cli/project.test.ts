@@ -224,11 +224,21 @@ test("listed-worktree: a worktree has its repository's rules, trust and approval
   expect(await inherited('code/forged')).toEqual(['deny', 'deny', false]);
 
   // What a dependency of the trusted project could have left, or brought along.
+  for (const sign of [
+    'monorepo/vendor/crate/.cargo-checksum.json',
+    'large/.hg/requires',
+    'projects/built/.rustc_info.json',
+  ])
+    w.file(sign);
   for (const [tree, planted, isTrusted] of [
     ['code/app', 'target/out/.git', false],
     ['code/app', 'generated/.git', false],
     ['monorepo', 'vendor/dep', false],
+    ['monorepo', 'vendor/crate/.git', false],
+    ['large/rust', 'generated/dep/.git', false],
+    ['projects', 'built/out/.git', false],
     ['projects', 'clone/.git', true],
+    ['projects', 'example.org/team/clone/.git', true],
   ]) {
     w.configure(`trust = ["~/${tree}"]`);
     w.file(`${tree}/${planted}/HEAD`);

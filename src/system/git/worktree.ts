@@ -53,15 +53,22 @@ export function inRepository(
   return ancestry(same).some((above) => isBelow(above, repository) && hasGit(above)) ? undefined : same;
 }
 
-/**
- * Whether a directory in a worktree or a copy stands for one in this tree. A dependency can lay out what looks like a
- * repository anywhere among a project's files. So one below the tree counts only as a clone in a directory of projects.
- */
+/** A directory with one of these is a project or holds a build's outputs, so a dependency may have files below it. */
+const PROJECT_SIGNS = ['.git', '.hg', '.jj', '.svn', 'Cargo.toml', 'CACHEDIR.TAG', '.rustc_info.json'];
+
+/** Whether the user has cloned a repository below this directory of projects. A dependency can lay out a look-alike. */
+function isCloneIn(tree: string, repository: string): boolean {
+  const has = (directory: string, name: string): boolean => linkStatOf(join(directory, name)) !== undefined;
+  const isVendored = has(repository, '.cargo-checksum.json');
+  if (!isBelow(repository, tree) || !has(repository, '.git') || isVendored) return false;
+  // Where the clone lies deeper, the tree may be a part of a larger project.
+  const around = dirname(repository) === tree ? [tree] : ancestry(dirname(repository));
+  return !around.some((directory) => PROJECT_SIGNS.some((name) => has(directory, name)));
+}
+
+/** Whether a directory in a worktree or a copy stands for one in this tree. */
 export function standsForOneIn(tree: string, directory: string): boolean {
-  const has = (above: string, name: string): boolean => linkStatOf(join(above, name)) !== undefined;
-  const isCloneIn = (repository: string): boolean =>
-    dirname(repository) === tree && has(repository, '.git') && !has(tree, '.git') && !has(tree, 'Cargo.toml');
-  const same = inRepository(directory, (repository) => isWithin(tree, repository) || isCloneIn(repository));
+  const same = inRepository(directory, (one) => isWithin(tree, one) || isCloneIn(tree, one));
   return same !== undefined && isWithin(same, tree);
 }
 
