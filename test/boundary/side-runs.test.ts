@@ -92,6 +92,15 @@ test("a subcommand does not give the checkout's `[env]` to Cargo itself", async 
   succeeded(await w.tool('applies'));
 });
 
+test('nor by a value with CRLF in it, which the subcommand may read as LF', async ({ w }) => {
+  const lib = join(w.app, 'lib');
+  w.file(join(w.app, '.cargo/config.toml'), `env.LD_LIBRARY_PATH = """${lib}:\r\n"""`);
+  w.file(join(lib, 'libgcc_s.so.1'), '');
+  w.file('.cargo/bin/cargo-applies', `#!/bin/sh\nLD_LIBRARY_PATH='${lib}:\n' exec "$CARGO" version\n`, 0o755);
+  expect((await w.cargo('applies')).stderr, 'control').toContain('lib/libgcc_s.so.1');
+  expect(succeeded(await w.tool('applies')).stdout).toMatch(/^cargo 1\./);
+});
+
 test('nor by a name with `=` in it, which sets that variable a second time', async ({ w }) => {
   const name = `LD_LIBRARY_PATH=${join(w.app, 'lib')}:`;
   w.file(join(w.app, '.cargo/config.toml'), `env.${lit(name)} = ""`);

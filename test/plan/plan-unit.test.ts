@@ -16,11 +16,11 @@ import { type World, test } from '../support/world.ts';
 
 const HASH = '0123456789abcdef';
 
-/** Gives the means to plan the units of one `cargo build` of `app` under this config. */
-function build(w: World, config = '', changes: Partial<Snapshot> = {}) {
+/** Gives the means to plan the units of one `cargo build` of `app`, or of another command, under this config. */
+function build(w: World, config = '', changes: Partial<Snapshot> = {}, command = 'build') {
   const user = currentUser({ ...w.env, PATH: '', API_TOKEN: 'secret' }, w.app);
   const policy = policyOf(config, w.configFile);
-  const project = new Project(invocationOf(['build'], user, policy), join(w.root, 'bin/cargo'), policy);
+  const project = new Project(invocationOf([command], user, policy), join(w.root, 'bin/cargo'), policy);
   const macros = new MacroGraph(project.invocation);
   const { mode = 'enforce' } = changes;
   const snapshot: Snapshot = {
@@ -166,6 +166,22 @@ test("a daemon's wrapper is left out of the command and of the variables, and an
   ]);
   expect(wrapped('timed').plan.skippedWords).toBe(0);
   expect(wrapped('timed').plan.variables).not.toHaveProperty('CC');
+});
+
+test('a command that builds nothing gives a probe no outputs, whatever it passes for', ({ w }) => {
+  const levelUnder = (command: string) => {
+    const { compiler, debug } = build(w, '', {}, command);
+    w.file(`${debug}/.fingerprint/app-${HASH}/invoked.timestamp`);
+    return levelOf(compiler('app'), 'write', `${debug}/deps/libapp-${HASH}.rmeta`);
+  };
+  expect(levelUnder('tree')).toBe('deny');
+  expect(levelUnder('build'), 'control').toBe('allow');
+});
+
+test("Cargo's answer is one line, whatever a package's description holds", ({ w }) => {
+  w.crate(w.app, 'app', {}, 'description = "\u2028{}\u2028"');
+  const invocation = invocationOf(['build'], currentUser(w.env, w.app), policyOf('', w.configFile));
+  expect(invocation.askCargo()).toMatchObject({ root: w.app, name: 'app' });
 });
 
 test('asked-to-run: a program runs freely only where the user asked for programs to run', ({ w }) => {
