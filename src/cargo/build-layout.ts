@@ -16,7 +16,7 @@ const SHARED_BUILD = /^(.*)\/build\/([^/]+)-([0-9a-f]{16})(?:\/out)?$/;
 const SHARED = /^(.*)\/(?:deps|examples)$/;
 
 const UNIT_DIR = '/build/[^/]+[-/][0-9a-f]{16}';
-/** These know a unit's own directory, and what lies in its `OUT_DIR`, in either layout and in any build. */
+/** These match a unit's own directory, and what lies in its `OUT_DIR`, in either layout and in any build. */
 export const OF_ONE_UNIT = new RegExp(`${UNIT_DIR}$`, 'i');
 export const IN_OUT_DIR = new RegExp(`${UNIT_DIR}/out/`);
 
@@ -63,9 +63,9 @@ export const FINGERPRINT_HOLDERS = ['.fingerprint', 'build'];
 export const hasProfileSign = (directory: string): boolean =>
   PROFILE_SIGNS.some((name) => statOf(join(directory, name)));
 
-/** Fingerprints are known by their place in a profile's directory, so a checkout may have no build directory begin in one. */
-export function isInProfile(path: string, checkout: string): boolean {
-  return ancestry(path).some((directory) => isBelow(directory, checkout) && hasProfileSign(directory));
+/** Whether a path is or lies in a profile's directory below `top`. Fingerprints are known by their place in such a one. */
+export function isInProfile(path: string, top: string): boolean {
+  return ancestry(path).some((directory) => isBelow(directory, top) && hasProfileSign(directory));
 }
 
 const hasHash = (name: string): boolean => /-[0-9a-f]{16}$/.test(name);

@@ -9,7 +9,7 @@ const PROSE =
 /** The keys whose string Cargo splits at white space. */
 const WORDS = /^alias\.|\.(?:rustflags|rustdocflags|runner)$/;
 
-/** Cargo 1.85 reads CRLF in a multi-line string as LF, and 1.96 keeps it. It throws where that could matter. */
+/** Cargo 1.85 reads CRLF in a multi-line string as LF, and 1.96 keeps it. This throws where that could matter. */
 export function parseToml(text: string): TomlTable {
   const data = parse(text.replace(/^\ufeff/, ''), { integersAsBigInt: 'asNeeded' });
   for (const { keys, value } of text.includes('\r\n') ? keysOf(data) : []) {

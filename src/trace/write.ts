@@ -20,7 +20,7 @@ function refuseLinkToFile(path: string): void {
   );
 }
 
-/** Nor may a checkout choose the trace's directory: a trace holds its text, and a shell runs every file in some. */
+/** A checkout may not choose the trace's directory: a trace holds its text, and a shell runs all files in some directories. */
 export function vetTracePath(path: string, checkout: { misleads(path: string): boolean }): string {
   if (!checkout.misleads(path)) return path;
   throw new BadInput(

@@ -11,7 +11,7 @@ export function withoutCheckoutsVariables(env: Environment, { settings, call }: 
   const names = settings.layers
     .flatMap(({ checkout, data }) => (checkout === undefined ? [] : entriesAt(data, 'env')))
     // A table may stand for a path that the subcommand has worked out, and a name with `=` in it sets another variable.
-    // Its parser may also have read CRLF as LF.
+    // The subcommand's parser may also have read CRLF in a value as LF.
     .filter(
       ([name, value]) =>
         typeof value !== 'string' || value === env[name] || name.includes('=') || value.includes('\r'),

@@ -110,8 +110,8 @@ function cameWithCheckout(directory: string, invocation: Invocation): boolean {
 }
 
 /**
- * The checkout chooses where the workspace's root is too, and a later commit can remove all that it tracks there. Only
- * the checkout's top never becomes a build directory.
+ * Gives a directory around the build directory in which another build's units could write. Tracked files in it are no
+ * defence, since a later commit can remove them. One at the checkout's top is safe: that is never a build directory.
  */
 function areaAround(buildDir: string, invocation: Invocation): string | undefined {
   const { checkout, workspace, typedDirectory } = invocation;

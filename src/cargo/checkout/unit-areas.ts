@@ -41,7 +41,7 @@ function isUnitArea(directory: string, { roots, checkout, user }: Invocation): b
   if (!IN_TARGET.test(name)) return ANYWHERE.test(name);
   if ([roots().targetDir, roots().buildDir].includes(above) || statOf(join(above, 'CACHEDIR.TAG')))
     return true;
-  // Cargo tags no directory that a checkout has made for it. People also have git ignore all of a home.
+  // A target directory that a checkout brought has no tag, but it has our fence. In a home, such a file is the user's.
   return (name === 'doc' ? ancestry(above) : [above]).some(
     (top) =>
       ![user.home, user.cargoHome, ...checkout.trees].some((tree) => isWithin(tree, top)) && hasFence(top),

@@ -42,7 +42,7 @@ export function askCargo(
     // Today's Cargo needs no compiler for this. One that did would give it the checkout's `[env]`.
     env: { ...env, ...NO_COMPILER },
   });
-  // A script that stands for Cargo may have printed lines of its own.
+  // A script that stands for Cargo may have printed lines of its own. Only LF ends one: a description may hold U+2028.
   const answer: unknown =
     status === 0 ? JSON.parse(stdout.split('\n').find((one) => /^\{.*\}\r?$/s.test(one)) ?? '{}') : undefined;
   const [root, targetDir] = [stringAt(answer, 'workspace_root'), stringAt(answer, 'target_directory')];

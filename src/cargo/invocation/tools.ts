@@ -24,7 +24,7 @@ export class Tools {
   readonly rustc: Tool;
   readonly rustdoc: Tool;
   readonly wrappers: Tool[];
-  /** These two add all that a checkout names. A Cargo that reads no `include` takes one that we see overridden. */
+  /** These also hold a checkout's programs that an `include` overrides, since an older Cargo ignores `include`. */
   private readonly compilers: Tool[];
   private readonly documenters: Tool[];
 
@@ -81,7 +81,7 @@ export class Tools {
         `the program \`${name}\` of its Cargo config`,
         'would pass for another: a compiler or its wrapper, rustdoc and a runner are told apart by name',
         checkout,
-        'rename it',
+        'give it another name, or start it by a script that has one',
       );
     return this.documenters.some((tool) => tool.name === name) ? 'rustdoc' : 'rustc';
   }

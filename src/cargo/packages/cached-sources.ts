@@ -79,7 +79,7 @@ export class CachedSources {
 
   /**
    * INVARIANT(closed-by-kind): libgit2 logs each URL that it fetches, with any token that an `insteadOf` or a mirror of the
-   * user's has put there. Gives such logs in one of the parts above. Only a bare repository keeps none.
+   * user's has put there. Gives the logs with a login in one part of the caches. `git/db` is bare, and has no logs.
    */
   reflogsIn(part: string): string[] {
     const { indexes, checkouts } = this.caches();

@@ -105,7 +105,7 @@ export class BuiltGraph {
 
   /**
    * Cargo's directory gives its name, and our mark says which package of that name it is. A checkout can hide a namesake
-   * from the lock file, and a compiler can forge its list of sources, so those count only for one that has run without us.
+   * from the lock file, and a compiler can forge its list of sources, so those two count only where there is no mark.
    */
   readonly packageOf = memoized(
     ({ packageName, directory, artifact, hash, fingerprint }: BuiltLibrary): Package | undefined => {

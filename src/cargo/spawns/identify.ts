@@ -63,7 +63,7 @@ function outputDir(path: string | undefined, cwd: string, { roots }: Invocation)
 function requireApart({ profileDir }: OutputDir, { checkout, roots }: Invocation): void {
   if (checkout.isTrusted) return;
   const { buildDir, targetDir } = roots();
-  // Before the first build, nothing shows that this is a profile's directory.
+  // The checks before the run miss this where the profile's directory did not exist yet.
   if (isWithin(targetDir, profileDir))
     throw refusal(
       `the target directory ${targetDir},`,
@@ -264,10 +264,10 @@ function identifyCompiler(
     (out && invocation.unitsIn(out.profileDir).find((unit) => unit.hash === hash)?.packageName);
 
   const outputs = out ? [out.path] : [];
-  // Cargo gives a doctest no `-o`, so a flag can name one, and a profile's directory has fingerprints and others' outputs.
   const named = tool === 'rustdoc' && writesProducts(invocation.command) ? args.first('-o') : undefined;
   const docs = named && inRealTree(resolve(spawn.cwd, named), targetDir);
   const isPages = docs && basename(docs) === 'doc' && isBelow(docs, targetDir);
+  // A checkout's flags can give a doctest an `-o`, which must not lead among a profile's fingerprints and outputs.
   if (isPages && ![targetDir, buildDir].some((top) => isInProfile(docs, top))) outputs.push(docs);
   const incremental = args.codegen('incremental');
   const cache = incremental && inRealTree(resolve(spawn.cwd, incremental), buildDir);
@@ -313,7 +313,7 @@ function identifyProgram(spawn: Spawn, program: string | undefined, invocation: 
 
 export function identify(spawn: Spawn, role: UnitRole, invocation: Invocation): Identity {
   const { line } = invocation.expansion;
-  // Such a command starts only probes of the compiler. Under `rustc --print`, every word of one may be a checkout's.
+  // These commands start only probes of the compiler, which get no outputs whatever a checkout has them pass for.
   if (!mayBuild(line) || (line.command === 'rustc' && line.value('--print') !== undefined))
     return { outputs: [] };
   switch (role.kind) {

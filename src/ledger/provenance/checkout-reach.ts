@@ -42,8 +42,9 @@ export class CheckoutReach {
   }
 
   /**
-   * Cargo and scripts count `..` from a link's own name, so whoever made the link chooses what lies around its target.
-   * Nothing tells who that was. `paths` are those by which Cargo came to the package, or else what the manifests say.
+   * Gives a symlink on the way to the package that leads to only a part of its project. Cargo and scripts count `..` from
+   * the link's own name, so whoever made the link, perhaps the checkout, chooses what they find beside the package.
+   * `paths` are those by which Cargo came to the package, or else what the manifests say.
    */
   linkTo({ dir }: Package, paths = this.invocation.workspace.pathsTo(dir)): Taint | undefined {
     const { checkout, packages, workspace } = this.invocation;

@@ -22,8 +22,8 @@ import { CLOSED_NAMES, hasClosedName, isEnvTemplate } from '../../system/protect
 import type { Unit } from '../../model/unit.ts';
 
 /**
- * The search is in step with the wildcards of policies/baseline. The markers are those of a target directory. Commits can
- * replace and then remove any file there, so the last marker is the very file that holds a script's variables.
+ * The search is in step with the wildcards of policies/baseline. The markers are those of a target directory. A
+ * checkout's commits can remove any marker, so the last one is the file that has to stay closed: it holds a script's variables.
  */
 const QUERY = {
   wanted: CLOSED_NAMES,
@@ -141,7 +141,7 @@ export class ClosedFiles {
     return isWithin(this.invocation.user.home, tree) ? PACKAGE_PARTS.map((part) => join(tree, part)) : [tree];
   }
 
-  /** INVARIANT(closed-by-kind): nor is one in a closed place. It is still searched, since a rule may open it. */
+  /** INVARIANT(closed-by-kind): a tree in a closed place is not opened. It is still searched, since a rule may open it. */
   readableParts(tree: string): string[] {
     const { checkout, typedDirectory } = this.invocation;
     const isClosed = (above: string): boolean =>

@@ -157,7 +157,7 @@ export class Project {
   /** The parts of Cargo's caches that the lock file uses. Ask only once Cargo has fetched them. */
   readonly fetched = lazy((): string[] => this.fetchedNow());
 
-  /** The same holds for these. */
+  /** git's logs with a login in one of those parts. Ask only once Cargo has fetched it. */
   readonly reflogsIn = memoized((part: string): string[] => this.invocation.cachedSources().reflogsIn(part));
 
   /** `cargo install` of a published crate has nothing to do with the lock file where it is typed. */
