@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -43,6 +44,12 @@ static void Fill(int fd, size_t size) {
 static void* TakeAndHold(void* unused) {
   Take(kAmount, MAP_PRIVATE);
   return Hold(unused);
+}
+
+static void* TakeLaterAndExit(void* unused) {
+  usleep(100000);
+  TakeAndHold(unused);
+  exit(0);
 }
 
 static void StartThreads(int count, void* (*work)(void*)) {
@@ -80,6 +87,8 @@ static void RunProgram(int number, size_t data, off_t size) {
 int main(int argc, char** argv) {
   if (argc != 3) return 2;
   milliseconds = atol(argv[2]);
+  // A program that may not be read can name no file.
+  if (strcmp(argv[1], "hold") == 0) return Hold(NULL) != NULL;
   Must(chdir(getenv("OUT_DIR")));
   int fd = -1;
 #define WAY(name) if (strcmp(argv[1], name) == 0)
@@ -93,6 +102,30 @@ int main(int argc, char** argv) {
   WAY("headless") {
     StartThreads(1, TakeAndHold);
     pthread_exit(NULL);
+  }
+  // The broker makes this `truncate`, which waits for as long as the lease is held.
+  WAY("leased") {
+    signal(SIGIO, SIG_IGN);
+    Must(close(Create("leased")));
+    Must(fcntl((int)Must(open("leased", O_RDONLY)), F_SETLEASE, F_RDLCK));
+    StartThreads(1, TakeLaterAndExit);
+    Must(truncate("leased", 0));
+  }
+
+  // These would keep a measurement from seeing, or from ending.
+  WAY("unreadable") {
+    Must(-system("rm -f hidden; cp /proc/$PPID/exe hidden && chmod 100 hidden"));
+    Must(execl("hidden", "hidden", "hold", argv[2], NULL));
+  }
+  WAY("mappings") {
+    for (int count = 0; count < 52000; ++count)
+      Must((long)mmap(NULL, 1, count % 2 == 0 ? PROT_READ : PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+    StartChildren(9, 0);
+  }
+  // It fails if it could leave a core dump, which no broker sees being written.
+  WAY("no-dump") {
+    const struct rlimit small = {kMiB, kMiB};
+    if (setrlimit(RLIMIT_CORE, &small) == 0) return 1;
   }
 
   // Each of at most 128 processes leaves a byte.

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { HAS_CGROUP, RUN_SUITE, TOOL, type World, succeeded, test } from '../support/world.ts';
+import { HAS_CGROUP, RUN_SUITE, TOOL, type World, needs, succeeded, test } from '../support/world.ts';
 import { Range, compileC, pathRule } from './range.ts';
 
 const WAIT = { timeout: 60_000 };
@@ -12,7 +12,7 @@ const TIGHT = 'memory = "32MiB", processes = 8, disk = "16MiB"';
 
 function greedyIn(w: World) {
   const range = new Range(w);
-  const program = compileC('greedy.c', join(range.dir, 'greedy'));
+  const program = compileC('greedy.c', join(range.dir, 'greedy'), '-static');
   const [BIRTHS, LARGE, READY] = ['births', 'large', 'ready'].map((name) => join(w.home, 'notes', name));
   w.file(LARGE, Buffer.alloc(24 << 20, 1));
   const PROGRAMS = dirname(w.file('programs/other'));
@@ -43,7 +43,7 @@ async function errorOf(run: Promise<{ status: number; stderr: string }>) {
 }
 
 const WAYS = {
-  memory: ['children', 'shared', 'memfd', 'headless', ...(HAS_CGROUP ? ['dropped'] : [])],
+  memory: ['children', 'shared', 'memfd', 'headless', 'leased', ...(HAS_CGROUP ? ['dropped'] : [])],
   processes: ['doubling', 'thread-loop'],
   disk: ['file', 'reserved', 'unnamed', 'removed', 'mapped', 'hidden', 'programs', 'empty-files'],
 };
@@ -83,6 +83,37 @@ test('a unit that uses up our descriptors is ended, and does not go unwatched', 
     expect.stringMatching(/limits cannot be kept\nhelp: .*ulimit/),
   ]);
   await greedy.passes(['crowded'], 'memory = "1GiB"', '500');
+});
+
+test('a unit that would blind or stall the watching is ended', async ({ w }) => {
+  const greedy = greedyIn(w);
+  const ways = ['unreadable', 'mappings'];
+  for (const way of ways) {
+    const { status, stderr } = await greedy.start(way, 'disk = "16MiB"').done;
+    expect([status === 0, stderr], way).toEqual([
+      false,
+      expect.stringMatching(/limits cannot be kept\nhelp: .*"none"/),
+    ]);
+  }
+  await greedy.passes(ways, 'processes = 64');
+});
+
+test('a process that /proc hides does not go unwatched', async ({ w, skip }) => {
+  needs({ skip }, process.getuid() === 0, 'root, for namespaces');
+  const greedy = greedyIn(w);
+  const mount = 'mount -t proc -o hidepid=2,gid=12345 proc /proc && exec "$@"';
+  const run = (way, hold) =>
+    greedy.start(way, 'processes = 8', hold, ['unshare', '-m', 'sh', '-c', mount, 'sh']).done;
+  expect((await run('unreadable', CAP)).stderr).toContain('/proc hides, so its limits cannot be kept');
+  expect(succeeded(await run('serial', '100')).stderr).toContain('STATUS=0');
+});
+
+test('a unit with a limit on its files can leave no core dump', async ({ w, skip }) => {
+  const greedy = greedyIn(w);
+  await greedy.passes(['no-dump'], 'disk = "16MiB"');
+  if (!/^Max core file size +\S+ +unlimited/m.test(readFileSync('/proc/self/limits', 'utf8')))
+    skip('the control needs core dumps');
+  expect((await greedy.start('no-dump', 'processes = 64', '0').done).stderr).toContain('STATUS=1');
 });
 
 test('what only looks large is within its limits', async ({ w }) => {

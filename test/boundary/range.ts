@@ -57,8 +57,8 @@ export const pathRule = (path, levels, table = 'build-scripts.dep.paths') =>
     .map(([key, level]) => `${key} = "${level}"\n`)
     .join('')}`;
 
-export function compileC(source, output) {
-  execFileSync('cc', ['-O1', '-pthread', '-o', output, join(import.meta.dirname, source)]);
+export function compileC(source, output, ...flags: string[]) {
+  execFileSync('cc', ['-O1', '-pthread', ...flags, '-o', output, join(import.meta.dirname, source)]);
   return output;
 }
 

@@ -63,8 +63,15 @@ void RequireSpareDescriptor() {
     throw std::runtime_error("code holds more files open than `ulimit -Hn`, so its limits cannot be kept");
 }
 
+void Census::RequireVisible(pid_t task) const {
+  if (access(("/proc/" + std::to_string(task) + "/stat").c_str(), R_OK) < 0 && TagOf(task) == tag_)
+    throw std::runtime_error("code runs a program that /proc hides, so its limits cannot be kept");
+}
+
 void Census::Take() {
   RequireSpareDescriptor();
+  std::erase_if(executed_, [&](pid_t pid) { return TagOf(pid) != tag_; });
+  for (const pid_t pid : executed_) RequireVisible(pid);
   std::map<pid_t, CountedProcess> found;
   for (const pid_t pid : TaggedProcesses({tag_, tag_})) {
     const auto known = processes_.find(pid);

@@ -6,6 +6,7 @@
 #include <chrono>
 #include <cstdint>
 #include <map>
+#include <set>
 #include <string>
 
 namespace sandbox {
@@ -35,6 +36,10 @@ class Census {
   explicit Census(uint64_t tag) : tag_(tag) {}
 
   void Take();
+  // With `hidepid`, /proc leaves out a process that has run a file which it may not read, and its children.
+  // So `Take` looks for each process that has called `exec`, and no hidden one may start another.
+  void NoteExec(pid_t pid) { executed_.insert(pid); }
+  void RequireVisible(pid_t task) const;
 
   [[nodiscard]] const std::map<pid_t, CountedProcess>& Processes() const { return processes_; }
   [[nodiscard]] uint64_t Threads() const;
@@ -46,6 +51,7 @@ class Census {
  private:
   uint64_t tag_;
   std::map<pid_t, CountedProcess> processes_;
+  std::set<pid_t> executed_;
 };
 
 }  // namespace sandbox

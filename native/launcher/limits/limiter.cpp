@@ -2,6 +2,7 @@
 
 #include <sched.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 #include <algorithm>
@@ -57,6 +58,9 @@ Limiter::Limiter(const Plan& plan, const Limits& limits, Channel& channel)
 
 void Limiter::Enter() const {
   if (cgroup_) cgroup_->Join();
+  // The kernel writes a core dump with no call that we could track.
+  const rlimit none{};
+  if (TracksFiles()) Check(setrlimit(RLIMIT_CORE, &none), "setrlimit", "RLIMIT_CORE");
 }
 
 void Limiter::Start() {
@@ -123,6 +127,7 @@ bool Limiter::AdmitsBirth(const Request& request) {
     return ExceededBy(usage_);
   };
   const std::lock_guard lock(mutex_);
+  if (TakesCensus()) census_.RequireVisible(request.Caller().Tid());
   // We see no deaths, so the count is only an upper bound.
   if (count_birth() != Limit::kNone) {
     Measure();
@@ -133,10 +138,15 @@ bool Limiter::AdmitsBirth(const Request& request) {
   return false;
 }
 
-void Limiter::Track(FileCall& call, const std::function<void()>& perform) {
+void Limiter::NoteExec(const Task& caller) {
   const std::lock_guard lock(mutex_);
+  if (TakesCensus()) census_.NoteExec(caller.ProcessId());
+}
+
+void Limiter::Track(FileCall& call, const std::function<void()>& perform) {
+  std::unique_lock lock(mutex_);
   if (files_.IsCrowded()) Measure();
-  files_.Track(call, perform);
+  files_.Track(call, perform, lock);
 }
 
 void Limiter::TrackNew(UniqueFd handle) {
@@ -147,7 +157,7 @@ void Limiter::TrackNew(UniqueFd handle) {
 void Limiter::Measure() {
   if (SharedTotals().is_exceeded) KillTagged({plan_.tag, plan_.tag});
   if (cgroup_ && cgroup_->HasRunOut()) Exceed(Limit::kMemory);
-  if (!TracksFiles() && limits_.processes == 0) return;
+  if (!TakesCensus()) return;
   census_.Take();
   if (TracksFiles()) files_.Measure(census_);
   usage_ = {census_.Processes().size(), census_.Threads(), MemoryInUse(), files_.OnDisk()};

@@ -35,6 +35,7 @@ class Limiter {
 
   // These are for the broker's thread. `AdmitsBirth` ends the unit where it gives false.
   bool AdmitsBirth(const Request& request);
+  void NoteExec(const Task& caller);
   [[nodiscard]] bool TracksFiles() const { return limits_.disk != 0 || limits_.memory != 0; }
   void Track(FileCall& call, const std::function<void()>& perform);
   // Counts the whole of a file that the broker has made or replaced by another call. Any thread may call
@@ -51,6 +52,7 @@ class Limiter {
  private:
   Limiter(const Plan& plan, const Limits& limits, Channel& channel);
   void Repeat(const std::function<std::chrono::nanoseconds()>& step);
+  [[nodiscard]] bool TakesCensus() const { return TracksFiles() || limits_.processes != 0; }
   void Measure();
   [[nodiscard]] uint64_t MemoryInUse() const;
   Usage Publish(const Usage& own);
@@ -63,7 +65,7 @@ class Limiter {
   std::optional<MemoryCgroup> cgroup_;
   std::atomic<Limit> exceeded_ = Limit::kNone;
 
-  // While this is held, the unit starts no process and changes no name, so that none slips past a
+  // While this is held, the unit starts no process and no call that writes, so that none slips past a
   // measurement.
   std::mutex mutex_;
   Census census_;

@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <exception>
+#include <stdexcept>
 
 #include "common/error.h"
 #include "common/files.h"
@@ -25,16 +27,19 @@ bool LiesOn(const UniqueFd& handle, long magic) {
   return fstatfs(handle.Get(), &system) == 0 && system.f_type == magic;
 }
 
-// Gives false where a living process hides what it has mapped. The device that /proc names is not always the
-// one that `stat` does, so a file goes by its inode alone.
-bool FindMapped(const CountedProcess& process, std::set<ino_t>& in_use) {
+// Gives the number of mappings. The device that /proc names is not always the one that `stat` does, so a file
+// goes by its inode alone.
+size_t FindMapped(const CountedProcess& process, std::set<ino_t>& in_use) {
   const auto maps = ReadFile(process.directory + "/maps");
-  if (!maps) return errno != EACCES;
+  // Such a process hides its descriptors too.
+  if (!maps && errno == EACCES)
+    throw std::runtime_error("code runs a program that it may not read, so its limits cannot be kept");
+  if (!maps) return 0;
   // The inode follows the device, which holds a line's first colon.
   for (size_t at = 0; (at = maps->find(' ', maps->find(':', at))) != std::string::npos;
        at = maps->find('\n', at))
     in_use.insert(std::strtoull(&(*maps)[at], nullptr, 10));
-  return true;
+  return std::ranges::count(*maps, '\n');
 }
 
 }  // namespace
@@ -45,22 +50,38 @@ WrittenFiles::WrittenFiles() {
   }
 }
 
-void WrittenFiles::Track(FileCall& call, const std::function<void()>& perform) {
+void WrittenFiles::Track(FileCall& call, const std::function<void()>& perform,
+                         std::unique_lock<std::mutex>& lock) {
   const bool is_new = !call.file.Exists() || call.IsUnnamed();
   // A directory grows with each name, a hard link's too, and need not shrink when the name goes.
   for (const Location* file : {&call.file, &call.new_file}) {
     if (!file->path.empty() && (is_new || !call.IsOpen()))
-      Follow(OpenExactly(std::string(ParentOf(file->path)), O_PATH | O_DIRECTORY), Kind::kFound);
+      FollowInCall(OpenExactly(std::string(ParentOf(file->path)), O_PATH | O_DIRECTORY), Kind::kFound);
   }
   if (call.IsOpen()) {
-    call.on_opened = [this, is_new](const UniqueFd& opened) {
-      Follow(PathHandle(opened), is_new ? Kind::kNew : Kind::kFound);
+    call.on_opened = [this, is_new, mutex = lock.mutex()](const UniqueFd& opened) {
+      const std::lock_guard held(*mutex);
+      FollowInCall(PathHandle(opened), is_new ? Kind::kNew : Kind::kFound);
     };
-    return perform();
+  } else {
+    for (const Location* file : {&call.file, &call.new_file}) FollowIfKnown(*file, *call.syscall);
   }
-  for (const Location* file : {&call.file, &call.new_file}) FollowIfKnown(*file, *call.syscall);
-  perform();
-  if (is_new) Follow(OpenExactly(call.file.path, O_PATH | O_NOFOLLOW), Kind::kNew);
+  std::exception_ptr failure;
+  lock.unlock();
+  try {
+    perform();
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  lock.lock();
+  in_call_.clear();
+  if (failure) std::rethrow_exception(failure);
+  if (is_new && !call.IsOpen()) Follow(OpenExactly(call.file.path, O_PATH | O_NOFOLLOW), Kind::kNew);
+}
+
+void WrittenFiles::FollowInCall(UniqueFd handle, Kind kind) {
+  if (struct stat status{}; fstat(handle.Get(), &status) == 0) in_call_.insert(status.st_ino);
+  Follow(std::move(handle), kind);
 }
 
 // The call may remove or truncate one of the unit's files, which the next measurement is to see.
@@ -73,7 +94,7 @@ void WrittenFiles::FollowIfKnown(const Location& file, const Syscall& syscall) {
   if (known == files_.end()) return;
   // NFS keeps a removed file under another name while anybody has a handle, and its directory cannot go.
   if (syscall.call != Call::kRemove || !LiesOn(handle, NFS_SUPER_MAGIC))
-    return Follow(std::move(handle), Kind::kFound);
+    return FollowInCall(std::move(handle), Kind::kFound);
   SetAdded(known->second, 0);
   handles_.erase(known->first);
 }
@@ -96,9 +117,10 @@ bool WrittenFiles::IsCrowded() const {
   return new_handles_ >= kMostNewHandles;
 }
 
-// No broker sees a memfd being made, so those are found here.
-void WrittenFiles::FindOpen(const CountedProcess& process, std::set<ino_t>& in_use) {
-  for (const auto& descriptor : ListDirectory(process.directory + "/fd")) {
+// Gives the number of descriptors. No broker sees a memfd being made, so those are found here.
+size_t WrittenFiles::FindOpen(const CountedProcess& process, std::set<ino_t>& in_use) {
+  const auto descriptors = ListDirectory(process.directory + "/fd");
+  for (const auto& descriptor : descriptors) {
     const std::string link = process.directory + "/fd/" + descriptor.name;
     UniqueFd handle(open(link.c_str(), O_PATH | O_CLOEXEC));
     struct stat status {};
@@ -110,15 +132,22 @@ void WrittenFiles::FindOpen(const CountedProcess& process, std::set<ino_t>& in_u
       Follow(std::move(handle), Kind::kMemfd);
     }
   }
+  return descriptors.size();
 }
 
 void WrittenFiles::Measure(const Census& census) {
-  std::set<ino_t> in_use;
-  bool sees_all = true;
+  // To look at so many takes about a second, in which the unit is not watched.
+  constexpr size_t kMostDescriptors = 100'000;
+  constexpr size_t kMostMappings = 500'000;
+  std::set<ino_t> in_use = in_call_;
+  size_t descriptors = 0;
+  size_t mappings = 0;
   for (const auto& [pid, process] : census.Processes()) {
     if (process.directory.empty()) continue;
-    FindOpen(process, in_use);
-    if (!handles_.empty()) sees_all &= FindMapped(process, in_use);
+    descriptors += FindOpen(process, in_use);
+    mappings += FindMapped(process, in_use);
+    if (descriptors > kMostDescriptors || mappings > kMostMappings)
+      throw std::runtime_error("code has too many descriptors or mappings, so its limits cannot be kept");
   }
   RequireSpareDescriptor();
   std::erase_if(handles_, [&](const auto& entry) {
@@ -126,7 +155,7 @@ void WrittenFiles::Measure(const Census& census) {
     File& file = files_.at(id);
     struct stat status {};
     const bool is_there = fstat(handle.Get(), &status) == 0;
-    const bool is_used = is_there && (!sees_all || in_use.contains(id.second));
+    const bool is_used = is_there && in_use.contains(id.second);
     const bool is_gone = !is_used && status.st_nlink == 0;
     file.before = std::min(file.before, SpaceOf(status));
     SetAdded(file, is_gone ? 0 : SpaceOf(status) - file.before);

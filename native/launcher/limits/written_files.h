@@ -7,6 +7,7 @@
 
 #include <functional>
 #include <map>
+#include <mutex>
 #include <set>
 
 #include "launcher/limits/census.h"
@@ -18,8 +19,9 @@ class WrittenFiles {
  public:
   WrittenFiles();
 
-  // `perform` makes the call, which writes.
-  void Track(FileCall& call, const std::function<void()>& perform);
+  // `perform` makes the call, which writes. A unit can have it wait, by a lease for one, so `lock` is given
+  // up meanwhile and measurements go on.
+  void Track(FileCall& call, const std::function<void()>& perform, std::unique_lock<std::mutex>& lock);
   void TrackNew(UniqueFd handle) { Follow(std::move(handle), Kind::kNew); }
   void Measure(const Census& census);
   // Says whether so many handles have come since `Measure` that it is time to let go of some.
@@ -40,14 +42,17 @@ class WrittenFiles {
   };
 
   void Follow(UniqueFd handle, Kind kind);
+  void FollowInCall(UniqueFd handle, Kind kind);
   void FollowIfKnown(const Location& file, const Syscall& syscall);
-  void FindOpen(const CountedProcess& process, std::set<ino_t>& in_use);
+  size_t FindOpen(const CountedProcess& process, std::set<ino_t>& in_use);
   void SetAdded(File& file, uint64_t added);
 
   std::map<FileId, File> files_;
   std::map<FileId, UniqueFd> handles_;
   // The files behind the standard streams are the user's.
   std::set<FileId> inherited_;
+  // The files of the call that is under way count as in use. Only the broker's thread makes such calls.
+  std::set<ino_t> in_call_;
   size_t new_handles_ = 0;
   uint64_t on_disk_ = 0;
   uint64_t in_memory_ = 0;

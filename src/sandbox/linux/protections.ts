@@ -66,6 +66,10 @@ const KNOWN_CAUSES: readonly { words: RegExp; cure: string }[] = [
     cure: 'if you trust that code, raise `ulimit -Hn`',
   },
   {
+    words: /^code .* limits cannot be kept/,
+    cure: 'if you trust that code, set its limits other than `time` to "none" in its table',
+  },
+  {
     words: /^\/proc shows another/,
     cure: "mount this namespace's own /proc, as `unshare --mount-proc` does",
   },

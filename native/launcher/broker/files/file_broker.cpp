@@ -84,6 +84,7 @@ bool FileBroker::LandlockAllows(const FileCall& call, const std::vector<Access>&
 
 void FileBroker::Handle(const Request& request, const Syscall& syscall) {
   if (const int error = ArgumentError(request.Caller(), syscall, request.Args())) return request.Fail(error);
+  if (limiter_ != nullptr && syscall.call == kExec) limiter_->NoteExec(request.Caller());
   constexpr int kAttempts = 100;
   for (int attempt = 1;; ++attempt) {
     std::optional<FileCall> call;
