@@ -7,9 +7,9 @@ import type { OutputName } from '../policy.ts';
 
 const HASH = /-[0-9a-f]{16}$/;
 const LIBRARY_ENDING = /^(?:rlib|rmeta|so|a|dylib|dll\.a)(?:\.|$)/;
-/** What rustc, Cargo or a program's `dlopen` may take for some unit's output. */
+/** What rustc, Cargo or a program's `dlopen` may take for some unit's output, also where case is ignored. */
 const LIKE_AN_OUTPUT =
-  /^lib|-[0-9a-f]{16}|\.rcgu\.|\.(?:d|rlib|rmeta|so|a|dylib|dll|lib|exe|efi|wasm|js|map|dwp|pdb|dSYM)$/;
+  /^lib|-[0-9a-f]{16}|\.rcgu\.|\.(?:d|rlib|rmeta|so|a|dylib|dll|lib|exe|efi|wasm|js|map|dwp|pdb|dSYM)$/i;
 /** Cargo links each example under its bare name, which has no dot. These are rustc's temporary directories. */
 const NO_EXAMPLE = /\.|^(?:rustc|rmeta)[A-Za-z0-9]{6}$/;
 /** The crates' documents are in directories of their names. All else in `doc` is written by every rustdoc in turn. */
@@ -40,7 +40,7 @@ function inDeps(directory: string, name: string, artifact: string, owner: string
   const prefix = hashedPrefixes(directory, artifact).find((start) => path.startsWith(start));
   if (prefix !== undefined) return { prefix };
   // Cargo puts this directory in `LD_LIBRARY_PATH`.
-  if (isSearchedByLoader(name)) return undefined;
+  if (isSearchedByLoader(name.toLowerCase())) return undefined;
   if (isOutputOf(artifact, name)) return HASH.test(artifact) ? {} : named;
   if (LIKE_AN_OUTPUT.test(name) || (directory.endsWith('/examples') && !NO_EXAMPLE.test(name)))
     return undefined;

@@ -25,7 +25,7 @@ const ITS_OWN: Decision = { level: 'allow', layer: 'baseline' };
 const NOT_THERE_YET: Decision = { level: 'deny', layer: 'baseline', quiet: true };
 
 /** Cargo and rustup look for these in every directory above a project, as they do for the protected names. */
-const OBEYED_FROM_ABOVE = /^(?:Cargo\.toml|rust-toolchain(?:\.toml)?)$/;
+const OBEYED_FROM_ABOVE = /^(?:Cargo\.toml|rust-toolchain(?:\.toml)?)$/i;
 
 type OwnTarget = Pick<Question, 'target' | 'own' | 'action'>;
 
@@ -34,7 +34,7 @@ const MAKES_NAME = new Set<Question['action']>(['create', 'mkdir', 'symlink', 'r
 const isUsers = (layer: RuleLayer): boolean => layer === 'global' || layer === 'package';
 
 export function isNewNameRefused(name: string): boolean {
-  return OBEYED_FROM_ABOVE.test(name) || hasProtectedName(name);
+  return OBEYED_FROM_ABOVE.test(name) || hasProtectedName(name.toLowerCase());
 }
 
 function reaches({ root, rule }: Match, { target, own }: OwnTarget, context: OwnContext): boolean {

@@ -1,5 +1,5 @@
 /** What the evaluator gives for one unit: the decision on each of its accesses. */
-import { isBelow, isWithin, parentOf } from '../../system/paths.ts';
+import { ancestry, isBelow, isWithin, parentOf } from '../../system/paths.ts';
 import { isEnvTemplate } from '../../system/protected-names.ts';
 import { globPattern } from '../../system/wildcards.ts';
 import { type Action, type Part, type Request, isBeyondRules } from '../../model/access.ts';
@@ -113,6 +113,12 @@ export class UnitPolicy {
       return (this.usersPolicy ? withUsersDeny(this.usersPolicy, request, decision) : decision).level;
     };
     return { list: level('list'), read: level('read'), exec: level('exec'), write: level('write') };
+  }
+
+  /** Returns the longest start of a path at which a rule begins, and which is thus spelled as the rules spell it. */
+  namedAbove(path: string): string {
+    const sets = this.views.flatMap((view) => view.pathSets);
+    return ancestry(path).find((above) => sets.some((set) => set.beginsAt(above))) ?? '/';
   }
 
   /** Returns the rules that apply to this unit alone, beside the evaluator's `sharedPaths`. */

@@ -3,7 +3,8 @@ import { parseAddress } from '../../policy/address.ts';
 import { isRuledWithin } from '../../policy/compile/broker-hints.ts';
 import { isLooser } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
-import type { Decision } from '../../policy/policy.ts';
+import { type Decision, REFUSED } from '../../policy/policy.ts';
+import { listedPath } from '../../system/listed-path.ts';
 import type { Request } from '../../model/access.ts';
 import type { Claims } from './claims.ts';
 import type { ReplyTo } from '../../sandbox/protocol.ts';
@@ -30,8 +31,18 @@ export function decideByName(
     .reduce((best, next) => (isLooser(next.decision.level, best.decision.level) ? next : best));
 }
 
-export function answerFile(policy: UnitPolicy, request: Request, claims: Claims): Ruling {
+/** INVARIANT(closed-by-kind): where a file system ignores case, `.ENV` is judged as `.env` too. */
+function decideAsListed(policy: UnitPolicy, request: Request): Decision {
   const decision = policy.decide(request);
+  if (decision.level === 'deny') return decision;
+  const target = listedPath(request.target, policy.namedAbove(request.target));
+  if (target === request.target) return decision;
+  const asListed = target === undefined ? REFUSED : policy.decide({ ...request, target });
+  return isLooser(asListed.level, decision.level) ? decision : asListed;
+}
+
+export function answerFile(policy: UnitPolicy, request: Request, claims: Claims): Ruling {
+  const decision = decideAsListed(policy, request);
   const { claim, prefix } = decision.output ?? {};
   if (claim && !claims.take(claim, policy.unit.id)) return { verdict: 'deny' };
   return {

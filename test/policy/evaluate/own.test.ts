@@ -36,6 +36,7 @@ test.for([
     'deny',
   ],
   ["a toolchain's file", OWN, making('/tmp/rust-toolchain.toml'), 'deny'],
+  ['a repository where case is ignored', OWN, making('/tmp/.GIT', 'mkdir'), 'deny'],
   ['a missing directory above', entry('/srv/a/b', 'own = "allow"'), making('/srv/a', 'mkdir'), 'allow'],
   ['a socket', OWN, { op: 'bind', target: 'unix:/tmp/a', own: 'new' }, 'allow'],
   [
@@ -96,6 +97,21 @@ test.for([
     expect(unit.levelsAt(`${ROOTS.workspace}/${name}`).write).toBe('deny');
   },
 );
+
+test("own-outputs: a temporary name is not another crate's library in other letters", () => {
+  const policy = { baseline, presets: [], config: parseConfig('', 'c.toml') };
+  const deps = `${ROOTS.buildDir}/debug/deps`;
+  const unit = {
+    ...COMPILER,
+    artifact: 'a-0123456789abcdef',
+    places: { outputs: [], sharedOutputs: [deps] },
+  };
+  const compiler = new Evaluator(policy, { roots: ROOTS }).forUnit(unit);
+  const levels = ['DRAFT', 'LIBB-FEDCBA9876543210.RLIB', 'GLIBC-HWCAPS'].map(
+    (name) => compiler.decide(making(`${deps}/${name}`)).level,
+  );
+  expect(levels).toEqual(['allow', 'deny', 'deny']);
+});
 
 test("own-outputs: `fix` rewrites its package's generated code, and no other's", () => {
   const policy = { baseline, presets: [], config: parseConfig('', 'c.toml') };
