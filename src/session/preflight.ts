@@ -1,7 +1,7 @@
 /** The checks before Cargo starts, and the choice of the directories in which it builds. */
 import { findCargo } from '../cargo/command/find-program.ts';
 import { Invocation } from '../cargo/invocation/invocation.ts';
-import { claimSubstitute } from '../cargo/checkout/build-directory.ts';
+import { claimSubstitute, clearAfterEarlierClone } from '../cargo/checkout/build-directory.ts';
 import { Project } from '../plan/project/project.ts';
 import { chooseDirectories, vetBuildDirectory, vetCheckout } from '../plan/project/trust.ts';
 import { confinesAnything } from '../policy/config.ts';
@@ -49,6 +49,7 @@ export function preflight(invocation: Invocation, options: SessionOptions, tempD
   if (mode === 'enforce') {
     announceSharing(sharing, options.terminal);
     claimSubstitute(sharing, invocation);
+    if (!targetDir) announceSharing({ note: clearAfterEarlierClone(sharing, invocation) }, options.terminal);
   }
   return { project: new Project(actual, cargo, policy, redirection.relocate), env, redirection, landlockAbi };
 }

@@ -12,11 +12,13 @@ import type { Invocation } from '../invocation/invocation.ts';
 import type { CargoSetting } from '../settings/settings.ts';
 import { Shelf } from '../../system/disk/store.ts';
 import { addon } from '../../system/addon.ts';
-import { namesIn, statOf, textOf } from '../../system/files.ts';
+import { namesIn, statOf, textOf, versionOf } from '../../system/files.ts';
+import { unrecorded } from '../../system/inputs.ts';
 import { firstNameFor, nameFor } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';
 
 const FIRST_WORKSPACE = 'first-workspace';
+const LAST_CLONE = 'last-clone';
 
 export interface Sharing {
   /** The value for `CARGO_BUILD_BUILD_DIR`. */
@@ -78,6 +80,35 @@ export function claimSubstitute({ buildDir, note }: Sharing, { user, workspace }
     if (owner !== undefined && !statOf(owner)) addon().removeTree(other);
   }
   new Shelf(user, 'builds', buildDir).write(FIRST_WORKSPACE, workspace.root);
+}
+
+/** Gives the build directory that the user's own setting names for the workspace's path, if there is one. */
+function namedForPath({ hasProject, buildDirSetting: setting, roots }: Invocation): string | undefined {
+  const isNamed = hasProject && setting && !setting.layer.checkout;
+  return isNamed && String(setting.value).endsWith('{workspace-path-hash}') ? roots().buildDir : undefined;
+}
+
+/**
+ * A build directory that is named for a path outlives the clone at that path, and the next clone there would take its
+ * results. So this removes one in which an earlier, untrusted clone has built, and gives a note that says so.
+ */
+export function clearAfterEarlierClone(sharing: Sharing, invocation: Invocation): string | undefined {
+  const { user, workspace, checkout } = invocation;
+  const buildDir = sharing.buildDir ?? namedForPath(invocation);
+  if (buildDir === undefined) return undefined;
+  const signs = [workspace.root, join(checkout.repositoryOf(workspace.root), '.git')];
+  // Their other times change at every commit. The fast start tells another clone by its manifest.
+  const made = unrecorded(() => signs.map((path) => versionOf(path)));
+  const clone = made.map((one) => `${one?.ino} ${one?.birthtimeMs}`).join();
+  const shelf = new Shelf(user, 'builds', buildDir);
+  const last = shelf.read<string>(LAST_CLONE);
+  const isLeftOver = last !== undefined && last !== clone && statOf(buildDir) !== undefined;
+  if (isLeftOver) addon().removeTree(buildDir);
+  if (checkout.isTrusted) shelf.remove(LAST_CLONE);
+  else if (last !== clone) shelf.write(LAST_CLONE, clone);
+  return isLeftOver
+    ? `an earlier clone at this path was not trusted, so ${buildDir} starts afresh`
+    : undefined;
 }
 
 export function sharingOf(invocation: Invocation, hasRuledScripts: boolean): Sharing {
