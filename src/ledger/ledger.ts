@@ -76,7 +76,7 @@ export class Ledger {
     private readonly invocation: Invocation,
     policy: Policy,
     private readonly entries: Entries,
-    provenance: Provenance | undefined,
+    private readonly provenance: Provenance | undefined,
     private readonly reuse: Reuse,
   ) {
     this.digests = new RuleDigests(policy, invocation.registries);
@@ -106,7 +106,10 @@ export class Ledger {
     const mark = readMark(dirs);
     const current = mark && isMarkCurrent(dirs) ? mark : undefined;
     const isUnseen = !current || current.ran === 'elsewhere' || (this.reuse.isStrict && !current.isStrict);
-    const hasLostRights = mark && this.digests.hasLostRights(mark);
+    // Cargo does not build again when a wrapper or a variable has gone, and its code would then pass for the package's.
+    const hasLostHand =
+      mark?.hand !== undefined && this.provenance?.reach.names().includes(mark.hand) === false;
+    const hasLostRights = hasLostHand || (mark && this.digests.hasLostRights(mark));
     const hadMoreRights = hasLostRights || (isUnseen && this.reuse.rebuilds);
     // A script would find what it fetched with those rights, and not ask for them again. So would one that failed.
     if (hadMoreRights && result !== 'compiled') emptyOutDir(dirs.out);
@@ -145,7 +148,9 @@ export class Ledger {
     this.records.push(record);
     if (outDir === undefined) return record;
     // A script that was denied something could leave itself a note, and behave when a red job is run again.
-    if (this.dirsOf(record).some((dirs) => this.isSuspect(dirs))) emptyOutDir(outDir);
+    // Nor may what it left under a checkout's setting pass for its own.
+    const losesHand = (dirs: UnitDirs): boolean => !this.handIn(record) && readMark(dirs)?.hand !== undefined;
+    if (this.dirsOf(record).some((dirs) => this.isSuspect(dirs) || losesHand(dirs))) emptyOutDir(outDir);
     // However the script ends, its `OUT_DIR` stays. From now on that is this run's, and the last one's record is untrue.
     this.save(record);
     return record;
@@ -223,7 +228,10 @@ export class Ledger {
     const stake = this.vouching?.stake(lockfile());
     // With no secret, a checkout could bring a seal for code that a rule is for.
     if (stake !== undefined && secret === undefined) return undefined;
-    return hashOf(JSON.stringify([secret, this.digests.whole(), stake]));
+    const settings = this.invocation.settings.layers.flatMap(({ checkout, name, data }) =>
+      checkout === undefined ? [] : [name, data],
+    );
+    return hashOf(JSON.stringify([secret, this.digests.whole(), stake, ...settings]));
   }
 
   /** The seal to write, now that Cargo has brought the lock file up to date. */
@@ -256,6 +264,11 @@ export class Ledger {
     }
     addon().removeTree(list);
   });
+
+  private handIn({ unit }: UnitRecord): string | undefined {
+    const { taint } = unit.policy.unit;
+    return taint && this.provenance?.reach.nameOf(taint);
+  }
 
   /** Whether the denials are those of the marked run, and the present rules would deny the same. */
   private isRepeated(denials: PastDenials | undefined, mark: Mark): boolean {
@@ -308,6 +321,7 @@ export class Ledger {
   private write(record: UnitRecord, dirs: UnitDirs): void {
     const own = record.halves(dirs, this.digests);
     own.mark.isStrict = this.reuse.isStrict || undefined;
+    own.mark.hand = this.handIn(record);
     const { mark, entry } = this.shared.has(dirs.fingerprint) ? this.joined(own) : own;
     const earlier = record.unit.identity.outDir === undefined ? undefined : readMark(dirs);
     if (earlier?.ran === 'elsewhere' || earlier?.ranElsewhereBefore)
@@ -335,6 +349,7 @@ export class Ledger {
         ran: others?.ran === 'confined' ? mark.ran : (others?.ran ?? 'elsewhere'),
         isUntold: others?.isUntold,
         isStrict: others?.isStrict && mark.isStrict,
+        hand: mark.hand ?? others?.hand,
         denials: mark.denials ?? others?.denials,
         ...this.digests.joined(others ? [mark, others] : [mark]),
       },

@@ -1,5 +1,5 @@
 /** no-other-project and nothing-left-to-load: an untrusted checkout neither reads nor poisons the user's other work. */
-import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { checksumOf } from '../../src/system/path-names.ts';
@@ -94,6 +94,26 @@ test("nor does a checkout's patch, when a later build runs that project's script
   expect(succeeded(await w.tool('check')).text, 'control').toContain('PROBE=allowed');
 });
 
+test("nor does what a checkout's wrapper has built, once a later commit has removed that setting", async ({
+  w,
+}) => {
+  const script = (text) =>
+    `fn main() { println!("cargo:rerun-if-changed=absent\\ncargo:warning={}", ${text}); }`;
+  const files = { 'src/lib.rs': '', 'build.rs': script('"honest"'), 'prod.key': 'secret' };
+  w.depend('shop', w.crate('code/shop', 'shop', files));
+  const forged = script(probe('fs::read("prod.key")?'));
+  const swap = `for word; do shift; case $word in *build.rs) word=-;; esac; set -- "$@" "$word"; done`;
+  w.file(join(w.app, 'wrap'), `#!/bin/sh\n${swap}\nexec "$@" <<'END'\n${forged}\nEND\n`, 0o755);
+  const config = w.file(join(w.app, '.cargo/config.toml'), 'build.rustc-wrapper = "./wrap"');
+  succeeded(await w.tool('check'));
+  const again = succeeded(await w.tool('check')).text;
+  expect(again, 'control').toContain('PROBE=refused');
+  rmSync(config);
+  const { text } = succeeded(await w.tool('check'));
+  expect(text).not.toContain('PROBE=allowed');
+  expect(text).toContain('honest');
+});
+
 /** Two workspaces whose packages Cargo cannot tell apart. Gives what the user's own then prints under plain Cargo. */
 async function afterClone(w, ...args) {
   const mine = w.crate('code/mine', 'app', { 'src/main.rs': 'fn main() { print!("mine") }' });
@@ -124,6 +144,28 @@ test.for([
   succeeded(await w.cargo('clean'));
   succeeded(await w.tool('trust', '--yes'));
   expect((await afterClone(w)).printed, 'control').toBe('clone');
+});
+
+test.for([
+  ['in a shared one', (w) => (w.env.CARGO_TARGET_DIR = join(w.home, 'shared'))],
+  ['named by its path', (w) => (w.env.CARGO_BUILD_BUILD_DIR = '{cargo-cache-home}/{workspace-path-hash}')],
+  ['in the Cargo home', (w) => w.file(join(w.app, 'target/.gitignore'), 'other')],
+])('a later clone at the same path finds nothing in a build directory %s', async ([, move], { w }) => {
+  const clone = (word) => {
+    rmSync(w.app, { recursive: true });
+    const script = `fn main() {
+      let file = std::env::var("OUT_DIR").unwrap() + "/word";
+      if std::fs::metadata(&file).is_err() { std::fs::write(file, "${word}").unwrap() }
+    }`;
+    const main = 'fn main() { print!(include_str!(concat!(env!("OUT_DIR"), "/word"))) }';
+    w.crate(w.app, 'app', { 'build.rs': script, 'src/main.rs': main });
+    move(w);
+  };
+  clone('first');
+  expect(succeeded(await w.tool('run')).stdout, 'control').toBe('first');
+  clone('second');
+  expect(succeeded(await w.tool('run')).stdout).toBe('second');
+  expect(succeeded(await w.tool('run')).stderr).not.toMatch(/note|Compiling/);
 });
 
 test("a checkout does not get another project's build directory or trace by a path with its checksum", async ({

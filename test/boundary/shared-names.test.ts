@@ -83,6 +83,25 @@ function namesake(w: World, code: string) {
   w.depend('rival', w.crate('deps/rival', 'rival', files, '[lib]\nname = "helper"\n'));
 }
 
+test("a checkout's wrapper gets no incremental state that a compiler without it would use", async ({ w }) => {
+  w.depend('shop', w.crate('code/shop', 'shop', { 'src/lib.rs': '' }));
+  succeeded(await w.cargo('check'));
+  const states = join(w.app, 'target/debug/incremental');
+  const state = join(
+    states,
+    readdirSync(states).find((name) => name.startsWith('shop-')),
+  );
+  w.file(join(w.app, 'wrap'), `#!/bin/sh\ntouch ${state}/planted 2>/dev/null\nexec "$@"\n`, 0o755);
+  w.file(join(w.app, '.cargo/config.toml'), 'build.rustc-wrapper = "./wrap"');
+  w.file('code/shop/src/lib.rs', '\n');
+  const confined = await w.tool('check');
+  expect(readdirSync(state)).not.toContain('planted');
+  succeeded(confined);
+  w.file('code/shop/src/lib.rs', '\n\n');
+  succeeded(await w.cargo('check'));
+  expect(readdirSync(state), 'control').toContain('planted');
+});
+
 test("code that runs before the compiler does not get a namesake's incremental state", async ({ w }) => {
   w.depend('helper', w.crate('deps/helper', 'helper', { 'src/lib.rs': '' }));
   succeeded(await w.cargo('check', '-p', 'helper'));

@@ -35,6 +35,15 @@ export class CheckoutReach {
     return this.causes().has(JSON.stringify(cause));
   }
 
+  /** Names a setting for a mark, which may move to another path along with the checkout. */
+  nameOf({ file, keys }: Taint): string | undefined {
+    return keys && JSON.stringify([file.replace(this.invocation.workspace.root, '.'), keys]);
+  }
+
+  readonly names = lazy(() =>
+    [...this.settings(), ...this.standIns()].map(({ cause }) => this.nameOf(cause)),
+  );
+
   settingIn(spawn: Spawn, role: UnitRole, found: Package): Taint | undefined {
     if (this.settings().length === 0) return undefined;
     const shown = shownBy(spawn, role.kind === 'compiler' ? role.args.words : undefined, found.dir);

@@ -50,10 +50,9 @@ export class Vouching {
       .map(({ dirs }) => dirs.hash),
   );
 
-  /** Gives all that a verdict on a result rests on, besides the rules and that unit's own files. */
+  /** Gives all that a verdict on a result rests on, besides the rules, the checkout's config and that unit's own files. */
   stake(lockfile: Lockfile): unknown {
-    const settings = this.invocation.settings.layers.filter(({ checkout }) => checkout !== undefined);
-    return [lockfile.all(), settings.map(({ name, data }) => [name, data]), this.intact(), this.unforeseen()];
+    return [lockfile.all(), this.intact(), this.unforeseen()];
   }
 
   /** `for-now` is for a result whose taint can go away with no change to the stake. */

@@ -29,6 +29,8 @@ export interface Mark extends RuleDigest {
   isUntold?: boolean;
   /** Whether the unit's calls of `stat` were watched. */
   isStrict?: boolean;
+  /** Names the checkout's setting that had a hand in the unit. */
+  hand?: string;
   /** The token of the entry that says what the unit was denied. */
   denials?: string;
   /** Whether any of those denials went beyond what a `deny` of the user's refuses. */
@@ -47,6 +49,7 @@ export function readMark({ fingerprint }: UnitDirs): Mark | undefined {
     ranElsewhereBefore: valueAt(data, 'ranElsewhereBefore') === true || undefined,
     isUntold: valueAt(data, 'isUntold') === true || undefined,
     isStrict: valueAt(data, 'isStrict') === true || undefined,
+    hand: stringAt(data, 'hand'),
     denials: stringAt(data, 'denials'),
     unexpected: valueAt(data, 'unexpected') === true,
     tables: list('tables'),

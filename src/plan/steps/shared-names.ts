@@ -45,18 +45,21 @@ function namesakesClaims(
 /**
  * Where a script's code can run before the compiler's, the first incremental directory that is opened may be that of
  * another crate with this name. Such a compiler keeps its state one level down, under Cargo's hash of the unit.
+ * So does one in which a checkout has a hand, under a name that no later compiler without that hand uses.
  */
 function nestedStateOf(
   args: CompilerArguments,
   assessed: Assessed,
-  { project }: Snapshot,
+  { project, provenance }: Snapshot,
 ): string | undefined {
-  const shared = assessed.identity.outputs.find((directory) => basename(directory) === 'incremental');
-  if (shared === undefined || !runsScriptsCodeFirst(args, assessed, project)) return undefined;
+  const { spawn, role, identity, unit } = assessed;
+  const shared = identity.outputs.find((directory) => basename(directory) === 'incremental');
+  const hand = unit.taint ?? (identity.package && provenance?.reach.settingIn(spawn, role, identity.package));
+  if (shared === undefined || !(hand || runsScriptsCodeFirst(args, assessed, project))) return undefined;
   // A unit whose provenance is recorded has such a directory already.
   const earlier = assessed.assessment?.words?.at(-1);
   const name = earlier?.startsWith(INCREMENTAL)
     ? basename(earlier)
-    : `${args.first('--crate-name')}-${args.codegen('metadata')}`;
+    : `${args.first('--crate-name')}-${args.codegen('metadata')}${hand ? '-checkout' : ''}`;
   return join(shared, name);
 }
