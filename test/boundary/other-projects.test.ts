@@ -168,6 +168,20 @@ test.for([
   expect(succeeded(await w.tool('run')).stderr).not.toMatch(/note|Compiling/);
 });
 
+test('a new clone from the same origin keeps that directory, whatever its login', async ({ w }) => {
+  w.env.CARGO_TARGET_DIR = join(w.home, 'shared');
+  w.crate('deps/dep', 'dep', { 'src/lib.rs': '' });
+  const compiled = async (origin) => {
+    rmSync(w.app, { recursive: true });
+    w.depend('dep', join(w.home, 'deps/dep'));
+    succeeded(await w.run(['sh', '-c', `git init -q && git remote add origin https://${origin}`]));
+    return succeeded(await w.tool('check')).stderr.includes('Checking dep');
+  };
+  expect(await compiled('job:one@example.com/app')).toBe(true);
+  expect(await compiled('job:two@example.com/app')).toBe(false);
+  expect(await compiled('job:two@example.com/other'), 'control').toBe(true);
+});
+
 test("a checkout does not get another project's build directory or trace by a path with its checksum", async ({
   w,
 }) => {

@@ -14,7 +14,7 @@ import { Shelf } from '../../system/disk/store.ts';
 import { addon } from '../../system/addon.ts';
 import { namesIn, statOf, textOf, versionOf } from '../../system/files.ts';
 import { unrecorded } from '../../system/inputs.ts';
-import { firstNameFor, nameFor } from '../../system/path-names.ts';
+import { firstNameFor, hashOf, nameFor } from '../../system/path-names.ts';
 import type { User } from '../../system/user.ts';
 
 const FIRST_WORKSPACE = 'first-workspace';
@@ -89,17 +89,27 @@ function namedForPath({ hasProject, buildDirSetting: setting, roots }: Invocatio
 }
 
 /**
+ * A new clone from the same origin, as each job of a CI runner makes, is no more another one than a pull makes it. The
+ * login in that URL can be the job's token.
+ */
+function nameOfClone({ workspace, checkout }: Invocation): string {
+  const git = join(checkout.repositoryOf(workspace.root), '.git');
+  const origin = /\[remote "origin"\]\s+url = (.+)/.exec(textOf(join(git, 'config')) ?? '')?.[1];
+  if (origin !== undefined) return hashOf(origin.replace(/\/\/[^/]*@/, '//'));
+  const made = [workspace.root, git].map((path) => versionOf(path));
+  return made.map((one) => `${one?.ino} ${one?.birthtimeMs}`).join();
+}
+
+/**
  * A build directory that is named for a path outlives the clone at that path, and the next clone there would take its
  * results. So this removes one in which an earlier, untrusted clone has built, and gives a note that says so.
  */
 export function clearAfterEarlierClone(sharing: Sharing, invocation: Invocation): string | undefined {
-  const { user, workspace, checkout } = invocation;
+  const { user, checkout } = invocation;
   const buildDir = sharing.buildDir ?? namedForPath(invocation);
   if (buildDir === undefined) return undefined;
-  const signs = [workspace.root, join(checkout.repositoryOf(workspace.root), '.git')];
-  // Their other times change at every commit. The fast start tells another clone by its manifest.
-  const made = unrecorded(() => signs.map((path) => versionOf(path)));
-  const clone = made.map((one) => `${one?.ino} ${one?.birthtimeMs}`).join();
+  // The files behind the name change at every commit. The fast start tells another clone by its manifest.
+  const clone = unrecorded(() => nameOfClone(invocation));
   const shelf = new Shelf(user, 'builds', buildDir);
   const last = shelf.read<string>(LAST_CLONE);
   const isLeftOver = last !== undefined && last !== clone && statOf(buildDir) !== undefined;
