@@ -98,6 +98,21 @@ test("a branch's name does not change how the index is read", async ({ w }) => {
 const plant = (w, path) =>
   `rm -rf ${path}; mkdir -p ${path}; cd ${path}; git init -q; ${GIT} commit -q --allow-empty -m x; git config core.fsmonitor 'touch ${w.home}/ran; false'`;
 
+test('a target directory whose name is not UTF-8 is not left open to git', async ({ w }) => {
+  w.file(join(w.app, '.cargo/config.toml'), 'build.rustdoc = "./tool"');
+  w.file(join(w.app, 'tool'), `#!/bin/sh -e\n${plant(w, 'target/doc/app/sub')}`, 0o755);
+  // The tracked file has the intermediate files go elsewhere.
+  await sh(
+    w,
+    String.raw`n=$(printf '\377'); mkdir $n; touch $n/file; ln -s $n target; git init -q; git add -A`,
+  );
+  const hasRun = async () => (await sh(w, 'git add -A; git status'), existsSync(join(w.home, 'ran')));
+  const { status, stderr } = await w.tool('doc', '--no-deps');
+  expect([await hasRun(), status, stderr]).toEqual([false, 2, expect.stringContaining('is not UTF-8')]);
+  await w.cargo('doc', '--no-deps');
+  expect(await hasRun(), 'control').toBe(true);
+});
+
 const BUILT = 't/debug/debug';
 
 test.for<[string, string, (w) => Record<string, string>]>([

@@ -1,5 +1,6 @@
 /** One Cargo process: its command, its configuration, its workspace and its directories. */
 import { dirname, join, resolve } from 'node:path';
+import { hasRawBytes } from '../../system/bytes.ts';
 import { BadInput } from '../../system/failure.ts';
 import { realPath, statOf } from '../../system/files.ts';
 import { lazy, memoized } from '../../system/lazy.ts';
@@ -46,6 +47,16 @@ const SCRIPTS_BUILD_DIR: CargoSetting = {
   value: '{cargo-cache-home}/build/{workspace-path-hash}',
   layer: { name: 'Cargo', data: {}, base: '/' },
 };
+
+/** Node would write elsewhere than under a name that is not UTF-8, so git's fence and our records would be missing. */
+function toBuildIn(directory: string): string {
+  const real = realPath(directory);
+  if (!hasRawBytes(real)) return real;
+  throw new BadInput(
+    `cannot build in ${real}, whose name is not UTF-8`,
+    'rename it, or pass another `--target-dir`',
+  );
+}
 
 export class Invocation {
   readonly typed: CommandLine;
@@ -239,8 +250,8 @@ export class Invocation {
     home: this.user.home,
     cargoHome: this.user.cargoHome,
     workspace: this.workspace.root,
-    targetDir: realPath(this.directories().target),
-    buildDir: realPath(this.directories().build),
+    targetDir: toBuildIn(this.directories().target),
+    buildDir: toBuildIn(this.directories().build),
   }));
 
   get lockfileSetting(): CargoSetting | undefined {
