@@ -102,6 +102,38 @@ const INTERFERENCE = {
   },
 };
 
+test.for([
+  ['an `exclude` that Cargo does not normalise', '.', 'members = ["a/*"]\nexclude = ["x/../a"]'],
+  ['a `[project]` that names it', 'root', 'members = ["../a/b"]'],
+])('a patch counts in a root that is hidden behind %s', async ([, root, table], { w }) => {
+  const { build, depend, again } = await withRule(w);
+  const [top, low] = [w.app, ownLow(w)];
+  w.app = join(top, 'a/b');
+  depend();
+  rmSync(join(top, 'Cargo.toml'));
+  // This lock file is a decoy, and has no patch.
+  succeeded(await w.cargo('generate-lockfile'));
+  if (root !== '.')
+    w.file(join(top, 'a/Cargo.toml'), 'project = { name = "a", workspace = "../root" }\nlib.path = "a.rs"');
+  w.file(join(top, root, 'Cargo.toml'), `patch.crates-io.low.path = ${lit(low)}\n[workspace]\n${table}`);
+  w.file(join(top, '.cargo/config.toml'), 'build.target-dir = "built"');
+  succeeded(await w.run(['git', 'init', '-q', top]));
+  succeeded(await w.cargo('generate-lockfile'));
+  const { hasRule, stderr } = await build();
+  expect([hasRule, stderr]).toEqual([false, expect.stringContaining('`patch.crates-io.low`')]);
+  // A checkout can make Cargo's answer too long to read. This script withholds it more cheaply.
+  const cargo = execFileSync('sh', ['-c', 'command -v cargo'], { env: w.env, encoding: 'utf8' }).trim();
+  w.file('bin/cargo', `#!/bin/sh\n[ "$1" != metadata ] && exec ${cargo} "$@"\n`, 0o755);
+  w.env.PATH = `${join(w.home, 'bin')}:${w.env.PATH}`;
+  again();
+  expect(await w.tool('check')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('cannot be checked'),
+  });
+  w.configure(`trust = [${lit(top)}]\n${w.configText()}`);
+  expect((await build()).hasRule, 'control').toBe(true);
+});
+
 describe.for(['build-scripts', 'proc-macros'] as const)('%s', (kind) => {
   const names = kind === 'build-scripts' ? Object.keys(INTERFERENCE) : ['[env]', 'a linker', 'a patch'];
   test.for(names)('the rule is withheld for %s, until the checkout is trusted', async (name, { w }) => {

@@ -13,6 +13,7 @@ import { leavesOf } from '../toml-data.ts';
 import { AskedSources } from '../packages/asked-sources.ts';
 import { CachedSources } from '../packages/cached-sources.ts';
 import { Checkout } from '../packages/checkout-trees.ts';
+import { refusal } from '../settings/refusal.ts';
 import { vetToolchainFile } from '../settings/toolchain-file.ts';
 import { type Alias, type Expansion, expandAliases } from '../settings/aliases.ts';
 import { CommandLine } from '../command/command-line.ts';
@@ -74,6 +75,8 @@ export class Invocation {
   /** Absent where Cargo's default holds. */
   readonly targetDirSetting: CargoSetting | undefined;
   readonly buildDirSetting: CargoSetting | undefined;
+  /** Says why Cargo did not name a root that only it can tell. Most likely it is about to reject the workspace. */
+  private readonly doubtOfRoot: string | undefined;
   private readonly subject: Subject;
   /** Given where our own reading is not certain, and Cargo has answered. */
   private readonly metadata: Metadata | undefined;
@@ -132,6 +135,9 @@ export class Invocation {
       (spelledManifest === undefined && isPlainWorkspace(packageDir) && this.hasPlainDirectories());
     const answer = isPlain ? undefined : this.askCargo();
     this.metadata = answer && 'root' in answer ? answer : undefined;
+    const isInDoubt =
+      answer && 'complaint' in answer && !isScript && !isPlainWorkspace(packageDir ?? this.cwd);
+    this.doubtOfRoot = isInDoubt ? answer.complaint : undefined;
     if (isScript && packageDir !== undefined) addScriptPackage(packageDir, this.metadata?.name);
     // To Cargo, a single-file package's root is its directory, which may hold anything.
     const layout = isScript ? undefined : this.metadata;
@@ -144,6 +150,17 @@ export class Invocation {
     // INVARIANT(no-other-project): Cargo takes any package for a member that a link in the workspace leads to.
     const own = layout?.members.filter((dir) => !this.checkout.misleads(dir)).map((dir) => realPath(dir));
     this.checkout = checkoutOf(directories, own ?? this.workspace.members());
+  }
+
+  /** Call it once Cargo builds. Its patches and profiles are the root's, so a stranger's root must not be a guess. */
+  requireKnownRoot(): void {
+    if (this.doubtOfRoot === undefined || this.checkout.isTrusted) return;
+    throw refusal(
+      `the workspace of ${this.subject.packageDir}`,
+      `cannot be checked, since \`cargo metadata\` failed: ${this.doubtOfRoot}`,
+      this.checkout.toTrust,
+      'have `cargo-sandbox metadata --no-deps` succeed, with less than 256 MiB of output',
+    );
   }
 
   /** A hash only Cargo can work out, and what an older Cargo does with these two keys depends on its age. */

@@ -19,10 +19,14 @@ export function nearestManifestDir(start: string): string | undefined {
   return ancestry(start).find((directory) => manifestIn(directory));
 }
 
+const isRoot = (directory: string): boolean => valueAt(manifestIn(directory), 'workspace') !== undefined;
+
+/** Cargo compares each entry with the start of the manifest's path, name by name, and takes `..` for a name. */
 function excludes(root: string, directory: string): boolean {
   const covers = (key: string): boolean =>
-    stringsOf(valueAt(manifestIn(root), 'workspace', key)).some((path) =>
-      isWithin(directory, resolve(root, path)),
+    stringsOf(valueAt(manifestIn(root), 'workspace', key)).some(
+      (path) =>
+        !path.split('/').includes('..') && isWithin(join(directory, 'Cargo.toml'), resolve(root, path)),
     );
   return covers('exclude') && !covers('members');
 }
@@ -33,8 +37,7 @@ export const workspaceRootOf = memoizedForCargo((directory: string): string => {
   for (const candidate of ancestry(directory)) {
     const named = stringAt(manifestIn(candidate), 'package', 'workspace');
     if (named !== undefined) return realPath(resolve(candidate, named));
-    const isRoot = valueAt(manifestIn(candidate), 'workspace') !== undefined;
-    if (isRoot && (candidate === directory || !excludes(candidate, directory))) return candidate;
+    if (isRoot(candidate) && (candidate === directory || !excludes(candidate, directory))) return candidate;
   }
   return directory;
 });
@@ -47,15 +50,19 @@ export function isPlainWorkspace(directory: string): boolean {
     linkTarget(join(dir, 'Cargo.toml')) === undefined &&
     valueAt(manifestIn(dir), 'project') === undefined &&
     valueAt(manifestIn(dir), 'package', 'workspace') === undefined;
-  const members = stringsOf(valueAt(manifestIn(root), 'workspace', 'members'));
-  const searched = ancestry(directory).filter((dir) => isWithin(dir, root));
+  const entries = ['members', 'exclude'].flatMap((key) =>
+    stringsOf(valueAt(manifestIn(root), 'workspace', key)),
+  );
+  // With no root, Cargo has read every manifest above. Whether it passes over one is left to Cargo to say.
+  const nearest = ancestry(directory).find(isRoot);
+  const searched = ancestry(directory).filter((dir) => isWithin(dir, nearest ?? '/'));
   // Cargo's search for a root ends at a directory of its own.
   const endsEarly = /\/(?:target\/package|registry\/src|git\/checkouts)\//.test(directory);
   return (
-    isWithin(directory, root) &&
+    root === (nearest ?? directory) &&
     searched.every(isPlain) &&
     !endsEarly &&
-    !members.some((glob) => /\*\*|\[|\.\./.test(glob))
+    !entries.some((glob) => /\*\*|[[?]|\.\./.test(glob))
   );
 }
 
@@ -84,8 +91,7 @@ function membersOf(root: string): Set<string> {
 /** INVARIANT(no-other-project): a package can name any root, but Cargo refuses one that does not name it back. */
 export function agreedRootOf(directory: string): string {
   const root = workspaceRootOf(directory);
-  const isRoot = valueAt(manifestIn(root), 'workspace') !== undefined;
-  return isRoot && (isWithin(directory, root) || membersOf(root).has(directory)) ? root : directory;
+  return isRoot(root) && (isWithin(directory, root) || membersOf(root).has(directory)) ? root : directory;
 }
 
 export class Workspace {

@@ -132,8 +132,10 @@ export class Units {
     const { facts, assessment } = planned;
     refuseTestsSource(spawn, facts);
     // Cargo probes the compiler before it has read every manifest, and builds only afterwards.
-    if (facts.identity.profileDir !== undefined && this.session.mode === 'enforce')
+    if (facts.identity.profileDir !== undefined && this.session.mode === 'enforce') {
       requireReadableManifests();
+      project.invocation.requireKnownRoot();
+    }
     const outputs = [...facts.identity.outputs, ...(facts.identity.sideOutputs ?? [])];
     if (facts.isConfined && (facts.identity.profileDir !== undefined || outputs.length > 0))
       hideFromGit(project.invocation, outputs);
