@@ -41,6 +41,26 @@ function readsOnlyBy({ fs = [], childProcess = [] }) {
   return { 'no-restricted-imports': ['error', { paths, patterns }] };
 }
 
+const OTHER_IMPORT = 'ImportExpression:not([source.value=/^(\\.|node:dns|node:crypto)/])';
+
+// JavaScript also ends a line at CR, U+2028 and U+2029. Cargo, git and the kernel take those for part of a name.
+const ONLY_NEWLINES = {
+  files: ['src/{cargo,ledger,plan,policy,session,system}/**/*.ts'],
+  // These read only the kernel's and Node's own texts.
+  ignores: ['src/system/process/**'],
+  rules: {
+    'no-restricted-syntax': [
+      'error',
+      OTHER_IMPORT,
+      { selector: 'Literal[regex.flags=/m/]', message: 'Match `\\n` itself, without the `m` flag.' },
+      {
+        selector: String.raw`Literal[regex.flags=/^[^s]*$/][regex.pattern=/^(\\.|\[(\\.|[^\]\\])*\]|[^\\[.])*\./]`,
+        message: 'Give `.` the `s` flag, or write `[^\\n]`.',
+      },
+    ],
+  },
+};
+
 const ONE_READER = [
   {
     files: ['src/**/*.ts'],
@@ -53,7 +73,7 @@ const ONE_READER = [
           property,
         })),
       ],
-      'no-restricted-syntax': ['error', 'ImportExpression:not([source.value=/^(\\.|node:dns|node:crypto)/])'],
+      'no-restricted-syntax': ['error', OTHER_IMPORT],
     },
   },
   { files: ['src/system/files.ts'], rules: readsOnlyBy({ fs: READS }) },
@@ -91,5 +111,6 @@ export default typescript.config(
     },
   },
   ...ONE_READER,
+  ONLY_NEWLINES,
   { files: ['scripts/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
 );

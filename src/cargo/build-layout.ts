@@ -8,12 +8,12 @@ import { basename, dirname, join } from 'node:path';
 import { namesIn, statOf } from '../system/files.ts';
 import { ancestry, isBelow, isWithin } from '../system/paths.ts';
 
-const PER_UNIT = /^(.*)\/build\/([^/]+)\/([0-9a-f]{16})\/(?:out|deps|build-script)$/;
+const PER_UNIT = /^(.*)\/build\/([^/]+)\/([0-9a-f]{16})\/(?:out|deps|build-script)$/s;
 /** With `-Zbindeps`, a program or a C library that another package depends on. */
 const ARTIFACT =
-  /^(.*)\/(?:deps\/artifact\/([^/]+)-|build\/([^/]+)\/)([0-9a-f]{16})\/(?:artifact\/)?(?:bin|cdylib|staticlib)$/;
-const SHARED_BUILD = /^(.*)\/build\/([^/]+)-([0-9a-f]{16})(?:\/out)?$/;
-const SHARED = /^(.*)\/(?:deps|examples)$/;
+  /^(.*)\/(?:deps\/artifact\/([^/]+)-|build\/([^/]+)\/)([0-9a-f]{16})\/(?:artifact\/)?(?:bin|cdylib|staticlib)$/s;
+const SHARED_BUILD = /^(.*)\/build\/([^/]+)-([0-9a-f]{16})(?:\/out)?$/s;
+const SHARED = /^(.*)\/(?:deps|examples)$/s;
 
 const UNIT_DIR = '/build/[^/]+[-/][0-9a-f]{16}';
 /** These match a unit's own directory, and what lies in its `OUT_DIR`, in either layout and in any build. */
@@ -127,7 +127,7 @@ export function isOnWayToFingerprint(directory: string): boolean {
 /** Gives the fingerprint directory of a package's test or benchmark, which has its hash in its name. */
 export function fingerprintOfTest(program: string, packageName: string): string | undefined {
   const [, profileDir, hash] =
-    /^(.*)\/(?:deps|examples)\/[^/]+-([0-9a-f]{16})(?:\.\w+)?$/.exec(program) ?? [];
+    /^(.*)\/(?:deps|examples)\/[^/]+-([0-9a-f]{16})(?:\.\w+)?$/s.exec(program) ?? [];
   if (PER_UNIT.test(dirname(program))) return join(program, '../../fingerprint');
   return profileDir && `${profileDir}/.fingerprint/${packageName}-${hash}`;
 }

@@ -14,7 +14,7 @@ const MAX_ALIKE = 4;
 
 /** The options of a test harness that leave no test out. */
 const SELECTS_NOTHING =
-  /^(?:-q|--(?:quiet|no-?capture|show-output|include-ignored|bench|(?:test-threads|color|format)(?:=.*)?))$/;
+  /^(?:-q|--(?:quiet|no-?capture|show-output|include-ignored|bench|(?:test-threads|color|format)(?:=.*)?))$/s;
 const TAKES_A_VALUE = /^--(?:test-threads|color|format)$/;
 
 interface DeniedRun {

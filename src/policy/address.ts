@@ -10,7 +10,7 @@ export type Address =
 /** The port of an address that ends in `:*`, which only `listen` takes. */
 export const ANY_PORT = -1;
 
-const HOST_NAME = /^(?=.{1,253}$)[a-z0-9_]([a-z0-9_-]*[a-z0-9_])?(\.[a-z0-9_]([a-z0-9_-]*[a-z0-9_])?)*$/;
+const HOST_NAME = /^(?=.{1,253}$)[a-z0-9_]([a-z0-9_-]*[a-z0-9_])?(\.[a-z0-9_]([a-z0-9_-]*[a-z0-9_])?)*$/s;
 
 /** This matches what `isIPv4` does. Every build reads the name servers, and few need node:net for anything else. */
 const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
@@ -38,7 +38,7 @@ export function parseAddress(text: string): Address | undefined {
   if (text.startsWith('unix:@')) return { kind: 'abstract', name: text.slice('unix:@'.length) };
   if (text.startsWith('unix:'))
     return text === 'unix:' ? undefined : { kind: 'unix', path: text.slice('unix:'.length) };
-  const parts = /^(?:\[(.+)\]|([^:]+)):(\d{1,5}|\*)$/.exec(text);
+  const parts = /^(?:\[(.+)\]|([^:]+)):(\d{1,5}|\*)$/s.exec(text);
   const port = parts?.[3] === '*' ? ANY_PORT : Number(parts?.[3]);
   if (!parts || port > 65535) return undefined;
   const [, bracketed, plain = ''] = parts;

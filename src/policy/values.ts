@@ -47,7 +47,7 @@ export function canonicalName(name: string): string {
 export function canonicalUrl(url: string): string {
   return url
     .replace(/^(?:sparse|registry|git)\+/, '')
-    .replace(/[?#].*$/, '')
+    .replace(/[?#].*$/s, '')
     .replace(/\/+$/, '')
     .replace(/\.git$/, '');
 }
@@ -72,7 +72,7 @@ function readLevel(field: Field): Level {
 /** What a shell would expand, and a config takes letter for letter. */
 export const SHELL_FORMS: readonly (readonly [form: RegExp, cure: string])[] = [
   [/\{[^{}]*(?:,|\.\.)[^{}]*\}/, 'write one entry for each name'],
-  [/(?<=.)\$(?:\{[^}]*\}|\(?[A-Za-z_]\w*\)?)/, 'a variable can only begin a path'],
+  [/(?<=.)\$(?:\{[^}]*\}|\(?[A-Za-z_]\w*\)?)/s, 'a variable can only begin a path'],
   [/(?<=\/)~(?=\/|$)/, '`~` can only begin a path'],
 ];
 /** In brackets, each of these characters is part of a name. */

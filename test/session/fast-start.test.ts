@@ -249,6 +249,8 @@ test.for([
   "import { spawn } from 'node:child_process';",
   "await import('node:fs');",
   "process.getBuiltinModule('fs');",
+  '/^a/m;',
+  '/[.]a.*/;',
 ])('the lint refuses %s', async (line) => {
   const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked as never });
   const refusals = async (file) =>

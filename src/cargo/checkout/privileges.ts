@@ -19,7 +19,7 @@ export interface Privilege {
 const EFFECTS: readonly (readonly [RegExp, string])[] = [
   [/^alias\./, 'may stand for any command, and the programs that it runs are not confined'],
   [/^credential-alias\.|credential-providers?$/, 'names a program that gets your credentials'],
-  [/^registries\..*\.index$/, "says where that registry's token is sent"],
+  [/^registries\..*\.index$/s, "says where that registry's token is sent"],
   [/^include$/, 'may bring in any file of yours as a config'],
   [/^doc\.browser$/, 'names a program that runs unconfined'],
   [

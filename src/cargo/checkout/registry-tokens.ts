@@ -215,7 +215,7 @@ export function vetProviderRequest(index: string, invocation: Invocation): void 
   ];
   // A lock file may spell an index with another ending.
   const bare = (url: string): string =>
-    new URL(url).href.replace(/\/$/, '').replace(/(\/\/[^/]*\/.*)\.git$/, '$1');
+    new URL(url).href.replace(/\/$/, '').replace(/(\/\/[^/]*\/.*)\.git$/s, '$1');
   if (URL.canParse(index) && urls.some((url) => URL.canParse(url) && bare(url) === bare(index))) return;
   const cure = 'if that registry is yours, put it under `[registries]` in your own ~/.cargo/config.toml';
   const reason = `would have your credential provider answer for ${canonicalIndex(index)}`;

@@ -43,7 +43,7 @@ export class CommandLine {
   /** The words that are Cargo's: up to any `--`, or to the first that it passes on. */
   get ownWords(): readonly string[] {
     const passesOn = PASSES_WORDS_ON.has(this.command ?? '');
-    const isOperand = (word: string, before = ''): boolean => !/^-./.test(word) && !takesNextWord(before);
+    const isOperand = (word: string, before = ''): boolean => !/^-./s.test(word) && !takesNextWord(before);
     // A `--` before an alias or a subcommand ends nothing, and `--jobs` takes any word for its value.
     const ends = (word: string, before = ''): boolean =>
       word === '--' ? !/^(?:--jobs|-[qvr]*j)$/.test(before) : passesOn && isOperand(word, before);
@@ -84,7 +84,7 @@ export class CommandLine {
   /** The words after the command that are neither an option nor the value of one of `valueOptions`. */
   operands(valueOptions: readonly string[]): string[] {
     const takesValue = (word = ''): boolean =>
-      GLOBAL_VALUE_OPTION.test(word) || valueOptions.includes(word.replace(/^-[fnqv]+(?=.$)/, '-'));
+      GLOBAL_VALUE_OPTION.test(word) || valueOptions.includes(word.replace(/^-[fnqv]+(?=.$)/s, '-'));
     const own = this.ownWords.slice(this.commandIndex + 1);
     return [
       ...own.filter((word, index) => !word.startsWith('-') && !takesValue(own[index - 1])),

@@ -23,7 +23,7 @@ export function findProgram(name: string, env: Environment): string | undefined 
     .find(isExecutable);
 }
 
-const SCRIPT_THAT_STARTS_US = /^[^#\n]*\bcargo-sandbox["']? /m;
+const SCRIPT_THAT_STARTS_US = /(?:^|\n)[^#\n]*\bcargo-sandbox["']? /;
 
 /** Where `setup` puts our `cargo`. */
 export function shimDirectory({ stateDir }: User): string {

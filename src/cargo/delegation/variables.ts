@@ -31,7 +31,7 @@ function firstDeclared(names: readonly string[], units: readonly UnitDirs[]): st
     Buffer.concat([Buffer.of(Buffer.byteLength(name), 0, 0, 0), Buffer.from(name)]),
   ];
   for (const { fingerprint } of names.length > 0 ? units : []) {
-    for (const file of namesIn(fingerprint).filter((name) => /^dep-|^run-.*\.json$/.test(name))) {
+    for (const file of namesIn(fingerprint).filter((name) => /^dep-|^run-.*\.json$/s.test(name))) {
       const bytes = bytesOf(join(fingerprint, file));
       const found = names.find((name) => spellings(name).some((spelling) => bytes?.includes(spelling)));
       if (found !== undefined) return found;

@@ -110,7 +110,7 @@ export class EditorCall {
     const path = realPath(resolve(this.user.cwd, value));
     switch (option) {
       case '-Z':
-        return /^(?:unstable-options|script|lockfile-path|json-target-spec|build-std.*)$/.test(value);
+        return /^(?:unstable-options|script|lockfile-path|json-target-spec|build-std.*)$/s.test(value);
       case '--filter-platform':
       case '--print':
       case '--profile':

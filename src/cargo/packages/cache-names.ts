@@ -43,14 +43,14 @@ function sipHash(message: Buffer, era: 'current' | 'old'): string {
 
 const asRustString = (text: string): Buffer => Buffer.concat([Buffer.from(text), Buffer.of(0xff)]);
 
-const withoutSlash = (url: string): string => url.replace(/(\/\/[^/]*\/.+)\/$/, '$1');
+const withoutSlash = (url: string): string => url.replace(/(\/\/[^/]*\/.+)\/$/s, '$1');
 
 /** The one spelling that Cargo brings a URL into. */
 function canonical(url: string): string {
   const onGitHub = /^[^/]+\/\/(?:[^/@]*@)?github\.com(?::\d+)?\//.test(url);
   const cased = onGitHub
     ? url.replace(
-        /^[^:]+(:\/\/[^/]*)(.*)$/,
+        /^[^:]+(:\/\/[^/]*)(.*)$/s,
         (_, host: string, path: string) => `https${host}${path.toLowerCase()}`,
       )
     : url;

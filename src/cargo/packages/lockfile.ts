@@ -100,7 +100,7 @@ export class Lockfile {
       const candidates = this.named(name, version);
       if (candidates.length < 2) return candidates;
       return candidates.filter(
-        (locked) => locked.source?.replace(/#.*/, '') === source?.slice(1, -1).replace(/#.*/, ''),
+        (locked) => locked.source?.replace(/#.*/s, '') === source?.slice(1, -1).replace(/#.*/s, ''),
       );
     });
   }

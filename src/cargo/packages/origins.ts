@@ -45,7 +45,7 @@ const indexOrigin = (url: string): string =>
   url.startsWith('sparse+') ? url : `registry+${normalised(url)}`;
 export const localOrigin = (directory: string): string => `local+${pathToFileURL(directory).href}`;
 export const urlOf = (origin: string): string =>
-  origin.replace(/^(?:git|registry|local)\+/, '').replace(/[?#].*/, '');
+  origin.replace(/^(?:git|registry|local)\+/, '').replace(/[?#].*/s, '');
 
 /**
  * What looks like a user and a password can hold the real host: Cargo takes a backslash for a slash, and git decodes a
@@ -65,7 +65,7 @@ export function sourceOf(origin: string): string {
 
 /** Gives the URL in a source that `sourceIn` could not confirm, and has followed with its directory's name. */
 export const unconfirmedUrlIn = (source: string): string | undefined =>
-  /^(\w.*)@[^/@]*-[\da-f]{16}(?:-shallow)?$/.exec(source)?.[1];
+  /^(\w.*)@[^/@]*-[\da-f]{16}(?:-shallow)?$/s.exec(source)?.[1];
 
 /** The `source` of a package from the registry with this index. */
 export function canonicalIndex(url: string): string {

@@ -25,7 +25,7 @@ export interface Package {
   dir: string;
 }
 
-const UNPACKED = /^(.+?)-(\d+\.\d+\.\d+.*)$/;
+const UNPACKED = /^(.+?)-(\d+\.\d+\.\d+.*)$/s;
 
 const manifestDirsIn = memoizedForCargo((tree: string): string[] =>
   searchTree(tree, { wanted: ['Cargo.toml'], skipped: ['.git'] })

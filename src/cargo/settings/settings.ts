@@ -236,7 +236,7 @@ export function pathIn(layer: ConfigLayer, path: string): string {
 export function registriesOf(settings: Settings): Record<string, string> {
   const own = settings.each('registries', 'index').filter(({ layer }) => !layer.checkout);
   const nameOf = (key: string): string =>
-    /^registries\.(.*)\.index$/.exec(key)?.[1] ??
+    /^registries\.(.*)\.index$/s.exec(key)?.[1] ??
     key.slice('CARGO_REGISTRIES_'.length, -'_INDEX'.length).toLowerCase().replaceAll('_', '-');
   return Object.fromEntries(
     own.reverse().map(({ key, value }) => [nameOf(key), String(value).replace(/\/\/[^/@]*@/, '//')]),

@@ -23,7 +23,7 @@ function contentsOf(text: string): TomlTable | undefined {
 function isInstalled(channel: string, rustupHome: string): boolean {
   // What follows a channel is the host's architecture. A date there would make it another channel.
   const isChannel = (name: string): boolean =>
-    name.startsWith(channel) && /^(?:-[a-z].*)?$/.test(name.slice(channel.length));
+    name.startsWith(channel) && /^(?:-[a-z].*)?$/s.test(name.slice(channel.length));
   return namesIn(join(rustupHome, 'toolchains')).some(isChannel);
 }
 

@@ -16,7 +16,7 @@ export function jobserverFds(env: Environment): number[] {
 }
 
 export function jobserverFifo(env: Environment): string[] {
-  const path = /^fifo:(\/.*)/.exec(authOf(env))?.[1];
+  const path = /^fifo:(\/.*)/s.exec(authOf(env))?.[1];
   return path !== undefined && statOf(path)?.isFIFO() ? [realPath(path)] : [];
 }
 

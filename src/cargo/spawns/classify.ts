@@ -100,7 +100,7 @@ function nextestRole(spawn: Spawn, invocation: Invocation, starter: Starter): Un
 /** nextest unpacks an archive under a random name, for which no rule could be written. */
 function unpackedTest(words: readonly string[]): UnitRole | undefined {
   for (const program of words.filter((word) => word.startsWith('/')).map(realPath)) {
-    const archive = /^.*\/nextest-archive-\w{6}(?=\/target\/)/.exec(program)?.[0];
+    const archive = /^.*\/nextest-archive-\w{6}(?=\/target\/)/s.exec(program)?.[0];
     if (archive !== undefined) return { kind: 'program', program, archive };
   }
   return undefined;

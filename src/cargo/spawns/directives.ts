@@ -64,10 +64,13 @@ export function declaredVariables(
 ): string[] {
   let declared: string[] = [];
   if (role.kind === 'compiler' && outputs[0] !== undefined) {
-    declared = namesMatching(textOf(join(outputs[0], `${role.args.artifact}.d`)), /^# env-dep:([^=\n]+)/gm);
+    declared = namesMatching(
+      textOf(join(outputs[0], `${role.args.artifact}.d`)),
+      /(?:^|\n)# env-dep:([^=\n]+)/g,
+    );
   } else if (role.kind === 'build-script' && outcome === 'ok' && outDir !== undefined) {
     declared = scriptOutputFiles(outDir).flatMap((file) =>
-      namesMatching(textOf(file), /^cargo::?rerun-if-env-changed=(\S+)/gm),
+      namesMatching(textOf(file), /(?:^|\n)cargo::?rerun-if-env-changed=(\S+)/g),
     );
   } else if (role.kind === 'build-script' && statOf(role.program)?.isFile()) {
     // Cargo keeps nothing of what a failed script printed. The line that it would print is in its program.
@@ -87,6 +90,9 @@ export function variablesSetByMacros(
   given: Environment,
 ): string[] {
   if (role.kind !== 'compiler' || directory === undefined) return [];
-  const found = namesMatching(textOf(join(directory, `${role.args.artifact}.d`)), /^# env-dep:([^=\n]+)=/gm);
+  const found = namesMatching(
+    textOf(join(directory, `${role.args.artifact}.d`)),
+    /(?:^|\n)# env-dep:([^=\n]+)=/g,
+  );
   return found.filter((name) => given[name] === undefined && !TOOLS_OWN.test(name));
 }

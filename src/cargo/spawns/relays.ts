@@ -41,7 +41,7 @@ const PLAIN_CARGO_COMMAND = /^cargo(?: +[\w+=./:,@-]+)* *$/;
 const FILE_TOOLS = new Set(
   'cat chmod cp cut grep head ln ls mkdir mktemp mv rm rmdir tail tee touch tr wc'.split(' '),
 );
-const SHELL_SCRIPT = /^#!.*[/ ](?:ba|da)?sh\b/;
+const SHELL_SCRIPT = /^#![^\n]*[/ ](?:ba|da)?sh\b/;
 /** With these variables, whoever sets the environment runs code in a prefix or in a shell. */
 const LOADS_CODE = /^(?:LD_|BASH_|RUSTUP_(?:HOME|DIST)|(?:ENV|SHELLOPTS|PS4|GCONV_PATH|HOME)$)/;
 

@@ -25,7 +25,7 @@ function artifactsOf({ env }: Spawn, { call, roots }: Invocation): string[] {
   return Object.entries(env)
     .filter(([name, file]) => /^CARGO_(?:BIN|CDYLIB|STATICLIB)_FILE_/.test(name) && file !== call.env[name])
     .map(([, file = '']) => inRealTree(file, roots().buildDir))
-    .map((file) => join(dirname(file), /^lib(.+)\.(?:so|a)$/.exec(basename(file))?.[1] ?? basename(file)));
+    .map((file) => join(dirname(file), /^lib(.+)\.(?:so|a)$/s.exec(basename(file))?.[1] ?? basename(file)));
 }
 
 export function compilerInputs(

@@ -19,9 +19,9 @@ export interface GitSettings {
 function entriesOf(text: string): { name: string; value: string }[] {
   let section = '';
   return text.split('\n').flatMap((line) => {
-    const [, header, key, value = ''] = /^\s*(?:\[([^\]]*)\])?\s*(?:([\w-]+)\s*=\s*(.*))?/.exec(line) ?? [];
+    const [, header, key, value = ''] = /^\s*(?:\[([^\]]*)\])?\s*(?:([\w-]+)\s*=\s*(.*))?/s.exec(line) ?? [];
     section = header ?? section;
-    const bare = value.replace(/\s[#;].*/, '').replaceAll('"', '');
+    const bare = value.replace(/\s[#;].*/s, '').replaceAll('"', '');
     return key === undefined ? [] : { name: `${section}.${key}`.toLowerCase(), value: bare.trim() };
   });
 }
@@ -41,7 +41,7 @@ export function gitSettings({ home, env }: User, known: KnownTools['git']): GitS
     for (const { name, value } of entriesOf(textOf(config) ?? '')) {
       const path = resolve(dirname(config), value.replace(/^~(?=\/)/, home));
       if (name === 'include.path') configs.add(path);
-      if (/^includeif .*\.path$/.test(name)) conditional.push(path);
+      if (/^includeif .*\.path$/s.test(name)) conditional.push(path);
       const namesList = known.lists.includes(name);
       if (namesList) lists.push(path);
       const entry = `[${name.replace('.', ']\n')} = ${JSON.stringify(namesList ? path : value)}\n`;

@@ -33,7 +33,7 @@ export const resolverConfig = lazy(() => {
   const valuesOf = (...keys: string[]): string[] =>
     lines.flatMap(([key = '', ...values]) => (keys.includes(key) ? values : []));
   const servers = valuesOf('nameserver')
-    .map((server) => server.replace(/%.*/, ''))
+    .map((server) => server.replace(/%.*/s, ''))
     .filter(isIp);
   return {
     nameservers: servers.length > 0 ? servers.map(canonicalIp) : ['127.0.0.1'],
@@ -98,7 +98,7 @@ const WRITTEN_SECRETS = [
   /(?:^|:\/\/)[^/@\s]*:[^/@\s]+@|https?:\/\/[^/@\s]+@/,
   // An argument in an alias or of a provider, and a provider that only prints one. A shell would fill in a `$`.
   /\s--(?:\w+-)*(?:token|secret|password)[ =]["']?\w/,
-  /token-from-stdout .*\b(?:echo|printf) [^$`]*$/,
+  /token-from-stdout .*\b(?:echo|printf) [^$`]*$/s,
 ];
 
 function holdsSecret(data: unknown, isSecret: (name: string) => boolean): boolean {
@@ -170,7 +170,7 @@ export function usersVariables(invocation: Invocation): Environment {
 }
 
 /** A directory such as /usr/local or /usr/sbin is the system's, even where an account has it for a home. */
-const HOME_IN_SYSTEM = /^\/(?:usr\/(?!(?:s?bin|include|lib\w*|local|share)$)|(?:etc|lib\w*|s?bin)\/)./;
+const HOME_IN_SYSTEM = /^\/(?:usr\/(?!(?:s?bin|include|lib\w*|local|share)$)|(?:etc|lib\w*|s?bin)\/)./s;
 
 /** INVARIANT(closed-by-kind): these are closed wherever they lie, and not merely left out of what is open. */
 function secretPlacesOf(invocation: Invocation, isSecret: (name: string) => boolean): Places {

@@ -104,7 +104,7 @@ export function planCaching(found: WithMacros, { project, reportsAll, isComparin
 
 /** With one of these, rustc reads or writes a file that its dep-info does not name. */
 const UNLISTED_FILES =
-  /^@|^--sysroot|^(?:-[CZ])?(?:codegen-backend=.*\.|llvm-plugins|incremental|save-temps|profile-use|profile-sample-use|self-profile|split-debuginfo=(?!off))|\.json$/;
+  /^@|^--sysroot|^(?:-[CZ])?(?:codegen-backend=.*\.|llvm-plugins|incremental|save-temps|profile-use|profile-sample-use|self-profile|split-debuginfo=(?!off))|\.json$/s;
 
 /** Like sccache, we cache no compilation that links, or that is incremental. */
 function isCacheable(args: CompilerArguments): boolean {
@@ -162,7 +162,9 @@ function driverOf(program: string): unknown[] {
 
 /** Gives the lines that say what `target-cpu=native` stands for on this machine. */
 const processor = lazy(() => [
-  ...new Set<string>(textOf('/proc/cpuinfo')?.match(/^(?:model name|flags|CPU part|Features).*/gm) ?? []),
+  ...new Set<string>(
+    textOf('/proc/cpuinfo')?.match(/(?<=^|\n)(?:model name|flags|CPU part|Features)[^\n]*/g) ?? [],
+  ),
 ]);
 
 function compilersFacts(found: WithMacros, args: CompilerArguments, project: Project): unknown[] {

@@ -79,7 +79,7 @@ export function identifyUnit(request: UnitSpawn, snapshot: Snapshot): Identified
 export function requireKnownSource(found: Package, { invocation, policy }: Project): void {
   if (!invocation.hasProject || !invocation.packages().hasLostSource(found)) return;
   const tables = BUILD_SECTIONS.flatMap((section) => tablesNamed(policy.config, section, found.name));
-  if (tables.some(({ scope }) => /^(?![/~$]|workspace$)./.test(scope.source ?? '')))
+  if (tables.some(({ scope }) => /^(?![/~$]|workspace$)./s.test(scope.source ?? '')))
     throw unknownCargo(
       `does not say which registry or repository ${found.dir} came from, so cargo-sandbox cannot tell whether the tables for \`${found.name}\` apply`,
     );

@@ -7,7 +7,7 @@ import { globPattern } from '../../system/wildcards.ts';
 /** What comes with opening a file. SQLite, as root, also sets the owner of its journal. */
 const OPENING_ACTIONS = new Set<Action | undefined>([undefined, 'create', 'remove', 'metadata']);
 
-const GIT_INDEX = /^(.*?\/\.git)(?:\/.+)?\/(?:index(\.lock)?|(sharedindex[._]\w+))$/;
+const GIT_INDEX = /^(.*?\/\.git)(?:\/.+)?\/(?:index(\.lock)?|(sharedindex[._]\w+))$/s;
 
 /**
  * The `.git` whose index this brings up to date. `git status` and `git describe --dirty` do so where they may: they

@@ -82,7 +82,7 @@ export function withProject(usersPolicy: Policy, root: string, text: string, fil
 
 /** Adds the `confine` of a project's policy that is not approved. A text that may have one must be TOML, to tell. */
 export function withConfineOf(policy: Policy, root: string, text: string): Policy {
-  if (!/^\s*["']?confine\b/m.test(text)) return policy;
+  if (!/(?:^|\n)\s*["']?confine\b/.test(text)) return policy;
   const file = projectFile(root);
   const { confine } = parseToml(text, file);
   const theirs = confine === undefined ? [] : checkConfig({ confine }, text, file).confine;

@@ -125,7 +125,7 @@ const DISKS = /^\/dev\/(?:k?mem|port|(?:sd|vd|xvd|nvme|mmcblk|dm-|loop)\w+)$/;
 export const RISKY_NAMES_TO_WRITE: readonly NamedRisk[] = [
   {
     reason: "writes git's hooks, config or history",
-    pattern: /\/\.git(?:$|\/(?!(?:(?:worktrees|modules)\/.+\/)?index(?:\.lock)?$))/,
+    pattern: /\/\.git(?:$|\/(?!(?:(?:worktrees|modules)\/.+\/)?index(?:\.lock)?$))/s,
   },
   {
     reason: "writes Cargo's config, which can name programs to run",
@@ -159,15 +159,15 @@ export const RISKY_SOCKETS: readonly NamedRisk[] = [
   {
     reason: 'reaches a container or virtual machine daemon, which controls this machine',
     pattern:
-      /^unix:.*[/@](?:docker|containerd|podman|crio|buildkitd?|libvirt|lxd|incus|snapd)(?:[-.][^/]*)?(?:\/|$)|:(?:237[56]|6443|10250)$/,
+      /^unix:.*[/@](?:docker|containerd|podman|crio|buildkitd?|libvirt|lxd|incus|snapd)(?:[-.][^/]*)?(?:\/|$)|:(?:237[56]|6443|10250)$/s,
   },
   {
     reason: 'reaches a system or session service that can start programs',
-    pattern: /^unix:.*(?:[/@]dbus\b|\/bus$|\/systemd\/private$|\/\.X11-unix\b|\/wayland-\d|\/tmux-\d)/,
+    pattern: /^unix:.*(?:[/@]dbus\b|\/bus$|\/systemd\/private$|\/\.X11-unix\b|\/wayland-\d|\/tmux-\d)/s,
   },
   {
     reason: 'reaches an agent that holds your keys',
-    pattern: /^unix:.*(?:\/ssh-[^/]+\/|\/agent\.\d|(?:ssh|gpg)[-_]agent|\/keyring\/|\/\.?gnupg\/|\/\.ssh\/)/,
+    pattern: /^unix:.*(?:\/ssh-[^/]+\/|\/agent\.\d|(?:ssh|gpg)[-_]agent|\/keyring\/|\/\.?gnupg\/|\/\.ssh\/)/s,
   },
   {
     reason: "reaches the cloud's metadata service, which hands out credentials",
@@ -175,7 +175,7 @@ export const RISKY_SOCKETS: readonly NamedRisk[] = [
   },
   {
     reason: 'reaches a daemon that compiles outside any sandbox',
-    pattern: /^unix:.*sccache|^(?:127\.0\.0\.1|\[::1\]|localhost):4226$/,
+    pattern: /^unix:.*sccache|^(?:127\.0\.0\.1|\[::1\]|localhost):4226$/s,
   },
 ];
 

@@ -32,7 +32,7 @@ function isDeeperThan(value: unknown, depth: number): boolean {
 
 /** The parser limits brackets, so what is too deep after it is a long dotted key. */
 function mostDottedLine(text: string): number {
-  const dots = text.split('\n').map((line) => line.replace(/#.*/, '').split('.', MAX_DEPTH).length);
+  const dots = text.split('\n').map((line) => line.replace(/#.*/s, '').split('.', MAX_DEPTH).length);
   return dots.indexOf(dots.reduce((most, count) => Math.max(most, count))) + 1;
 }
 
@@ -40,7 +40,7 @@ function mostDottedLine(text: string): number {
 const SLIPS: readonly (readonly [RegExp, string])[] = [
   [/\r(?!$)/, 'a line ends in a bare carriage return; save the file with LF or CRLF line ends'],
   [/[\u2018\u2019\u201C\u201D\u201E]/, 'replace the typographic quotes with straight ones'],
-  [/[\u00A0\u2000-\u200B\u202F\u3000]|.\uFEFF/, 'replace the no-break or invisible space with a plain one'],
+  [/[\u00A0\u2000-\u200B\u202F\u3000]|.\uFEFF/s, 'replace the no-break or invisible space with a plain one'],
   [/=\s*(?:allow|warn|deny)\b/i, 'put the level in quotes, as in "deny"'],
   [/=\s*[~/$]/, 'put the path in quotes'],
   [/"[^"]*\\/, "double each backslash, or use 'single quotes'"],

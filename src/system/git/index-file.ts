@@ -1,6 +1,6 @@
 /** Reads a git index. Git itself is not asked, because a repository's config can have it run any program. */
 import { join } from 'node:path';
-import { fromBytes } from '../bytes.ts';
+import { fromBytes, toBytes } from '../bytes.ts';
 import { bytesOf, namesIn, realPath, statOf, textOf } from '../files.ts';
 import { pathNamedIn } from './worktree.ts';
 
@@ -137,11 +137,11 @@ export function watchedAmong(
   directory: string,
 ): string[] {
   const wanted = new Set(names);
-  const lengths = new Set(names.map((name) => Buffer.byteLength(name)));
+  const lengths = new Set(names.map((name) => toBytes(name).length));
   const found = new Set<string>();
   try {
     for (const { name, isWatched } of wholeIndex(index, hash, directory))
-      if (isWatched && lengths.has(name.length) && wanted.has(name.toString())) found.add(name.toString());
+      if (isWatched && lengths.has(name.length) && wanted.has(fromBytes(name))) found.add(fromBytes(name));
     return [...found];
   } catch (error) {
     if (error instanceof RangeError) return [];
