@@ -94,7 +94,7 @@ function namedForPath({ hasProject, buildDirSetting: setting, roots }: Invocatio
  */
 function nameOfClone({ workspace, checkout }: Invocation): string {
   const git = join(checkout.repositoryOf(workspace.root), '.git');
-  const origin = /\[remote "origin"\]\s+url = (.+)/.exec(textOf(join(git, 'config')) ?? '')?.[1];
+  const origin = /\[remote "origin"\]\s+url = ([^\n]+)/.exec(textOf(join(git, 'config')) ?? '')?.[1];
   if (origin !== undefined) return hashOf(origin.replace(/\/\/[^/]*@/, '//'));
   const made = [workspace.root, git].map((path) => versionOf(path));
   return made.map((one) => `${one?.ino} ${one?.birthtimeMs}`).join();
