@@ -137,7 +137,7 @@ export const PLAN = union('Plan', 'mode', {
   again: {},
   /** The program has run elsewhere, and the launcher ends with its status. */
   done: { status: int },
-  /** `judgesRequests` is for a credential provider, each line of whose input is a `provider-request`. */
+  /** `judgesRequests` is for a credential provider or helper, each line of whose input is a `provider-request`. */
   exec: { ...COMMAND, judgesRequests: optional(flag) },
   /** The program is Cargo or starts Cargo, and gets the interceptor. */
   intercept: INTERCEPTION,

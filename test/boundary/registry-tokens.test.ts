@@ -1,5 +1,7 @@
 /** token-for-its-index: a checkout or a dependency names an index, and gets no token that is for another. */
 import { rmSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { Registry, repository } from '../cargo/registry.ts';
@@ -221,4 +223,33 @@ test("an `--index` among a program's arguments in a checkout's alias is not type
   expect([theirs.tokens.size, result.status]).toEqual([0, 2]);
   await w.run(['cargo', 'c'], { cwd: join(w.home, 'code/clone') });
   expect(theirs.tokens.size, 'control').toBe(1);
+});
+
+test("a line break in a git URL does not have git's credential helper answer for another host", async ({
+  w,
+}) => {
+  const passwords = new Set<string>();
+  const server = createServer(({ headers: { authorization = '' } }, response) => {
+    const password = atob(authorization.slice('Basic '.length)).split(':').at(-1);
+    if (password) passwords.add(password);
+    response.writeHead(password ? 404 : 401, { 'WWW-Authenticate': 'Basic realm="git"' }).end();
+  });
+  await new Promise((ready) => server.listen(0, '127.0.0.1', () => ready(0)));
+  w.cleanups.push(() => server.close());
+  const host = `localhost:${(server.address() as AddressInfo).port}`;
+  w.file('.cargo/config.toml', 'net.retry = 0');
+  w.file('.gitconfig', '[credential]\nhelper = store\n');
+  w.file('.git-credentials', `http://me:${TOKEN}@forge.invalid\nhttp://me:its-own@${host}\n`);
+  const fetchAs = (name, program = TOOL) => {
+    const manifest = `[dependencies]\nlow.git = "http://${name}@${host}/low"\n`;
+    return w.run([program, 'fetch'], { cwd: w.crate('code/clone', 'clone', { 'src/lib.rs': '' }, manifest) });
+  };
+
+  expect((await fetchAs('me')).status).toBe(101);
+  expect([...passwords]).toEqual(['its-own']);
+  for (const name of ['me%0Ahost=forge.invalid', 'me%0Dhost=forge.invalid', 'm'.repeat(1024)])
+    expect(await fetchAs(name)).toMatchObject({ status: 2, stderr: expect.stringContaining('another host') });
+  expect(passwords.has(TOKEN)).toBe(false);
+  await fetchAs('me%0Ahost=forge.invalid', 'cargo');
+  expect(passwords.has(TOKEN), 'control').toBe(true);
 });

@@ -161,8 +161,18 @@ export class Tools {
     });
   });
 
+  isGitCredentialHelper({
+    file,
+    argv: [, option, command = ''],
+  }: {
+    file: string;
+    argv: readonly string[];
+  }): boolean {
+    return basename(file) === 'sh' && option === '-c' && this.gitCredentialCommands().includes(command);
+  }
+
   /** The shell commands by which Cargo's git library asks the user's own credential helpers. */
-  readonly gitCredentialCommands = lazy((): string[] => {
+  private readonly gitCredentialCommands = lazy((): string[] => {
     const { env } = this.invocation.user;
     const git = findProgram('git', env);
     if (!git) return [];

@@ -126,9 +126,7 @@ function isHelper(spawn: Spawn, invocation: Invocation, tools: Tools, starter: S
   const name = basename(spawn.file);
   const { line, foreign } = invocation.expansion;
   if (name === 'git' && isGitForCaches(spawn, invocation, starter)) return true;
-  if (name === 'sh' && spawn.argv[1] === '-c' && tools.gitCredentialCommands().includes(spawn.argv[2] ?? ''))
-    return true;
-  if (tools.isCredentialProvider(spawn)) return true;
+  if (tools.isGitCredentialHelper(spawn) || tools.isCredentialProvider(spawn)) return true;
   if (foreign.length > 0) return false;
   if (isSubcommandsHelper(spawn, invocation)) return true;
   if (name === 'hg' && isInStrangersHg(spawn, invocation)) return false;

@@ -1,4 +1,4 @@
-/** The git that Cargo starts for its caches. It runs freely, and reads out of the write guard's sight. */
+/** The git and the credential helpers that Cargo starts for its caches. They run freely, out of the write guard's sight. */
 import { join, resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { BadInput } from '../../system/failure.ts';
@@ -49,4 +49,24 @@ export function vetGitRemotes({ argv }: Spawn, invocation: Invocation): void {
     // git also tries the name with this ending.
     if (statOf(`${named}.git`)) vetRepository(`${named}.git`, invocation);
   }
+}
+
+/** Some helpers also end a line at a carriage return, or after 1023 bytes. */
+const isOneLine = (line: string): boolean =>
+  /^[^\p{Cc}\p{Zl}\p{Zp}]*\n$/u.test(line) && Buffer.byteLength(line) < 1024;
+
+/**
+ * Gives the check of each line that Cargo's git library writes to a credential helper. The last is the user's name from
+ * the URL, decoded and unchecked, so a line break in it could name another host. INVARIANT(token-for-its-index)
+ */
+export function helperRequestCheck(): (line: string) => void {
+  let hasEnded = false;
+  return (line) => {
+    if (hasEnded || !isOneLine(line))
+      throw new BadInput(
+        'refusing this build: a git URL could have your credential helper answer for another host, by a line break or an overlong name in it',
+        'look for that URL in the manifests, the Cargo config and the submodules, those of dependencies too, and do without it',
+      );
+    hasEnded = line.startsWith('username=');
+  };
 }
