@@ -168,6 +168,19 @@ test.for([
   expect(succeeded(await w.tool('run')).stderr).not.toMatch(/note|Compiling/);
 });
 
+test('the directory above those that are named by paths stays, also where Cargo names none', async ({
+  w,
+}) => {
+  w.env.CARGO_BUILD_BUILD_DIR = `${w.home}/scratch/{workspace-path-hash}`;
+  w.file('scratch/notes', 'mine');
+  for (const name of ['one', 'two']) {
+    w.crate(name, name, {});
+    const { stderr } = await w.run([TOOL, 'check'], { cwd: join(w.home, name) });
+    expect(stderr).toContain('no targets specified');
+  }
+  expect(existsSync(join(w.home, 'scratch/notes'))).toBe(true);
+});
+
 test('a new clone from the same origin keeps that directory, whatever its login', async ({ w }) => {
   w.env.CARGO_TARGET_DIR = join(w.home, 'shared');
   w.crate('deps/dep', 'dep', { 'src/lib.rs': '' });

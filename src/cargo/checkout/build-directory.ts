@@ -19,6 +19,8 @@ import type { User } from '../../system/user.ts';
 
 const FIRST_WORKSPACE = 'first-workspace';
 const LAST_CLONE = 'last-clone';
+/** What Cargo puts in the place of `{workspace-path-hash}`. */
+const PATH_HASH = /\/[0-9a-f]{2}\/[0-9a-f]{14}$/;
 
 export interface Sharing {
   /** The value for `CARGO_BUILD_BUILD_DIR`. */
@@ -85,7 +87,9 @@ export function claimSubstitute({ buildDir, note }: Sharing, { user, workspace }
 /** Gives the build directory that the user's own setting names for the workspace's path, if there is one. */
 function namedForPath({ hasProject, buildDirSetting: setting, roots }: Invocation): string | undefined {
   const isNamed = hasProject && setting && !setting.layer.checkout;
-  return isNamed && String(setting.value).endsWith('{workspace-path-hash}') ? roots().buildDir : undefined;
+  if (!isNamed || !String(setting.value).endsWith('{workspace-path-hash}')) return undefined;
+  // Without Cargo's answer we have only the directory above the hash, and an older Cargo gives the target directory.
+  return PATH_HASH.test(roots().buildDir) ? roots().buildDir : undefined;
 }
 
 /**
