@@ -47,6 +47,7 @@ test('a config is closed for a token in any usual form', async ({ w }) => {
     ['http.proxy = "me:canary@127.0.0.1:9"', 'refused'],
     ['registries.corp.index = "https://canary@example.invalid/index"', 'refused'],
     ['registries.corp.credential-provider = ["cargo:token-from-stdout", "echo", "canary"]', 'refused'],
+    ['credential-alias.sso = "cargo:token-from-stdout echo can$ary"', 'refused'],
     ['[registry]\n# token = "canary-of-another-account"', 'refused'],
     ['[http]\n# proxy = "http://me:canary@127.0.0.1:9"', 'refused'],
     ['alias.release = "publish --token canary"', 'refused'],

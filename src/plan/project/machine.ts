@@ -98,7 +98,7 @@ const WRITTEN_SECRETS = [
   /(?:^|:\/\/)[^/@\s]*:[^/@\s]+@|https?:\/\/[^/@\s]+@/,
   // An argument in an alias or of a provider, and a provider that only prints one. A shell would fill in a `$`.
   /\s--(?:\w+-)*(?:token|secret|password)[ =]["']?\w/,
-  /token-from-stdout .*\b(?:echo|printf) [^$`]*$/s,
+  /token-from-stdout (?: *\S*\b(?:echo|printf) |.*\b(?:echo|printf) [^$`]*$)/s,
 ];
 
 function holdsSecret(data: unknown, isSecret: (name: string) => boolean): boolean {
