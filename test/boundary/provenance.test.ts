@@ -662,15 +662,22 @@ test("a patch counts where a nightly Cargo passes on any script's metadata", asy
 });
 
 test('harmless settings, and those for another target, cost nothing', async ({ w }) => {
-  const { build } = await withRule(w);
+  const { build, again } = await withRule(w);
   config(
     w,
     `env.RUST_LOG = "debug"
+    env.MACOSX_DEPLOYMENT_TARGET = "10.13"
+    env.IPHONEOS_DEPLOYMENT_TARGET = { value = "12", force = true }
     build.rustflags = ["--cfg", "mine", "-Wunused", "-C", "target-cpu=native", "-Clink-arg=-Wl,--gc-sections"]
     target.'cfg(unix)'.linker = "gcc"
     target.wasm32-wasip1 = { linker = "./link", runner = "./run", rustflags = ["-Lmine"] }`,
   );
   expect((await build()).hasRule).toBe(true);
+  for (const value of ['"10.13; true"', '{ value = "10.13", relative = true }']) {
+    config(w, `env.MACOSX_DEPLOYMENT_TARGET = ${value}`);
+    again();
+    expect((await build()).hasRule, value).toBe(false);
+  }
 });
 
 test('a `--policy` file, a table for the workspace and a table with no scope apply as they are', async ({

@@ -9,7 +9,7 @@ import { runsPrograms } from '../command/commands.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 import { isSentBy, linksOf, manifestFileOf, manifestIn } from '../packages/manifest.ts';
 import { COMPILER_KEYS, asVariable } from '../settings/settings.ts';
-import { entriesAt, isTable, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
+import { entriesAt, isTable, stringAt, stringsOf, valueAt, wordsOf } from '../toml-data.ts';
 import { areHarmlessFlags, isSystemLinker } from './compiler-flags.ts';
 
 /** What a spawn shows of the settings behind it. */
@@ -31,7 +31,9 @@ export interface TaintingSetting {
 
 /** These variables only say how much a program tells, or how much room it takes. */
 const HARMLESS_VARIABLES =
-  /^(?:RUST_(?:LOG|BACKTRACE|LIB_BACKTRACE|LOG_STYLE|TEST_THREADS|TEST_NOCAPTURE|MIN_STACK)|(?:DEFMT|ESP)_LOG|NO_COLOR|\w+OS\w*_DEPLOYMENT_TARGET)$/;
+  /^(?:RUST_(?:LOG|BACKTRACE|LIB_BACKTRACE|LOG_STYLE|TEST_THREADS|TEST_NOCAPTURE|MIN_STACK)|(?:DEFMT|ESP)_LOG|NO_COLOR)$/;
+/** Scripts put such a variable into their commands, so it is harmless only as the version that it is meant to be. */
+const DEPLOYMENT_TARGET = /^\w+OS\w*_DEPLOYMENT_TARGET=[\d.]*$/;
 const PROGRAM_KEYS = new Set([...COMPILER_KEYS, 'linker', 'runner']);
 const PROGRAM_VARIABLES = [...COMPILER_KEYS.map(asVariable), 'RUSTC_LINKER'];
 
@@ -89,6 +91,8 @@ function testOf(keys: readonly string[], value: unknown, { call }: Invocation): 
   const key = keys.at(-1) ?? '';
   if (table === 'env') {
     if (keys.length !== 2 || HARMLESS_VARIABLES.test(name)) return undefined;
+    const text = stringAt(value) ?? stringAt(value, 'value');
+    if (DEPLOYMENT_TARGET.test(`${name}=${text}`) && valueAt(value, 'relative') !== true) return undefined;
     // A name with `=` in it sets another variable.
     return PLAIN_NAME.test(name) ? ({ env }) => env[name] !== call.env[name] : EVERYWHERE;
   }
