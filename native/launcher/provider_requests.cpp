@@ -1,9 +1,11 @@
 #include "launcher/provider_requests.h"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 
 #include <array>
 #include <cstdio>
+#include <cstring>
 
 #include "common/error.h"
 
@@ -23,6 +25,17 @@ void JudgeProviderRequests(Channel& channel) {
   while (getline(&line, &room, stdin) > 0 && channel.Ask(message::ProviderRequest{.json = line}).is_given)
     dprintf(ends[1], "%s", line);
   _exit(0);
+}
+
+void JudgeWholeInput(Channel& channel) {
+  char* input = nullptr;
+  size_t room = 0;
+  if (getdelim(&input, &room, '\0', stdin) <= 0 ||
+      !channel.Ask(message::ProviderRequest{.json = input}).is_given)
+    _exit(kLauncherFailed);
+  const UniqueFd copy(Check(memfd_create("request", MFD_CLOEXEC), "memfd_create", "a helper's input"));
+  Check(pwrite(copy.Get(), input, strlen(input), 0), "write", "a helper's input");
+  Check(dup2(copy.Get(), STDIN_FILENO), "dup2", "a helper's input");
 }
 
 }  // namespace sandbox

@@ -60,6 +60,7 @@ Plan AskForPlan(Channel& channel, const Question auto& question) {
     if (plan.dies_with_parent) DieWithParent(question.spawn.parent_pid);
     if (plan.mode == Mode::kIntercept) PreloadInterceptor(command, plan, session.launcher, session.directory);
     if (plan.judges_requests) JudgeProviderRequests(channel);
+    if (plan.judges_input) JudgeWholeInput(channel);
     if (plan.mode == Mode::kIntercept || plan.mode == Mode::kExec) command.Exec();
     Supervisor supervisor(command, plan, channel, starter ? &*starter : nullptr);
     supervisor.Finish(Supervise(supervisor, plan, channel, kept_fds));

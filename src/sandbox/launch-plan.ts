@@ -137,8 +137,11 @@ export const PLAN = union('Plan', 'mode', {
   again: {},
   /** The program has run elsewhere, and the launcher ends with its status. */
   done: { status: int },
-  /** `judgesRequests` is for a credential provider or helper, each line of whose input is a `provider-request`. */
-  exec: { ...COMMAND, judgesRequests: optional(flag) },
+  /**
+   * `judgesRequests` is for a credential provider, each line of whose input is a `provider-request`. `judgesInput` is for
+   * a credential helper of git's, whose whole input is one.
+   */
+  exec: { ...COMMAND, judgesRequests: optional(flag), judgesInput: optional(flag) },
   /** The program is Cargo or starts Cargo, and gets the interceptor. */
   intercept: INTERCEPTION,
   /** The launcher only starts and ends the unit, which the eBPF backend may observe from outside. */

@@ -137,7 +137,7 @@ export const MESSAGE = union('message', 'kind', {
   },
   /** Cargo is about to write the fingerprint in this directory, or to read one whose mark has no valid seal. */
   fingerprint: { pid: int, isWritten: flag, directory: text },
-  /** Cargo asks a credential provider this. For a credential helper of git's, it is one plain line. */
+  /** Cargo asks a credential provider this. For a credential helper of git's, it is plain text. */
   'provider-request': { json: text },
   /** The write guard cannot be set up, and ends Cargo after the reply. */
   'guard-error': { cause: text },

@@ -225,7 +225,7 @@ test("an `--index` among a program's arguments in a checkout's alias is not type
   expect(theirs.tokens.size, 'control').toBe(1);
 });
 
-test("a line break in a git URL does not have git's credential helper answer for another host", async ({
+test("an IP address or a line break in a git URL does not have git's credential helper answer for another host", async ({
   w,
 }) => {
   const passwords = new Set<string>();
@@ -240,8 +240,8 @@ test("a line break in a git URL does not have git's credential helper answer for
   w.file('.cargo/config.toml', 'net.retry = 0');
   w.file('.gitconfig', '[credential]\nhelper = store\n');
   w.file('.git-credentials', `http://me:${TOKEN}@forge.invalid\nhttp://me:its-own@${host}\n`);
-  const fetchAs = (name, program = TOOL) => {
-    const manifest = `[dependencies]\nlow.git = "http://${name}@${host}/low"\n`;
+  const fetchAs = (name, program = TOOL, at = host) => {
+    const manifest = `[dependencies]\nlow.git = "http://${name}@${at}/low"\n`;
     return w.run([program, 'fetch'], { cwd: w.crate('code/clone', 'clone', { 'src/lib.rs': '' }, manifest) });
   };
 
@@ -249,7 +249,19 @@ test("a line break in a git URL does not have git's credential helper answer for
   expect([...passwords]).toEqual(['its-own']);
   for (const name of ['me%0Ahost=forge.invalid', 'me%0Dhost=forge.invalid', 'm'.repeat(1024)])
     expect(await fetchAs(name)).toMatchObject({ status: 2, stderr: expect.stringContaining('another host') });
+  const address = host.replace('localhost', '127.0.0.1');
+  const byAddress = await fetchAs('me', TOOL, address);
+  expect(byAddress).toMatchObject({ status: 2, stderr: expect.stringContaining('FETCH_WITH_CLI=true') });
   expect(passwords.has(TOKEN)).toBe(false);
   await fetchAs('me%0Ahost=forge.invalid', 'cargo');
-  expect(passwords.has(TOKEN), 'control').toBe(true);
+  expect(passwords.delete(TOKEN), 'control').toBe(true);
+  w.configure('trust = ["~/code/clone"]');
+  await fetchAs('me', TOOL, address);
+  expect(passwords.delete(TOKEN), 'control').toBe(true);
+
+  w.configure('');
+  w.env.CARGO_NET_GIT_FETCH_WITH_CLI = 'true';
+  w.file('.git-credentials', `http://me:${TOKEN}@forge.invalid\nhttp://me:by-address@${address}\n`);
+  await fetchAs('me', TOOL, address);
+  expect([...passwords]).toEqual(['its-own', 'by-address']);
 });

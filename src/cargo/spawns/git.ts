@@ -53,20 +53,26 @@ export function vetGitRemotes({ argv }: Spawn, invocation: Invocation): void {
 
 /** Some helpers also end a line at a carriage return, or after 1023 bytes. */
 const isOneLine = (line: string): boolean =>
-  /^[^\p{Cc}\p{Zl}\p{Zp}]*\n$/u.test(line) && Buffer.byteLength(line) < 1024;
+  !/[\p{Cc}\p{Zl}\p{Zp}]/u.test(line) && Buffer.byteLength(line) < 1023;
 
 /**
- * Gives the check of each line that Cargo's git library writes to a credential helper. The last is the user's name from
- * the URL, decoded and unchecked, so a line break in it could name another host. INVARIANT(token-for-its-index)
+ * Checks what Cargo's git library asks a credential helper. It ends with the user's name from the URL, decoded and
+ * unchecked, so a line break in that could name another host. INVARIANT(token-for-its-index)
  */
-export function helperRequestCheck(): (line: string) => void {
-  let hasEnded = false;
-  return (line) => {
-    if (hasEnded || !isOneLine(line))
-      throw new BadInput(
-        'refusing this build: a git URL could have your credential helper answer for another host, by a line break or an overlong name in it',
-        'look for that URL in the manifests, the Cargo config and the submodules, those of dependencies too, and do without it',
-      );
-    hasEnded = line.startsWith('username=');
-  };
+export function vetHelperRequest(request: string, { checkout }: Invocation): void {
+  const lines = request.replace(/\n$/, '').split('\n');
+  const keys = lines.map((line) => line.replace(/=.*/s, '')).join();
+  if (!/^protocol(?:,host)?(?:,path)?(?:,username)?$/.test(keys) || !lines.every(isOneLine))
+    throw new BadInput(
+      'refusing this build: a git URL could have your credential helper answer for another host, by a line break or an overlong name in it',
+      'look for that URL in the manifests, the Cargo config and the submodules, those of dependencies too, and do without it',
+    );
+  // For an IP address the library names no host, and a helper such as `store` then answers with any password.
+  if (!keys.includes('host') && !checkout.isTrusted)
+    throw refusal(
+      'a git URL whose host is an IP address',
+      'could have your credential helper answer with the password for another host',
+      checkout.toTrust,
+      'have your git fetch it, by `CARGO_NET_GIT_FETCH_WITH_CLI=true`',
+    );
 }

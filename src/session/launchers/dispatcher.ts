@@ -18,7 +18,7 @@ import {
 import { isPlainBuild, runsPrograms } from '../../cargo/command/commands.ts';
 import { Invocation } from '../../cargo/invocation/invocation.ts';
 import { type SpawnRole, TELLS_OF_PACKAGE, classify, roleUnderTask } from '../../cargo/spawns/classify.ts';
-import { helperRequestCheck, vetGitRemotes } from '../../cargo/spawns/git.ts';
+import { vetGitRemotes, vetHelperRequest } from '../../cargo/spawns/git.ts';
 import { isWrapping } from '../../cargo/spawns/relays.ts';
 import { fetchBefore } from '../../cargo/spawns/subcommands.ts';
 import { start } from '../../system/programs.ts';
@@ -291,7 +291,10 @@ export class Dispatcher {
     if (basename(spawn.file) === 'git') vetGitRemotes(spawn, invocation);
     // git itself gives the shell one more word. It checks a URL before it asks, and says more after the user's name.
     if (argv.length === 3 && tools().isGitCredentialHelper(spawn))
-      return { plan: { ...plan, judgesRequests: true }, vetRequest: helperRequestCheck() };
+      return {
+        plan: { ...plan, judgesInput: true },
+        vetRequest: (text) => vetHelperRequest(text, invocation),
+      };
     if (!tools().isCredentialProvider(spawn)) return { plan };
     if (argv[1] === '--cargo-plugin')
       return {
