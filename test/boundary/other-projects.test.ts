@@ -148,7 +148,6 @@ test.for([
 
 test.for([
   ['in a shared one', (w) => (w.env.CARGO_TARGET_DIR = join(w.home, 'shared'))],
-  ['named by its path', (w) => (w.env.CARGO_BUILD_BUILD_DIR = '{cargo-cache-home}/{workspace-path-hash}')],
   ['in the Cargo home', (w) => w.file(join(w.app, 'target/.gitignore'), 'other')],
 ])('a later clone at the same path finds nothing in a build directory %s', async ([, move], { w }) => {
   const clone = (word) => {
@@ -166,19 +165,6 @@ test.for([
   clone('second');
   expect(succeeded(await w.tool('run')).stdout).toBe('second');
   expect(succeeded(await w.tool('run')).stderr).not.toMatch(/note|Compiling/);
-});
-
-test('the directory above those that are named by paths stays, also where Cargo names none', async ({
-  w,
-}) => {
-  w.env.CARGO_BUILD_BUILD_DIR = `${w.home}/scratch/{workspace-path-hash}`;
-  w.file('scratch/notes', 'mine');
-  for (const name of ['one', 'two']) {
-    w.crate(name, name, {});
-    const { stderr } = await w.run([TOOL, 'check'], { cwd: join(w.home, name) });
-    expect(stderr).toContain('no targets specified');
-  }
-  expect(existsSync(join(w.home, 'scratch/notes'))).toBe(true);
 });
 
 test('a new clone from the same origin keeps that directory, whatever its login', async ({ w }) => {

@@ -19,8 +19,6 @@ import type { User } from '../../system/user.ts';
 
 const FIRST_WORKSPACE = 'first-workspace';
 const LAST_CLONE = 'last-clone';
-/** What Cargo puts in the place of `{workspace-path-hash}`. */
-const PATH_HASH = /\/[0-9a-f]{2}\/[0-9a-f]{14}$/;
 
 export interface Sharing {
   /** The value for `CARGO_BUILD_BUILD_DIR`. */
@@ -84,14 +82,6 @@ export function claimSubstitute({ buildDir, note }: Sharing, { user, workspace }
   new Shelf(user, 'builds', buildDir).write(FIRST_WORKSPACE, workspace.root);
 }
 
-/** Gives the build directory that the user's own setting names for the workspace's path, if there is one. */
-function namedForPath({ hasProject, buildDirSetting: setting, roots }: Invocation): string | undefined {
-  const isNamed = hasProject && setting && !setting.layer.checkout;
-  if (!isNamed || !String(setting.value).endsWith('{workspace-path-hash}')) return undefined;
-  // Without Cargo's answer we have only the directory above the hash, and an older Cargo gives the target directory.
-  return PATH_HASH.test(roots().buildDir) ? roots().buildDir : undefined;
-}
-
 /**
  * A new clone from the same origin, as each job of a CI runner makes, is no more another one than a pull makes it. The
  * login in that URL can be the job's token.
@@ -105,12 +95,11 @@ function nameOfClone({ workspace, checkout }: Invocation): string {
 }
 
 /**
- * A build directory that is named for a path outlives the clone at that path, and the next clone there would take its
+ * A build directory that we have named for a path outlives the clone at that path, and the next clone there would take its
  * results. So this removes one in which an earlier, untrusted clone has built, and gives a note that says so.
  */
-export function clearAfterEarlierClone(sharing: Sharing, invocation: Invocation): string | undefined {
+export function clearAfterEarlierClone({ buildDir }: Sharing, invocation: Invocation): string | undefined {
   const { user, checkout } = invocation;
-  const buildDir = sharing.buildDir ?? namedForPath(invocation);
   if (buildDir === undefined) return undefined;
   // The files behind the name change at every commit. The fast start tells another clone by its manifest.
   const clone = unrecorded(() => nameOfClone(invocation));
