@@ -1,20 +1,19 @@
 /** A file system that ignores case, such as WSL's `/mnt/c` or a Mac's folder in a container, has many names for a file. */
 import { linkStatOf, namesIn } from './files.ts';
-import { unrecorded } from './inputs.ts';
-import { child } from './paths.ts';
+import { ancestry, child, isWithin } from './paths.ts';
 
 export interface Names {
   exists(path: string): boolean;
   namesIn(directory: string): readonly string[];
 }
 
-const ON_DISK: Names = {
-  exists: (path) => unrecorded(() => linkStatOf(path)) !== undefined,
-  namesIn: (directory) => unrecorded(() => namesIn(directory)),
-};
+const ON_DISK: Names = { exists: (path) => linkStatOf(path) !== undefined, namesIn };
 
+const flipped = (letter: string): string =>
+  letter === letter.toLowerCase() ? letter.toUpperCase() : letter.toLowerCase();
+/** File systems agree on the letters of ASCII, so others are changed only in a name without those. */
 const inOtherCase = (name: string): string =>
-  name.replace(/[a-z]/gi, (letter) => String.fromCharCode(letter.charCodeAt(0) ^ 0x20));
+  name.replace(/[a-z]/i.test(name) ? /[a-z]/gi : /\p{L}/gu, flipped);
 const folded = (name: string): string => name.normalize().toLowerCase();
 
 function listedName(directory: string, name: string, disk: Names): string | undefined {
@@ -38,4 +37,10 @@ export function listedPath(path: string, top: string, disk = ON_DISK): string | 
     listed = child(listed, found);
   }
   return listed;
+}
+
+/** Whether a path is spelled as it is listed, from where it parts from the `known` ones. Paths are compared as text. */
+export function isAsListed(path: string, ...known: string[]): boolean {
+  const top = ancestry(path).find((above) => known.some((one) => isWithin(one, above)));
+  return listedPath(path, top ?? '/') === path;
 }

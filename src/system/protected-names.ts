@@ -1,6 +1,7 @@
 /**
  * The names that other tools give a meaning: a checkout's secrets, history and settings, and what the loader looks for.
  */
+import { isAsListed } from './listed-path.ts';
 import { isBelow } from './paths.ts';
 import { patternSource } from './wildcards.ts';
 
@@ -10,8 +11,12 @@ export const CLOSED_NAMES = ['.env*', '.git'];
 /** Nor is Cargo made to write these. */
 export const PROTECTED_NAMES = [...CLOSED_NAMES, '.cargo'];
 
+/** Case is ignored, since on some file systems a new `.ENVRC` is the `.envrc` that direnv looks for. */
 function hasAnyName(patterns: readonly string[]): (path: string) => boolean {
-  const pattern = new RegExp(`(?:^|/)(?:${patterns.map((name) => patternSource(name)).join('|')})(?:/|$)`);
+  const pattern = new RegExp(
+    `(?:^|/)(?:${patterns.map((name) => patternSource(name)).join('|')})(?:/|$)`,
+    'i',
+  );
   return (path) => pattern.test(path);
 }
 
@@ -19,11 +24,16 @@ function hasAnyName(patterns: readonly string[]): (path: string) => boolean {
 export const hasClosedName = hasAnyName(CLOSED_NAMES);
 
 /** A fingerprint holds the values of variables. */
-export const FINGERPRINT = /\/(?:\.|[0-9a-f]{16}\/)fingerprint\//;
+export const FINGERPRINT = /\/(?:\.|[0-9a-f]{16}\/)fingerprint\//i;
 
-/** Whether a path lies below this tree, and in none of its closed parts. */
+/** Whether a path lies below this tree, and in none of its closed parts. Another spelling could hide one. */
 export function isOpenBelow(tree: string, path: string): boolean {
-  return isBelow(path, tree) && !hasClosedName(path.slice(tree.length)) && !FINGERPRINT.test(path);
+  return (
+    isBelow(path, tree) &&
+    !hasClosedName(path.slice(tree.length)) &&
+    !FINGERPRINT.test(path) &&
+    isAsListed(path, tree)
+  );
 }
 
 /** Whether whoever may read these trees may read this file. A package manager's store is open to all. */
@@ -36,11 +46,11 @@ export const hasProtectedName = hasAnyName(PROTECTED_NAMES);
 
 /** Whether a file is one such as `.env.example`, which is made to be published, and so is not closed. */
 export function isEnvTemplate(path: string): boolean {
-  return /\/\.env[^/]*[._-](?:example|sample|template|dist)$/.test(path);
+  return /\/\.env[^/]*[._-](?:example|sample|template|dist)$/i.test(path);
 }
 
 /** Whether a file is a `.env` or the like, and no template. */
-export const isEnvFile = (path: string): boolean => /\/\.env[^/]*$/.test(path) && !isEnvTemplate(path);
+export const isEnvFile = (path: string): boolean => /\/\.env[^/]*$/i.test(path) && !isEnvTemplate(path);
 
 /** glibc's loader searches these below each entry of `LD_LIBRARY_PATH`. */
 const LOADER_SUBDIRECTORIES =

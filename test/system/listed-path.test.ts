@@ -1,4 +1,4 @@
-/** closed-by-kind: few kernels can mount a file system that ignores case, so a table stands for one. */
+/** closed-by-kind: a table stands for Windows's file system, with its short names. */
 import { expect } from 'vitest';
 import { type Names, listedPath } from '../../src/system/listed-path.ts';
 import { test } from '../support/world.ts';

@@ -1,6 +1,7 @@
 #include "interceptor/write_guard/cargo_grants.h"
 
 #include <fcntl.h>
+#include <strings.h>
 #include <sys/syscall.h>
 
 #include <cstring>
@@ -21,13 +22,13 @@ const char* Beyond(const char* path, const char* tree) {
   return is_within ? path + length : nullptr;
 }
 
-// `names` is a list such as "/.git/.env*".
+// `names` is a list such as "/.git/.env*". Case is ignored, as some file systems do.
 bool HasOneOf(const char* path, const char* names) {
   for (size_t length = 0; *names == '/'; names += length) {
     length = 1 + std::strcspn(names + 1, "/");
     const bool is_open_ended = names[length - 1] == '*';
     for (const char* at = path; (at = std::strchr(at, '/')) != nullptr; ++at) {
-      if (std::strncmp(at, names, is_open_ended ? length - 1 : length) != 0) continue;
+      if (strncasecmp(at, names, is_open_ended ? length - 1 : length) != 0) continue;
       if (is_open_ended || at[length] == '/' || at[length] == '\0') return true;
     }
   }

@@ -5,6 +5,7 @@
 import { basename, join } from 'node:path';
 import { entriesIn, linkTarget, passesProc, realPath } from '../../system/files.ts';
 import { linksAndSubmodulesOf } from '../../system/git/index-file.ts';
+import { isAsListed } from '../../system/listed-path.ts';
 import { child, isWithin } from '../../system/paths.ts';
 import type { Invocation } from '../invocation/invocation.ts';
 
@@ -32,6 +33,7 @@ export function luringLink({ checkout, roots }: Invocation): string | undefined 
   const lures = (link: string): boolean => {
     const end = realPath(link);
     if (passesProc(link) || !checkout.holds(end) || open.some((tree) => isWithin(end, tree))) return true;
+    if (!isAsListed(end, link)) return true;
     // Members often share one `rustfmt.toml`, and Cargo's config may have both its names.
     const keepsPurpose = CARGO_CONFIG.test(end) ? CARGO_CONFIG.test(link) : basename(link) === basename(end);
     return OPEN_TO_ALL.test(end) && !keepsPurpose;

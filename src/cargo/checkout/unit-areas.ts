@@ -36,7 +36,7 @@ export function isAmongProducts(path: string, targetDir: string): boolean {
 }
 
 function isUnitArea(directory: string, { roots, checkout, user }: Invocation): boolean {
-  const [above, name] = [dirname(directory), basename(directory)];
+  const [above, name] = [dirname(directory), basename(directory).toLowerCase()];
   if (IN_PROFILE.test(name)) return hasProfileSign(above);
   if (!IN_TARGET.test(name)) return ANYWHERE.test(name);
   if ([roots().targetDir, roots().buildDir].includes(above) || statOf(join(above, 'CACHEDIR.TAG')))

@@ -12,6 +12,7 @@
 import { basename, dirname, join } from 'node:path';
 import { linkStatOf, linkTarget, passesProc, realPath } from '../../system/files.ts';
 import { INSTALL_ROOT } from '../../system/installation.ts';
+import { listedPath } from '../../system/listed-path.ts';
 import { walkPath } from '../../system/path-walk.ts';
 import { ancestry, isBelow, isWithin, parentOf } from '../../system/paths.ts';
 import type { ProgramTree } from '../../system/programs.ts';
@@ -84,6 +85,12 @@ export class Checkout {
 
   brought(path: string): boolean {
     return this.trees.some((tree) => isBelow(path, tree)) && !this.trusts(parentOf(path) ?? '/');
+  }
+
+  /** A manifest that was written where case is ignored may well say `Readme.md` for `README.md`. */
+  asListed(path: string): string {
+    const tree = [...this.untrusted, ...this.trees].find((top) => isBelow(path, top));
+    return (tree && listedPath(path, tree)) ?? path;
   }
 
   /** Whether a link that it brought leads this path to something that its units could not read anyway. */

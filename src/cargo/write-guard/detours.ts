@@ -5,6 +5,7 @@
 import { basename, dirname, join } from 'node:path';
 import { type Turn, walkPath } from '../../system/path-walk.ts';
 import { linkStatOf, linkTarget, realPath } from '../../system/files.ts';
+import { isAsListed } from '../../system/listed-path.ts';
 import { ancestry, isBelow, isWithin, rebase } from '../../system/paths.ts';
 import { hasProtectedName, isOpenIn } from '../../system/protected-names.ts';
 import type { CargoCaches } from './cargo-caches.ts';
@@ -95,7 +96,7 @@ export class Detours {
 
   private mayTurn({ by, at }: Turn, end: string): boolean {
     const staysIn = (tree: string): boolean =>
-      isWithin(end, tree) && !hasProtectedName(end.slice(tree.length));
+      isWithin(end, tree) && !hasProtectedName(end.slice(tree.length)) && isAsListed(end, tree);
     const directory = by === 'link' ? dirname(at) : at;
     const cached = this.caches.packageAt(directory);
     if (cached !== undefined) return staysIn(cached);

@@ -39,14 +39,15 @@ const EDITS_MANIFESTS = new Set(['add', 'remove', 'fix', 'new', 'init', 'update'
 const COPIES_FILES = new Set(['package', 'publish', 'vendor']);
 /** Cargo reads these to see what has changed. The interceptor keeps it from copying a `.git`. */
 const GITS_OWN = /\/\.git(?:\/|(?:ignore|attributes)?$)/;
+const IN_GIT = /\/\.git(?:\/|$)/i;
 const UNPACKED = /^\/package\/[^/]+-\d+\.\d+\.\d[^/]*\//;
 /** Below a build directory: what units wrote, and unpacked copies of packages. Any name may be there. */
 const ANY_NAMES = /^\/(?:package|tmp)\/|\/out\//;
 /** What compilers and scripts load. */
-const INTERMEDIATE = /^(?:\/[^/]+){1,2}\/(?:deps|build|incremental|\.fingerprint)(?:\/|$)/;
+const INTERMEDIATE = /^(?:\/[^/]+){1,2}\/(?:deps|build|incremental|\.fingerprint)(?:\/|$)/i;
 /** What else every build in a target directory obeys, and what the loader takes from a profile's directory. */
 const OBEYED =
-  /^\/(?:\.rustc_info\.json$|cargo-sandbox\/)|\.so\.[^/]*(?<!\.d)$|\/(?:glibc-hwcaps|tls|haswell|x86_64|aarch64)\//;
+  /^\/(?:\.rustc_info\.json$|cargo-sandbox\/)|\.so\.[^/]*(?<!\.d)$|\/(?:glibc-hwcaps|tls|haswell|x86_64|aarch64)\//i;
 
 function hasOpen(pid: number, name: RegExp): boolean {
   const descriptors = `/proc/${pid}/fd`;
@@ -113,8 +114,9 @@ export class WriteGuard {
   }
 
   /** Whether a copy of this file of the checkout's would show its units what is closed to them. */
-  private isClosed({ real, pid, hasCacheLock }: GuardedCall): boolean {
+  private isClosed({ real: named, pid, hasCacheLock }: GuardedCall): boolean {
     const { checkout, command } = this.invocation;
+    const real = checkout.asListed(named);
     if (FINGERPRINT.test(real)) return checkout.brought(real) && !isBuilding(pid);
     if (!this.mayBeClosed(real)) return false;
     // At other times Cargo reads such a file as its config, or to see whether it has changed.
@@ -164,7 +166,7 @@ export class WriteGuard {
     if (!place) return this.isManifestEdit(real) || this.isLinkToBuildDirectory(call);
     const below = real.slice(place.path.length);
     if (place.kind !== 'product') return true;
-    return place.isMoved ? !hasProtectedName(below) : action === 'remove' || !/\/\.git(?:\/|$)/.test(below);
+    return place.isMoved ? !hasProtectedName(below) : action === 'remove' || !IN_GIT.test(below);
   }
 
   private mayChangeBuilt({ real, action }: GuardedCall, { path, isMoved }: WritablePlace): boolean {
@@ -178,11 +180,11 @@ export class WriteGuard {
     )
       return action === 'mkdir' || isStagedFor(real, this.invocation.roots().buildDir);
     // INVARIANT(nothing-left-to-obey): such files keep git out of some build's outputs, and a target can have their names.
-    if (PLACEHOLDERS.includes(basename(below)))
+    if (PLACEHOLDERS.includes(basename(below).toLowerCase()))
       return cleans || (this.copiesFiles && below.startsWith('/package/'));
     if (!hasProtectedName(below)) return true;
     if (action === 'remove') return !isMoved || ANY_NAMES.test(below);
-    return below.startsWith('/package/') && !/\/\.git(?:\/|$)/.test(below);
+    return below.startsWith('/package/') && !IN_GIT.test(below);
   }
 
   private isManifestEdit(path: string): boolean {

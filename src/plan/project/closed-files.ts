@@ -17,28 +17,34 @@ import { searchTree } from '../../system/addon.ts';
 import { expandGlob } from '../../system/wildcards.ts';
 import { entriesIn, linkStatOf, linkTarget, realPath, statOf, versionOf } from '../../system/files.ts';
 import { memoized } from '../../system/lazy.ts';
+import { isAsListed } from '../../system/listed-path.ts';
 import { ancestry, child, isBelow, isWithin } from '../../system/paths.ts';
 import { CLOSED_NAMES, hasClosedName, isEnvTemplate } from '../../system/protected-names.ts';
 import type { Unit } from '../../model/unit.ts';
+
+/** Where case is ignored, what the user writes to `.env` ends up in the `.ENV` that a checkout has brought. */
+const CLOSED_IN_ANY_CASE = CLOSED_NAMES.map((name) =>
+  name.replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`),
+);
 
 /**
  * The search is in step with the wildcards of policies/baseline. The markers are those of a target directory. A
  * checkout's commits can remove any marker, so the last one is the file that has to stay closed: it holds a script's variables.
  */
 const QUERY = {
-  wanted: CLOSED_NAMES,
+  wanted: CLOSED_IN_ANY_CASE,
   skipped: ['node_modules'],
   markers: ['.rustc_info.json', ...PROFILE_SIGNS, 'run-build-script-*.json'],
 };
 const PROGRAMS = {
   wanted: QUERY.skipped,
-  skipped: CLOSED_NAMES,
+  skipped: CLOSED_IN_ANY_CASE,
   markers: QUERY.markers,
   wantsPrograms: true,
 };
 /** A checkout can pass any of its directories off as a target directory. The user keeps nothing under the skipped names. */
 const PAST_MARKERS = {
-  wanted: CLOSED_NAMES,
+  wanted: CLOSED_IN_ANY_CASE,
   skipped: [...QUERY.skipped, '.fingerprint', 'incremental', '.cargo-sandbox-tests'],
 };
 /** What a package whose directory holds the home may read of it. */
@@ -143,10 +149,13 @@ export class ClosedFiles {
 
   /** INVARIANT(closed-by-kind): a tree in a closed place is not opened. It is still searched, since a rule may open it. */
   readableParts(tree: string): string[] {
-    const { checkout, typedDirectory } = this.invocation;
+    const { checkout, cwd, typedDirectory } = this.invocation;
     const isClosed = (above: string): boolean =>
       hasClosedName(basename(above)) && checkout.brought(above) && !isWithin(typedDirectory, above);
-    return ancestry(tree).some(isClosed) || isOnWayToFingerprint(tree) ? [] : this.partsOf(tree);
+    const isDisguised = checkout.mayHaveBrought(tree) && !isAsListed(tree, typedDirectory, cwd);
+    return isDisguised || ancestry(tree).some(isClosed) || isOnWayToFingerprint(tree)
+      ? []
+      : this.partsOf(tree);
   }
 
   /** `dependencies` names the packages whose artifacts the unit is likely to load or run, if that is known. */

@@ -16,7 +16,7 @@ export function trackedSecrets(
     return linkStatOf(join(directory, '.git')) ? directory : repositoryOf(parentOf(directory));
   });
   const byRepository = new Map<string, string[]>();
-  for (const file of secrets.filter((path) => basename(path).startsWith('.env'))) {
+  for (const file of secrets.filter((path) => basename(path).toLowerCase().startsWith('.env'))) {
     const top = repositoryOf(parentOf(file));
     if (top === undefined) continue;
     const name = file.slice(child(top, '').length);

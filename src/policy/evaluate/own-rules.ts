@@ -34,7 +34,7 @@ const MAKES_NAME = new Set<Question['action']>(['create', 'mkdir', 'symlink', 'r
 const isUsers = (layer: RuleLayer): boolean => layer === 'global' || layer === 'package';
 
 export function isNewNameRefused(name: string): boolean {
-  return OBEYED_FROM_ABOVE.test(name) || hasProtectedName(name.toLowerCase());
+  return OBEYED_FROM_ABOVE.test(name) || hasProtectedName(name);
 }
 
 function reaches({ root, rule }: Match, { target, own }: OwnTarget, context: OwnContext): boolean {

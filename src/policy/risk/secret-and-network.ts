@@ -45,7 +45,7 @@ export function sideOf({ op, target }: Request): Side | undefined {
 }
 
 export function isProjectSecret(path: string, { evaluator }: UnitPolicy): boolean {
-  if (/\/\.env[^/]*(?:\/|$)/.test(path) && !isEnvTemplate(path)) return true;
+  if (/\/\.env[^/]*(?:\/|$)/i.test(path) && !isEnvTemplate(path)) return true;
   // A secret without a closed name is what a link of that name leads to.
   return evaluator.secretPaths
     .matching(path)

@@ -4,6 +4,7 @@ import { isRuledWithin } from '../../policy/compile/broker-hints.ts';
 import { isLooser } from '../../policy/config.ts';
 import type { UnitPolicy } from '../../policy/evaluate/unit-policy.ts';
 import { type Decision, REFUSED } from '../../policy/policy.ts';
+import { unrecorded } from '../../system/inputs.ts';
 import { listedPath } from '../../system/listed-path.ts';
 import type { Request } from '../../model/access.ts';
 import type { Claims } from './claims.ts';
@@ -35,7 +36,7 @@ export function decideByName(
 function decideAsListed(policy: UnitPolicy, request: Request): Decision {
   const decision = policy.decide(request);
   if (decision.level === 'deny') return decision;
-  const target = listedPath(request.target, policy.namedAbove(request.target));
+  const target = unrecorded(() => listedPath(request.target, policy.namedAbove(request.target)));
   if (target === request.target) return decision;
   const asListed = target === undefined ? REFUSED : policy.decide({ ...request, target });
   return isLooser(asListed.level, decision.level) ? decision : asListed;
