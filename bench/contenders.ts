@@ -57,6 +57,9 @@ const OURS = {
     config: `${ISOLATING}${RULE}[build-scripts.ring]\nsource = "crates-io"\n${RULE}`,
   },
   'enforce, serde_derive isolated': { config: ISOLATING },
+  'enforce, tests confined': {
+    config: 'confine = ["tests"]\n[tests.portpicker]\nnetwork.listen = ["0.0.0.0:*", "[::]:*"]\n',
+  },
   'learn, eBPF': learn('ebpf'),
   'learn, ptrace': learn('ptrace'),
   compare: { words: ['compare', '--check'] },

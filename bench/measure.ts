@@ -13,6 +13,8 @@ export interface Job {
   env: NodeJS.ProcessEnv;
 }
 
+export const roundsOr = (usual: number): number => Number(process.env.ROUNDS ?? usual);
+
 /** A command that fails ends the benchmark. */
 export function requireSuccess({ command }: Job, status: number | null, printed: string): void {
   if (status !== 0 || /was denied|could be seen/.test(printed))

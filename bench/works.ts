@@ -25,11 +25,10 @@ import {
   updated,
 } from './fixtures.ts';
 import { env, home } from './home.ts';
-import { type Job, type Timing, interleave, timed } from './measure.ts';
+import { type Job, type Timing, interleave, roundsOr, timed } from './measure.ts';
 import { printTable, report, spread } from './report.ts';
+import { suites } from './suites.ts';
 import { byTurns } from './turns.ts';
-
-const roundsOr = (usual: number) => Number(process.env.ROUNDS ?? usual);
 
 /** Gives each contender's own copy of the project that `make` writes. */
 const copies = (label: string, make: (dir: string) => unknown) =>
@@ -272,6 +271,7 @@ export const WORKS: Record<string, () => void | Promise<void>> = {
   edit: () => incremental('A one-file edit', realProject, editing('src/main.rs'), chosen(...EVERYDAY)),
   stale,
   envs,
+  suites,
   crates,
   opens,
   isolation,
